@@ -1,0 +1,95 @@
+// Who a login name is: an account of the `accounts` file, else of the system.
+import os from 'node:os';
+import path from 'node:path';
+import ini from 'ini';
+import { ConfigError } from '../config/problem.ts';
+import type { Account } from '../config/profile.ts';
+import type { Settings } from '../config/settings.ts';
+import { readLines } from '../config/text-file.ts';
+import { errorMessage } from '../system/errors.ts';
+import { findGroupId, findUser, groupsOf, type PasswdEntry } from '../system/passwd.ts';
+
+/** A name that cannot be taken for a path, a switch or a second line. */
+export function isAccountName(name: string): boolean {
+  return /^[\p{L}\p{N}_][\p{L}\p{N}_.@+$-]{0,254}$/u.test(name);
+}
+
+export function findAccount(name: string, settings: Settings): Account | undefined {
+  if (!isAccountName(name)) return undefined;
+  const listed = settings.accounts === undefined ? undefined : readAccountsFile(settings.accounts).get(name);
+  if (listed) return listed;
+  const entry = findUser(name);
+  return entry && systemAccount(entry);
+}
+
+function systemAccount(entry: PasswdEntry): Account {
+  return { ...entry, shell: entry.shell || '/bin/sh', groups: groupsOf(entry.name, entry.gid), source: 'system' };
+}
+
+/** The user who runs this program. As with MH's own commands, $HOME says where the home directory is. */
+export function currentAccount(): Account {
+  const [uid, gid] = ownIds();
+  const entry = findUser(uid) ?? { name: process.env.USER ?? String(uid), uid, gid, home: '', shell: '' };
+  return systemAccount({ ...entry, home: os.homedir() });
+}
+
+export function ownIds(): [uid: number, gid: number] {
+  return [process.getuid?.() ?? -1, process.getgid?.() ?? -1];
+}
+
+/** Throws a ConfigError that names the line at fault. */
+export function readAccountsFile(file: string): Map<string, Account> {
+  const accounts = new Map<string, Account>();
+  for (const { name, line, values } of readSections(file)) {
+    const fail = (reason: string): never => {
+      throw new ConfigError(`${file}:${line}: [${name}] ${reason}`);
+    };
+    if (!isAccountName(name)) fail('is not a valid account name');
+    if (accounts.has(name)) fail('is listed twice');
+    const unknown = Object.keys(values).find((key) => !['home', 'uid', 'gid', 'shell'].includes(key));
+    if (unknown !== undefined) fail(`has the unknown key "${unknown}"; expected home, uid, gid or shell`);
+    const { home = '', uid: user = '', gid: group = '', shell = '/bin/sh' } = values;
+    if (!path.isAbsolute(home)) fail('needs "home = /an/absolute/path"');
+    const uid = numericId(user) ?? findUser(user)?.uid ?? fail('needs "uid =" with a number or a user name');
+    const gid = numericId(group) ?? findGroupId(group) ?? fail('needs "gid =" with a number or a group name');
+    accounts.set(name, { name, uid, gid, groups: [gid], home, shell, source: 'accounts-file' });
+  }
+  return accounts;
+}
+
+function numericId(text: string): number | undefined {
+  return /^\d+$/.test(text) && Number(text) < 2 ** 31 ? Number(text) : undefined;
+}
+
+interface Section {
+  name: string;
+  line: number;
+  values: Record<string, string | undefined>;
+}
+
+// ini gets one line at a time: given the file, it nests [first.last], and it has no line numbers to report.
+function readSections(file: string): Section[] {
+  let lines: string[];
+  try {
+    lines = readLines(file).lines;
+  } catch (error) {
+    throw new ConfigError(`${file}: cannot read the accounts file: ${errorMessage(error)}`);
+  }
+  const sections: Section[] = [];
+  for (const [index, raw] of lines.entries()) {
+    const text = raw.trim();
+    if (text === '' || /^[#;]/.test(text)) continue;
+    const name = /^\[([^\]]*)\]\s*([#;].*)?$/.exec(text)?.[1].trim();
+    const section = sections.at(-1);
+    if (name !== undefined) {
+      sections.push({ name, line: index + 1, values: {} });
+    } else if (section && text.includes('=')) {
+      // ini cuts a value at any # or ; but only one after a space starts a comment.
+      const escaped = /=\s*["']/.test(text) ? text : text.replace(/(?<=[^\s\\])[#;]/g, '\\$&');
+      for (const [key, value] of Object.entries(ini.parse(escaped))) section.values[key.toLowerCase()] = String(value);
+    } else {
+      throw new ConfigError(`${file}:${index + 1}: expected "[account]", or "key = value" below one`);
+    }
+  }
+  return sections;
+}

@@ -1,0 +1,47 @@
+// The `name: value` format of mhpopdrc, the MH profile, the pick file and the access files.
+import type { Problem } from './problem.ts';
+
+export interface Entry {
+  name: string;
+  /** Trimmed, with continuation lines joined by one space. */
+  value: string;
+  file: string;
+  line: number;
+}
+
+export function parseEntries(lines: readonly string[], file: string): { entries: Entry[]; problems: Problem[] } {
+  const entries: Entry[] = [];
+  const problems: Problem[] = [];
+  let open: Entry | 'skipped' | undefined;
+
+  for (const [index, raw] of lines.entries()) {
+    const line = index + 1;
+    const text = raw.trim();
+    // The text is never quoted in a message: a mistyped line may hold a password.
+    const reject = (message: string): 'skipped' => {
+      problems.push({ severity: 'error', file, line, message });
+      return 'skipped';
+    };
+
+    if (text === '') {
+      open = undefined;
+    } else if (text.startsWith('#')) {
+      // nmh's `#:` and an entry that was commented out take their continuation lines with them.
+      if (/^#+\s?[\w-]*:/.test(raw)) open = 'skipped';
+    } else if (text.includes('\0')) {
+      open = reject('the line holds a NUL byte; save the file as plain text');
+    } else if (raw[0] === ' ' || raw[0] === '\t') {
+      if (open === undefined) open = reject('an indented line continues an entry, and none is above it');
+      else if (open !== 'skipped') open.value += open.value === '' ? text : ` ${text}`;
+    } else {
+      const colon = text.indexOf(':');
+      if (colon < 1) {
+        open = reject('expected "name: value"');
+      } else {
+        open = { name: text.slice(0, colon).trim(), value: text.slice(colon + 1).trim(), file, line };
+        entries.push(open);
+      }
+    }
+  }
+  return { entries, problems };
+}

@@ -1,0 +1,82 @@
+// One user's view of the settings: the server's, then the MH profile, then ~/.mhpopdrc.
+import type fs from 'node:fs';
+import path from 'node:path';
+import { errorMessage, isMissing } from '../system/errors.ts';
+import { applyLayer, type Config } from './config.ts';
+import type { Problem } from './problem.ts';
+import { type Entry, parseEntries } from './profile-format.ts';
+import { readLines } from './text-file.ts';
+
+export interface Account {
+  name: string;
+  uid: number;
+  gid: number;
+  /** Primary and supplementary. */
+  groups: number[];
+  home: string;
+  shell: string;
+  source: 'system' | 'accounts-file';
+}
+
+export interface Profile extends Config {
+  account: Account;
+  /** The absolute MH directory. */
+  mhDirectory: string;
+  /** The MH profile, if the user has one. */
+  mhProfileFile: string | undefined;
+  /** Every entry of the MH profile by lower-case name, such as the default switches under `inc`. */
+  mhEntries: ReadonlyMap<string, string>;
+}
+
+/** Gives a profile even where there are errors, so that a password can be checked before they are told. */
+export function loadProfile(account: Account, server: Config): { profile: Profile; problems: Problem[] } {
+  const problems: Problem[] = [];
+  const inHome = (name: string | undefined): string | undefined => name && path.resolve(account.home, name);
+  const mhProfileFile = inHome(server.settings.mhProfile);
+  const mhProfile = readUserFile(mhProfileFile, account, problems);
+  const own = readUserFile(inHome(server.settings.mhpopdrc), account, problems);
+
+  // nmh takes the first of two entries with one name, and both programs must mean the same folders.
+  const firstLast = mhProfile?.toReversed() ?? [];
+  const config = applyLayer(applyLayer(server, firstLast, 'mh-profile', problems), own ?? [], 'user', problems);
+  const profile: Profile = {
+    ...config,
+    account,
+    mhDirectory: path.resolve(account.home, config.settings.path),
+    mhProfileFile: mhProfile && mhProfileFile,
+    mhEntries: new Map(firstLast.map((entry) => [entry.name.toLowerCase(), entry.value])),
+  };
+  return { profile, problems };
+}
+
+/** Reads a file in the profile format that may name commands to run as the user. Undefined if it cannot be used. */
+export function readUserFile(file: string | undefined, account: Account, problems: Problem[]): Entry[] | undefined {
+  if (file === undefined) return undefined;
+  try {
+    const { lines, stats } = readLines(file);
+    const distrust = whyUntrusted(file, stats, account);
+    if (distrust !== undefined) {
+      problems.push({ severity: 'error', file, message: distrust });
+      return undefined;
+    }
+    const parsed = parseEntries(lines, file);
+    problems.push(...parsed.problems.slice(0, 20));
+    const password = parsed.entries.find((entry) => entry.name.toLowerCase() === 'my-password' && entry.value !== '');
+    if (password && stats.mode & 0o044) {
+      const message = `others can read my-password; run: chmod 600 ${file}`;
+      problems.push({ severity: 'warning', file, line: password.line, message });
+    }
+    return parsed.entries;
+  } catch (error) {
+    if (!isMissing(error))
+      problems.push({ severity: 'error', file, message: `cannot read it: ${errorMessage(error)}` });
+    return undefined;
+  }
+}
+
+/** Why someone other than the user or root may have written this file, with the fix. */
+export function whyUntrusted(file: string, stats: fs.Stats, account: Account): string | undefined {
+  if (stats.uid !== account.uid && stats.uid !== 0) return `another user owns it; run: chown ${account.uid} ${file}`;
+  if (stats.mode & 0o002) return `anyone can write to it; run: chmod o-w ${file}`;
+  return undefined;
+}

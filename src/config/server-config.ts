@@ -1,0 +1,61 @@
+import os from 'node:os';
+import { errorMessage, isMissing } from '../system/errors.ts';
+import { type Assignment, applyLayer, type Config, defaultConfig } from './config.ts';
+import type { Problem } from './problem.ts';
+import { parseEntries } from './profile-format.ts';
+import { SETTINGS, type SettingKey, type Settings } from './settings.ts';
+import { readLines } from './text-file.ts';
+
+export const DEFAULT_SERVER_FILE = '/etc/mhpopdrc';
+
+/** Reads the server file, with flags on top. Only the default file may be absent. */
+export function loadServerConfig(
+  named: string | undefined,
+  flags: readonly Assignment[] = [],
+): { config: Config; problems: Problem[] } {
+  const file = named ?? DEFAULT_SERVER_FILE;
+  let lines: string[] = [];
+  const problems: Problem[] = [];
+  try {
+    lines = readLines(file).lines;
+  } catch (error) {
+    if (named !== undefined || !isMissing(error)) {
+      problems.push({ severity: 'error', file, message: `cannot read it: ${errorMessage(error)}` });
+    }
+  }
+  const parsed = parseEntries(lines, file);
+  problems.push(...parsed.problems);
+  const config = applyLayer(defaultConfig(), [...parsed.entries, ...flags], 'server', problems);
+  problems.push(...conflicts(config));
+  return { config, problems };
+}
+
+function conflicts({ settings, origins }: Config): Problem[] {
+  const problems: Problem[] = [];
+  const refuse = (key: SettingKey, reason: string): void => {
+    const origin = origins[key];
+    if (origin === undefined || settings[key] === undefined) return;
+    problems.push({
+      severity: 'error',
+      file: origin.file,
+      line: origin.line,
+      message: `${SETTINGS[key].name} ${reason}`,
+    });
+  };
+  if (settings.tlsKey === undefined) refuse('tlsCert', 'needs tls-key as well');
+  if (settings.tlsCert === undefined) {
+    for (const key of ['tlsKey', 'pop3sport', 'smtpsport'] as const) refuse(key, 'needs a certificate; set tls-cert');
+  }
+  if (process.getuid?.() === 0) {
+    refuse('myPassword', "in the server file would open every account; put it in the user's ~/.mhpopdrc");
+  }
+  return problems;
+}
+
+export function serverName(settings: Settings): string {
+  return settings.hostname ?? os.hostname();
+}
+
+export function plaintextPolicy(settings: Settings): 'always' | 'loopback' | 'never' {
+  return settings.plaintextAuth ?? (settings.tlsCert === undefined ? 'always' : 'loopback');
+}

@@ -1,0 +1,418 @@
+// The one table of settings. Parsing, `mhctl check`, the reference page, the man page and etc/mhpopdrc come from it.
+import type { ValueType } from './value-types.ts';
+import * as is from './value-types.ts';
+
+export interface Setting<T = unknown> {
+  name: string;
+  type: ValueType<T>;
+  /** As it would be written in a file. A setting with no default is unset. */
+  default?: string;
+  /** What a line with no value means: it unsets the setting. Where this is absent, such a line is ignored. */
+  empty?: string;
+  description: string;
+  /** The value is never printed or logged. */
+  secret?: true;
+}
+
+const commandTimeout = (name: string, what: string) =>
+  ({
+    name,
+    type: is.seconds,
+    default: '5',
+    description: `Seconds of silence from ${what} after which the server moves on and leaves it running. 0 waits forever.`,
+  }) as const;
+
+const lockMethod = is.oneOf('fcntl', 'dot', 'flock', 'lockf');
+
+/** Settings that a user's files may set. In the server file they are every user's default. */
+export const USER_SETTINGS = {
+  path: {
+    name: 'Path',
+    type: is.filePath,
+    default: 'Mail',
+    description: 'The MH directory, which holds the folders. Relative to the home directory.',
+  },
+  inbox: { name: 'Inbox', type: is.folder, default: 'inbox', description: 'The folder that new mail goes to.' },
+  myFolders: {
+    name: 'my-folders',
+    type: is.listOf(is.folder),
+    empty: 'the inbox alone',
+    description: 'The folders that POP3 offers, in this order. Unset, it offers the inbox.',
+  },
+  draftFolder: {
+    name: 'Draft-Folder',
+    type: is.folder,
+    empty: 'the single file "draft"',
+    description: 'The folder for submitted mail. Unset, the single file "draft" in the MH directory is used.',
+  },
+  mailDrop: {
+    name: 'MailDrop',
+    type: is.filePath,
+    description:
+      "Where inc finds new mail: an mbox or MMDF file, or a Maildir. Relative to the MH directory. Unset, a system user's is /var/mail/USER, and an account from the accounts file has none.",
+  },
+  mhPath: {
+    name: 'mh-Path',
+    type: is.commandDirectory,
+    description:
+      'The directory of the MH commands, or "builtin" for those of mhctl. Unset, /usr/local/bin and the usual places of nmh and mmh are searched, and then the built-in command is used.',
+  },
+  incproc: {
+    name: 'incproc',
+    type: is.command,
+    default: 'inc',
+    empty: 'nothing is incorporated',
+    description: 'The command that incorporates new mail at each POP3 login, or "builtin".',
+  },
+  rmmproc: {
+    name: 'rmmproc',
+    type: is.command,
+    empty: 'deleted messages stay in their folder',
+    description:
+      'The command that removes the messages a client deleted, or "builtin". Unset, they stay in the folder and are no longer offered.',
+  },
+  sendproc: {
+    name: 'sendproc',
+    type: is.command,
+    default: 'send',
+    empty: 'drafts are kept and not sent',
+    description: 'The command that sends a submitted draft, or "builtin".',
+  },
+  incprompt: {
+    name: 'incprompt',
+    type: is.text,
+    empty: 'no prompt is answered',
+    description:
+      "A pattern with *, ? and [...]. When a line from incproc matches it, the user's mail password is typed in reply.",
+  },
+  pickfile: {
+    name: 'pickfile',
+    type: is.filePath,
+    default: '.pick',
+    empty: 'nothing is sorted',
+    description: 'The file that sorts the inbox into other folders after inc. Relative to the MH directory.',
+  },
+  rulesfile: {
+    name: 'rulesfile',
+    type: is.filePath,
+    default: '.rules',
+    empty: 'no rules',
+    description: 'The mail rules. Relative to the MH directory.',
+  },
+  relay: {
+    name: 'relay',
+    type: is.relay,
+    empty: 'the transport of mts.conf, else sendmail',
+    description:
+      'The server that the built-in send hands mail to, with credentials from ~/.netrc. "none" allows mail to the user alone. A setting relay-NAME makes the rule target NAME an outgoing one, with a relay of its own.',
+  },
+  localMailbox: {
+    name: 'Local-Mailbox',
+    type: is.text,
+    description: "The user's own address, as in nmh. It is the sender of redirected mail. Unset, it is USER@hostname.",
+  },
+  envpath: {
+    name: 'envpath',
+    type: is.text,
+    empty: 'commands get no PATH',
+    description: 'The PATH that commands get.',
+  },
+  incTimeout: commandTimeout('inc-timeout', 'incproc'),
+  pickTimeout: commandTimeout('pick-timeout', 'a command of the pick file'),
+  rmmTimeout: commandTimeout('rmm-timeout', 'rmmproc'),
+  sendTimeout: commandTimeout('send-timeout', 'sendproc'),
+  reportmail: {
+    name: 'reportmail',
+    type: is.oneOf('never', 'nomail', 'mail', 'any'),
+    default: 'never',
+    description:
+      'When POP3 adds a last message that lists the path and size of the others: never, when there is no mail, when there is mail, or in any case.',
+  },
+  passwordfile: {
+    name: 'passwordfile',
+    type: is.filePath,
+    default: '.mhpopdpass',
+    empty: 'no password file',
+    description: 'The file that mhpasswd writes. Relative to the home directory.',
+  },
+  myPassword: {
+    name: 'my-password',
+    type: is.text,
+    empty: 'the password file is used',
+    secret: true,
+    description:
+      'The mail password in plain text, in place of the password file. A server that runs as root refuses it in the server file, where it would open every account.',
+  },
+  context: {
+    name: 'context',
+    type: is.filePath,
+    default: 'context',
+    description: 'The file in the MH directory that holds the current folder and private sequences.',
+  },
+  mhSequences: {
+    name: 'mh-sequences',
+    type: is.fileName,
+    default: '.mh_sequences',
+    description: "The name of each folder's file of public sequences.",
+  },
+  msgProtect: { name: 'Msg-Protect', type: is.mode, default: '644', description: 'The mode of new messages.' },
+  folderProtect: { name: 'Folder-Protect', type: is.mode, default: '711', description: 'The mode of new folders.' },
+  unseenSequence: {
+    name: 'Unseen-Sequence',
+    type: is.listOf(is.sequenceName),
+    empty: 'none',
+    description: 'The sequences that new mail joins, and that a message leaves when a client deletes it.',
+  },
+  previousSequence: {
+    name: 'Previous-Sequence',
+    type: is.listOf(is.sequenceName),
+    empty: 'none',
+    description: 'The sequences in which the built-in commands record the messages they were given.',
+  },
+  sequenceNegation: {
+    name: 'Sequence-Negation',
+    type: is.text,
+    empty: 'none',
+    description: 'The prefix that negates a sequence name in a message list.',
+  },
+  datalocking: {
+    name: 'datalocking',
+    type: lockMethod,
+    default: 'fcntl',
+    description: 'How sequences and the context are locked, as in nmh.',
+  },
+  spoollocking: {
+    name: 'spoollocking',
+    type: lockMethod,
+    description: "How the built-in inc locks the maildrop. Unset, as nmh's mts.conf says, else fcntl.",
+  },
+} as const satisfies Record<string, Setting>;
+
+/** Settings of the server file alone. */
+export const SERVER_SETTINGS = {
+  listen: {
+    name: 'listen',
+    type: is.listOf(is.ipAddress),
+    empty: 'every address',
+    description: 'The addresses to listen on. Unset, every address.',
+  },
+  pop3port: { name: 'pop3port', type: is.port, default: '110', description: 'The port of mhpopd. -p overrides it.' },
+  smtpport: { name: 'smtpport', type: is.port, default: '25', description: 'The port of mhsmtpd. -p overrides it.' },
+  pop3sport: {
+    name: 'pop3sport',
+    type: is.port,
+    empty: 'none',
+    description: 'A port where mhpopd speaks TLS from the first byte, usually 995.',
+  },
+  smtpsport: {
+    name: 'smtpsport',
+    type: is.port,
+    empty: 'none',
+    description: 'A port where mhsmtpd speaks TLS from the first byte, usually 465.',
+  },
+  hostname: {
+    name: 'hostname',
+    type: is.hostName,
+    empty: "the system's host name",
+    description: "The name that the servers give in replies. Unset, the system's host name.",
+  },
+  tlsCert: {
+    name: 'tls-cert',
+    type: is.absolutePath,
+    empty: 'no TLS',
+    description: 'The certificate and its chain, in PEM. With tls-key it enables STLS and STARTTLS.',
+  },
+  tlsKey: {
+    name: 'tls-key',
+    type: is.absolutePath,
+    empty: 'no TLS',
+    description: 'The private key, in PEM. Only the user who starts the server needs to read it.',
+  },
+  plaintextAuth: {
+    name: 'plaintext-auth',
+    type: is.oneOf('always', 'loopback', 'never'),
+    description:
+      'Where USER, PLAIN and LOGIN work without TLS. Unset, it is "loopback" with a certificate, else "always" with a warning at start.',
+  },
+  pop3Incapable: {
+    name: 'pop3-incapable',
+    type: is.listOf(is.oneOf('user', 'apop', 'auth', 'login', 'plain', 'cram-md5')),
+    empty: 'all are offered',
+    description: 'The ways to log in that mhpopd does not offer. "auth" stands for the three AUTH mechanisms.',
+  },
+  smtpIncapable: {
+    name: 'smtp-incapable',
+    type: is.listOf(is.oneOf('login', 'plain', 'cram-md5')),
+    empty: 'all are offered',
+    description: 'The AUTH mechanisms that mhsmtpd does not offer.',
+  },
+  usersAllow: {
+    name: 'users-allow',
+    type: is.absolutePath,
+    default: '/etc/users.allow',
+    empty: 'an empty list',
+    description: 'The file of users who are let in whatever users-deny says.',
+  },
+  usersDeny: {
+    name: 'users-deny',
+    type: is.absolutePath,
+    default: '/etc/users.deny',
+    empty: 'an empty list',
+    description: 'The file of users who are kept out.',
+  },
+  accounts: {
+    name: 'accounts',
+    type: is.absolutePath,
+    empty: 'system accounts only',
+    description: "An INI file of accounts outside the system's: a section each, with home, uid and gid.",
+  },
+  runAs: {
+    name: 'run-as',
+    type: is.userName,
+    default: 'nobody',
+    description: 'The account of the process that faces the network, when root starts the server.',
+  },
+  mhProfile: {
+    name: 'mh-profile',
+    type: is.filePath,
+    default: '.mh_profile',
+    empty: 'no MH profile is read',
+    description: "Each user's MH profile, relative to the home directory. For mmh it is .mmh/profile.",
+  },
+  mhpopdrc: {
+    name: 'mhpopdrc',
+    type: is.filePath,
+    default: '.mhpopdrc',
+    empty: 'no such file is read',
+    description: "Each user's own settings, relative to the home directory. They override the MH profile.",
+  },
+  piddir: {
+    name: 'piddir',
+    type: is.absolutePath,
+    default: '/var/run',
+    description: 'The directory of mhpopd.pid and mhsmtpd.pid when root starts the server.',
+  },
+  homePiddir: {
+    name: 'home-piddir',
+    type: is.filePath,
+    empty: 'the home directory',
+    description:
+      'The directory of the pid file when an ordinary user starts the server. Relative to the home directory, which is also the default.',
+  },
+  logdir: {
+    name: 'logdir',
+    type: is.absolutePath,
+    empty: 'no log file',
+    description: 'The directory of the log files, which are named mhpopd and mhsmtpd. -l overrides it.',
+  },
+  maxlogsize: {
+    name: 'maxlogsize',
+    type: is.integer(1, 1_000_000_000, 'kilobytes'),
+    default: '1024',
+    description: 'The kilobytes past which a log file is renamed to NAME.old and a new one begins.',
+  },
+  nosyslog: { name: 'nosyslog', type: is.yesOrNo, default: 'no', description: 'Whether to log nothing to syslog.' },
+  logLogins: {
+    name: 'log-logins',
+    type: is.yesOrNo,
+    default: 'yes',
+    description: 'Whether to log each login, submission and disconnect. With "no", only what went wrong is logged.',
+  },
+  debuglevel: {
+    name: 'debuglevel',
+    type: is.integer(0, 999),
+    empty: 'no debugging lines',
+    description: '1 logs each command that runs; 2 adds the dialogue with clients, without secrets. -d overrides it.',
+  },
+  metricsPop3Port: {
+    name: 'pop3-metrics-port',
+    type: is.port,
+    empty: 'none',
+    description: 'A port on 127.0.0.1 where mhpopd serves Prometheus metrics at /metrics.',
+  },
+  metricsSmtpPort: {
+    name: 'smtp-metrics-port',
+    type: is.port,
+    empty: 'none',
+    description: 'A port on 127.0.0.1 where mhsmtpd serves Prometheus metrics at /metrics.',
+  },
+  proxyFrom: {
+    name: 'proxy-from',
+    type: is.listOf(is.network),
+    empty: 'none',
+    description:
+      'The addresses of load balancers. A connection from one must begin with a PROXY header, version 1 or 2; no other may.',
+  },
+  timeout: {
+    name: 'timeout',
+    type: is.seconds,
+    default: '30',
+    description:
+      'Seconds that a client may neither send nor read before it is dropped. 0 is no limit. -t overrides it.',
+  },
+  loginTimeout: {
+    name: 'login-timeout',
+    type: is.seconds,
+    default: '180',
+    description: 'Seconds that a client has to log in, however busy it keeps. 0 is no limit.',
+  },
+  loginDelay: {
+    name: 'login-delay',
+    type: is.seconds,
+    default: '1',
+    description:
+      'Seconds that a failed login takes. Further attempts from that address wait longer and longer, up to 15 times this.',
+  },
+  maxConnections: {
+    name: 'max-connections',
+    type: is.count,
+    default: '2000',
+    description: 'Connections that each server holds at once.',
+  },
+  maxConnectionsPerIp: {
+    name: 'max-connections-per-ip',
+    type: is.count,
+    default: '100',
+    description: 'Connections at once from one IPv4 address or one IPv6 /64.',
+  },
+  maxWorkers: {
+    name: 'max-workers',
+    type: is.count,
+    default: '200',
+    description: 'Users that each server serves at once. An idle worker makes way for a new one.',
+  },
+  workerIdle: {
+    name: 'worker-idle',
+    type: is.seconds,
+    default: '1000',
+    description: "Seconds that a user's worker stays, with the folder listing in memory, after the last connection.",
+  },
+  stopTimeout: {
+    name: 'stop-timeout',
+    type: is.seconds,
+    default: '60',
+    description: 'Seconds that a stopping server waits for running commands. Then it exits and lets them finish alone.',
+  },
+  maxMessageSize: {
+    name: 'max-message-size',
+    type: is.size,
+    default: '100m',
+    description: 'The largest message that mhsmtpd accepts.',
+  },
+  maxRecipients: {
+    name: 'max-recipients',
+    type: is.integer(1, 10_000),
+    default: '1000',
+    description: 'Recipients of one submitted message.',
+  },
+} as const satisfies Record<string, Setting>;
+
+export const SETTINGS = { ...SERVER_SETTINGS, ...USER_SETTINGS } as const;
+export type SettingKey = keyof typeof SETTINGS;
+
+type Parsed<S> = S extends { type: ValueType<infer T> } ? T : never;
+type MayBeUnset<S> = S extends { empty: string } ? undefined : S extends { default: string } ? never : undefined;
+
+export type Settings = {
+  readonly [K in SettingKey]: Parsed<(typeof SETTINGS)[K]> | MayBeUnset<(typeof SETTINGS)[K]>;
+};

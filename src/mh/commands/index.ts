@@ -1,0 +1,19 @@
+import { errorMessage } from '../../system/errors.ts';
+import type { Invocation, MhCommand } from './command.ts';
+
+export interface BuiltIn {
+  summary: string;
+  load(): Promise<MhCommand>;
+}
+
+/** Each is loaded at first use, so that neither a worker nor mhctl pays for the others. */
+export const BUILT_INS: Record<string, BuiltIn> = {};
+
+export async function runBuiltIn(name: string, invocation: Invocation): Promise<number> {
+  try {
+    return await (await BUILT_INS[name].load())(invocation);
+  } catch (error) {
+    invocation.warn(errorMessage(error));
+    return 1;
+  }
+}

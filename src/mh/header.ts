@@ -1,0 +1,124 @@
+// The header of a message, by MH's rules. Mail is bytes, so text here is Latin-1: one character for each byte.
+import fs from 'node:fs';
+import { openRegular, readAt } from '../system/files.ts';
+
+export interface Field {
+  /** As written, without space before the colon. */
+  name: string;
+  /** Where the field starts, where its value starts, and where the next field starts. */
+  start: number;
+  valueStart: number;
+  end: number;
+}
+
+export interface Header {
+  /** The start of the message: the header, and maybe some of the body. */
+  bytes: Buffer;
+  fields: Field[];
+  /** Where the last field ends. */
+  end: number;
+  /** Past the empty line or MH's `--------`, if there is one. */
+  bodyStart: number;
+  /** Why this is no proper header. The fields before the fault are still given. */
+  malformed?: string;
+}
+
+/** A header is looked at this far and no further. */
+export const MAX_HEADER_BYTES = 1024 * 1024;
+const MAX_NAME_BYTES = 997;
+const [TAB, LF, CR, SPACE, DASH, COLON] = [9, 10, 13, 32, 45, 58];
+
+/** Parses the header at the start of `bytes`. With `whole` false it gives undefined where more bytes could matter. */
+export function parseHeader(bytes: Buffer, whole?: true): Header;
+export function parseHeader(bytes: Buffer, whole: boolean): Header | undefined;
+export function parseHeader(bytes: Buffer, whole = true): Header | undefined {
+  const fields: Field[] = [];
+  const window = bytes.length > MAX_HEADER_BYTES ? bytes.subarray(0, MAX_HEADER_BYTES + 1) : bytes;
+  let start = 0;
+  const done = (bodyStart: number, malformed?: string): Header => ({ bytes, fields, end: start, bodyStart, malformed });
+
+  while (start < window.length) {
+    const newline = window.indexOf(LF, start);
+    const next = newline === -1 ? window.length : newline + 1;
+    if (next > MAX_HEADER_BYTES) return done(start, `the header is over ${MAX_HEADER_BYTES} bytes`);
+    if (newline === -1 && !whole) return undefined;
+    const first = window[start];
+    if (first === LF || first === DASH || (first === CR && newline === start + 1)) return done(next);
+
+    if ((first === SPACE || first === TAB) && fields.length > 0) {
+      fields[fields.length - 1].end = next;
+    } else {
+      let colon = start;
+      while (colon < next && window[colon] !== COLON) colon++;
+      if (colon === next) return done(start, 'a header line has no colon');
+      let nameEnd = colon;
+      while (nameEnd > start && (window[nameEnd - 1] === SPACE || window[nameEnd - 1] === TAB)) nameEnd--;
+      if (nameEnd - start > MAX_NAME_BYTES) return done(start, `a field name is over ${MAX_NAME_BYTES} bytes`);
+      fields.push({ name: window.toString('latin1', start, nameEnd), start, valueStart: colon + 1, end: next });
+    }
+    start = next;
+  }
+  return whole ? done(start) : undefined;
+}
+
+/** Collects a header from the chunks of a message, in bounded memory and alike wherever the chunks are cut. */
+export class HeaderCollector {
+  private chunks: Buffer[] = [];
+  private length = 0;
+  private nextTry = 1;
+
+  /** Gives the header once it is complete. Its `bytes` then hold all that was pushed. */
+  push(chunk: Buffer): Header | undefined {
+    this.chunks.push(chunk);
+    this.length += chunk.length;
+    if (this.length < this.nextTry) return undefined;
+    // Trying again only at twice the length keeps the work linear for tiny chunks.
+    this.nextTry = this.length * 2;
+    return parseHeader(this.joined(), false);
+  }
+
+  /** For a message that ended before `push` gave a header. */
+  end(): Header {
+    return parseHeader(this.joined());
+  }
+
+  private joined(): Buffer {
+    if (this.chunks.length !== 1) this.chunks = [Buffer.concat(this.chunks)];
+    return this.chunks[0];
+  }
+}
+
+export function readHeaderFrom(fd: number): Header {
+  const collector = new HeaderCollector();
+  for (let position = 0, length = 4000; ; position += length, length = position) {
+    const chunk = readAt(fd, position, length);
+    const header = collector.push(chunk);
+    if (header || chunk.length < length) return header ?? collector.end();
+  }
+}
+
+export function readHeader(file: string): Header {
+  const { fd } = openRegular(file);
+  try {
+    return readHeaderFrom(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+/** A field's value, unfolded and trimmed, still as bytes. */
+export function rawValue(header: Header, field: Field): string {
+  const { bytes } = header;
+  let [start, end] = [field.valueStart, field.end];
+  while (start < end && bytes[start] <= SPACE) start++;
+  while (end > start && bytes[end - 1] <= SPACE) end--;
+  return bytes.toString('latin1', start, end).replace(/\r?\n/g, '');
+}
+
+/** The raw values of every field with this name, in any case. */
+export function rawValues(header: Header, name: string): string[] {
+  const wanted = name.toLowerCase();
+  return header.fields
+    .filter((field) => field.name.length === wanted.length && field.name.toLowerCase() === wanted)
+    .map((field) => rawValue(header, field));
+}

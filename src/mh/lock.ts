@@ -1,0 +1,91 @@
+// The locks that nmh takes on sequences, the context and the maildrop.
+import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errorCode } from '../system/errors.ts';
+import { tryFlock, tryRecordLock } from '../system/fcntl.ts';
+import { openRegular } from '../system/files.ts';
+
+export type LockMethod = 'fcntl' | 'dot' | 'flock' | 'lockf';
+
+export interface LockOptions {
+  method: LockMethod;
+  /** Opens the file read-only, and lets other readers in. */
+  shared?: boolean;
+  /** Creates a missing file with this mode. Without it, a missing file is ENOENT. */
+  createMode?: number;
+  /** How long to wait for another holder. */
+  waitMs?: number;
+}
+
+export interface LockedFile {
+  fd: number;
+  /** Unlocks and closes. */
+  release(): void;
+}
+
+export class LockTimeout extends Error {}
+
+const DEFAULT_WAIT_MS = 20_000;
+// liblockfile's rule: a dot lock that nobody has touched for five minutes is abandoned.
+const STALE_DOT_LOCK_MS = 5 * 60_000;
+
+/** Opens and locks a file. It waits by polling, so that the process stays free for other work. */
+export async function lockFile(file: string, options: LockOptions): Promise<LockedFile> {
+  const deadline = performance.now() + (options.waitMs ?? DEFAULT_WAIT_MS);
+  for (let pause = 1; ; pause = Math.min(pause * 2, 40)) {
+    const locked = tryLock(file, options);
+    if (locked) return locked;
+    if (performance.now() >= deadline) throw new LockTimeout(`${file} is locked by another program; try again later`);
+    await sleep(pause * (0.5 + Math.random()));
+  }
+}
+
+function tryLock(file: string, { method, shared = false, createMode }: LockOptions): LockedFile | undefined {
+  const { O_RDONLY, O_RDWR, O_CREAT } = fs.constants;
+  const flags = (shared ? O_RDONLY : O_RDWR) | (createMode === undefined ? 0 : O_CREAT);
+  const { fd, stats } = openRegular(file, flags, createMode);
+  let unlock: (() => void) | undefined;
+  let held = false;
+  const release = (): void => {
+    unlock?.();
+    fs.closeSync(fd);
+  };
+  try {
+    if (method === 'dot') unlock = tryDotLock(file, shared);
+    const granted =
+      method === 'dot' ? unlock !== undefined : (method === 'flock' ? tryFlock : tryRecordLock)(fd, shared);
+    // The last holder may have replaced or removed the file, and a lock on the old one guards nothing.
+    held = granted && fs.statSync(file, { throwIfNoEntry: false })?.ino === stats.ino;
+    return held ? { fd, release } : undefined;
+  } finally {
+    if (!held) release();
+  }
+}
+
+/** Creates FILE.lock, and gives the function that removes it. Undefined while another program holds it. */
+export function tryDotLock(file: string, optional = false): (() => void) | undefined {
+  const lock = `${file}.lock`;
+  try {
+    fs.writeFileSync(lock, `${process.pid}\n`, { flag: 'wx', mode: 0o644 });
+  } catch (error) {
+    const code = errorCode(error);
+    if (code === 'EEXIST') {
+      if (isAbandoned(lock)) fs.rmSync(lock, { force: true });
+      return undefined;
+    }
+    if (code === 'ENOSPC' || code === 'EDQUOT') fs.rmSync(lock, { force: true });
+    // A reader goes without where it cannot create files.
+    if (optional) return () => {};
+    throw error;
+  }
+  const refresh = setInterval(() => fs.utimes(lock, new Date(), new Date(), () => {}), 20_000).unref();
+  return () => {
+    clearInterval(refresh);
+    fs.rmSync(lock, { force: true });
+  };
+}
+
+function isAbandoned(lock: string): boolean {
+  const stats = fs.lstatSync(lock, { throwIfNoEntry: false });
+  return stats !== undefined && Date.now() - stats.mtimeMs > STALE_DOT_LOCK_MS;
+}

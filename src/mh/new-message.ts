@@ -1,0 +1,77 @@
+import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
+import { fsync, syncPath, temporaryPath, writeAll } from '../system/files.ts';
+import { ensureDirectory, linkAsMessage, nextNumber } from './folder.ts';
+import { NumberSet } from './number-set.ts';
+import { markNew, updateSequences } from './sequences.ts';
+
+/** A message being written. It has a hidden name until it is whole and on disk, so no reader sees a part of it. */
+export class NewMessage {
+  readonly directory: string;
+  readonly temporary: string;
+  private fd: number | undefined;
+
+  constructor(directory: string, mode: number) {
+    this.directory = directory;
+    this.temporary = temporaryPath(directory);
+    this.fd = fs.openSync(this.temporary, 'wx', mode);
+    fs.fchmodSync(this.fd, mode);
+  }
+
+  write(data: Uint8Array): void {
+    if (this.fd === undefined) throw new Error('the message is already closed');
+    writeAll(this.fd, data);
+  }
+
+  /** Syncs and closes the hidden file. */
+  async seal(): Promise<void> {
+    if (this.fd !== undefined) await fsync(this.fd);
+    this.close();
+  }
+
+  /** Gives the message the first free number from `from` on, and resolves once that name is on disk. */
+  async commit(from?: number): Promise<number> {
+    try {
+      await this.seal();
+      const number = linkAsMessage(this.temporary, this.directory, from ?? nextNumber(this.directory));
+      fs.unlinkSync(this.temporary);
+      await syncPath(this.directory);
+      return number;
+    } catch (error) {
+      this.abort();
+      throw error;
+    }
+  }
+
+  /** Removes the hidden file. It does no harm after a commit. */
+  abort(): void {
+    this.close();
+    fs.rmSync(this.temporary, { force: true });
+  }
+
+  private close(): void {
+    const { fd } = this;
+    this.fd = undefined;
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+/** Stores new mail in a folder, unseen, and resolves with its number once it is on disk. */
+export async function deliver(
+  profile: Profile,
+  directory: string,
+  content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+): Promise<number> {
+  await ensureDirectory(profile, directory);
+  const message = new NewMessage(directory, profile.settings.msgProtect);
+  try {
+    for await (const chunk of content) message.write(chunk);
+  } catch (error) {
+    message.abort();
+    throw error;
+  }
+  const number = await message.commit();
+  // The mail is stored. To report a failure now would only have it delivered a second time.
+  await updateSequences(profile, directory, (all) => markNew(profile, all, NumberSet.of([number]))).catch(() => {});
+  return number;
+}

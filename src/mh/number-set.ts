@@ -1,0 +1,85 @@
+type Range = readonly [first: number, last: number];
+
+/** An immutable set of message numbers. It is kept as ranges, so `1-999999999` costs no more than `1`. */
+export class NumberSet {
+  static readonly EMPTY: NumberSet = new NumberSet([]);
+
+  /** Ascending, with a gap between neighbours. */
+  private readonly ranges: readonly Range[];
+
+  private constructor(ranges: readonly Range[]) {
+    this.ranges = ranges;
+  }
+
+  static of(numbers: Iterable<number>): NumberSet {
+    return NumberSet.merge(Array.from(numbers, (number): Range => [number, number]));
+  }
+
+  /** Reads `1 3-5`. Undefined for anything else. */
+  static parse(text: string): NumberSet | undefined {
+    const ranges: Range[] = [];
+    for (const word of text.split(/\s+/)) {
+      if (word === '') continue;
+      const match = /^(\d{1,15})(?:-(\d{1,15}))?$/.exec(word);
+      if (!match) return undefined;
+      const range: Range = [Math.max(1, Number(match[1])), Number(match[2] ?? match[1])];
+      if (range[0] <= range[1]) ranges.push(range);
+    }
+    return NumberSet.merge(ranges);
+  }
+
+  private static merge(ranges: Range[]): NumberSet {
+    const merged: [number, number][] = [];
+    for (const [first, last] of ranges.sort((a, b) => a[0] - b[0])) {
+      const previous = merged.at(-1);
+      if (previous && first <= previous[1] + 1) previous[1] = Math.max(previous[1], last);
+      else merged.push([first, last]);
+    }
+    return new NumberSet(merged);
+  }
+
+  get isEmpty(): boolean {
+    return this.ranges.length === 0;
+  }
+
+  get first(): number | undefined {
+    return this.ranges[0]?.[0];
+  }
+
+  has(number: number): boolean {
+    let [low, high] = [0, this.ranges.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (number > this.ranges[middle][1]) low = middle + 1;
+      else high = middle;
+    }
+    return low < this.ranges.length && number >= this.ranges[low][0];
+  }
+
+  union(other: NumberSet): NumberSet {
+    return NumberSet.merge([...this.ranges, ...other.ranges]);
+  }
+
+  minus(other: NumberSet): NumberSet {
+    const kept: Range[] = [];
+    let next = 0;
+    for (let [first, last] of this.ranges) {
+      for (; next < other.ranges.length && other.ranges[next][0] <= last; next++) {
+        const [holeFirst, holeLast] = other.ranges[next];
+        if (holeFirst > first) kept.push([first, holeFirst - 1]);
+        first = Math.max(first, holeLast + 1);
+        if (holeLast > last) break;
+      }
+      if (first <= last) kept.push([first, last]);
+    }
+    return new NumberSet(kept);
+  }
+
+  intersect(other: NumberSet): NumberSet {
+    return this.minus(this.minus(other));
+  }
+
+  toString(): string {
+    return this.ranges.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join(' ');
+  }
+}

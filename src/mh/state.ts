@@ -1,0 +1,26 @@
+// Our own files live in one hidden directory under the MH directory, where `folders -recurse` does not look.
+import path from 'node:path';
+import type { Profile } from '../config/profile.ts';
+import { ensureDirectory } from './folder.ts';
+import { type LockedFile, lockFile } from './lock.ts';
+
+export function statePath(profile: Profile, name: string): string {
+  return path.join(profile.mhDirectory, '.mhpopd', name);
+}
+
+export function ensureStateDirectory(profile: Profile): Promise<void> {
+  return ensureDirectory(profile, statePath(profile, ''), 0o700);
+}
+
+/**
+ * Takes one of the user's own locks, which hold across both servers and mhctl, and end with their process.
+ * `sort` covers inc, the pick file and the rules; `draft` covers the single draft file; `deleted` covers its record.
+ */
+export async function lockState(
+  profile: Profile,
+  name: 'sort' | 'draft' | 'deleted',
+  waitMs?: number,
+): Promise<LockedFile> {
+  await ensureStateDirectory(profile);
+  return lockFile(statePath(profile, `${name}.lock`), { method: 'fcntl', createMode: 0o600, waitMs });
+}

@@ -1,0 +1,125 @@
+// Filing messages into other folders. A message gets its new name, on disk, before it loses the old one.
+import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
+import { errorCode, ifExists, isMissing } from '../system/errors.ts';
+import { openRegular, readAt, syncPath } from '../system/files.ts';
+import { ensureDirectory, linkAsMessage, messageNumber, messagePath, nextNumber, statMessage } from './folder.ts';
+import { NewMessage } from './new-message.ts';
+import { NumberSet } from './number-set.ts';
+import { addTo, forget, readSequences, updateSequences } from './sequences.ts';
+
+const CANNOT_LINK = ['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP', 'ENOSYS'];
+const COPY_BYTES = 256 * 1024;
+
+/**
+ * Files `source` under the first free number from `from` on: by hard link, else as a synced copy with the same
+ * mode and times. The caller syncs the directory before it removes the source.
+ */
+export async function linkOrCopy(source: string, directory: string, from: number): Promise<number> {
+  try {
+    // link(2) would link the symbolic link itself, and a relative one would point elsewhere from its new folder.
+    return linkAsMessage(fs.lstatSync(source).isSymbolicLink() ? fs.realpathSync(source) : source, directory, from);
+  } catch (error) {
+    if (!CANNOT_LINK.includes(errorCode(error) ?? '')) throw error;
+  }
+  const { fd, stats } = openRegular(source);
+  let copy: NewMessage | undefined;
+  try {
+    copy = new NewMessage(directory, stats.mode & 0o777);
+    for (let position = 0; position < stats.size; position += COPY_BYTES) copy.write(readAt(fd, position, COPY_BYTES));
+    fs.utimesSync(copy.temporary, stats.atime, stats.mtime);
+    return await copy.commit(from);
+  } finally {
+    copy?.abort();
+    fs.closeSync(fd);
+  }
+}
+
+/** A message by its number, and by the inode that the number named when the message was chosen. */
+export interface Chosen {
+  number: number;
+  ino: number;
+}
+
+/**
+ * Moves messages with their sequences, and gives each one's new number by its old. A number that has come to name
+ * another file is left alone. A move that was cut short is completed, not repeated.
+ */
+export async function moveMessages(
+  profile: Profile,
+  source: string,
+  messages: readonly Chosen[],
+  destination: string,
+): Promise<Map<number, number>> {
+  const moved = new Map<number, number>();
+  if (messages.length === 0) return moved;
+  await ensureDirectory(profile, destination);
+  if (fs.realpathSync(source) === fs.realpathSync(destination)) return moved;
+  fs.accessSync(source, fs.constants.W_OK);
+
+  const stillThere = ({ number, ino }: Chosen): fs.Stats | undefined => {
+    const stats = statMessage(source, number);
+    return stats?.ino === ino ? stats : undefined;
+  };
+  const findLink = linkFinder(destination);
+  let next = nextNumber(destination);
+  for (const message of messages) {
+    const stats = stillThere(message);
+    if (!stats) continue;
+    try {
+      const number = findLink(stats) ?? (await linkOrCopy(messagePath(source, message.number), destination, next));
+      moved.set(message.number, number);
+      next = Math.max(next, number + 1);
+    } catch (error) {
+      if (!isMissing(error)) throw error;
+    }
+  }
+  await syncPath(destination);
+  await carrySequences(profile, source, destination, moved);
+
+  const removed: number[] = [];
+  for (const message of messages) {
+    if (!moved.has(message.number) || !stillThere(message)) continue;
+    ifExists(() => fs.unlinkSync(messagePath(source, message.number)));
+    removed.push(message.number);
+  }
+  await syncPath(source);
+  await updateSequences(profile, source, (sequences) => forget(sequences, NumberSet.of(removed)));
+  return moved;
+}
+
+/** Gives a function that tells under which number a file is already hard-linked in the folder, if it is. */
+export function linkFinder(directory: string): (stats: fs.Stats) => number | undefined {
+  let numbers: Map<string, number> | undefined;
+  const key = (stats: fs.Stats): string => `${stats.dev}:${stats.ino}`;
+  return (stats) => {
+    if (stats.nlink < 2) return undefined;
+    if (!numbers) {
+      numbers = new Map();
+      for (const name of fs.readdirSync(directory)) {
+        const number = messageNumber(name);
+        // lstat: a symbolic link to the source would dangle once the source is removed.
+        const found = number && fs.lstatSync(messagePath(directory, number), { throwIfNoEntry: false });
+        if (number && found) numbers.set(key(found), number);
+      }
+    }
+    return numbers.get(key(stats));
+  };
+}
+
+/** Puts each filed message, given as old number to new, into the sequences that it has in its source folder. */
+export async function carrySequences(
+  profile: Profile,
+  source: string,
+  destination: string,
+  filed: ReadonlyMap<number, number>,
+): Promise<void> {
+  const carried = await readSequences(profile, source);
+  for (const name of ['cur', ...(profile.settings.previousSequence ?? [])]) carried.delete(name);
+  await updateSequences(profile, destination, (sequences) => {
+    forget(sequences, NumberSet.of(filed.values()));
+    for (const [name, members] of carried) {
+      addTo(sequences, name, NumberSet.of([...filed].filter(([old]) => members.has(old)).map(([, now]) => now)));
+    }
+  });
+}

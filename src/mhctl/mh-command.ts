@@ -1,0 +1,26 @@
+// Runs a built-in MH command for a person at a shell.
+import type { Invocation } from '../mh/commands/command.ts';
+import { runBuiltIn } from '../mh/commands/index.ts';
+import { oneLine } from '../system/text.ts';
+import { loadOwnProfile } from './local-profile.ts';
+
+export function runMhCommand(name: string, args: readonly string[]): Promise<number> {
+  const { stdin, stdout, stderr } = process;
+  const clearLine = stderr.isTTY ? '\r\x1b[K' : '';
+  // A write reports its own failure. When the reader has left, as `head` does, the command still ends in good order.
+  stdout.on('error', () => {});
+  const invocation: Invocation = {
+    profile: loadOwnProfile(),
+    args,
+    env: process.env,
+    cwd: process.cwd(),
+    write: (output) =>
+      new Promise((resolve, reject) => stdout.write(output, (error) => (error ? reject(error) : resolve()))),
+    warn: (message) => void stderr.write(`${clearLine}${name}: ${oneLine(message)}\n`),
+    input: () => stdin,
+    ask: stdin.isTTY ? async (...question) => (await import('../system/terminal.ts')).ask(...question) : undefined,
+    progress: stderr.isTTY ? (text) => void stderr.write(clearLine + text) : undefined,
+    columns: stdout.isTTY ? stdout.columns : undefined,
+  };
+  return runBuiltIn(name, invocation);
+}

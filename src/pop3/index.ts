@@ -1,0 +1,1 @@
+export type { Maildrop, MessageContent, MessageInfo } from './maildrop.ts';

@@ -1,0 +1,41 @@
+// The one door to libc, for what Node lacks. Its neighbours wrap the calls by subject.
+import koffi from 'koffi';
+import { systemError } from './errors.ts';
+
+export type Argument = number | bigint | string | ArrayBufferView | object | null;
+export type LibcFunction = (...args: Argument[]) => number;
+
+const libc = koffi.load(null);
+
+/** Binds a C prototype at its first use, which keeps start-up short. */
+export function declare(prototype: string): LibcFunction {
+  let bound: LibcFunction | undefined;
+  return (...args) => {
+    bound ??= libc.func(prototype) as LibcFunction;
+    return bound(...args);
+  };
+}
+
+/** Like `declare`, but -1 becomes an error with errno's code. */
+export function declareChecked(prototype: string): LibcFunction {
+  const call = declare(prototype);
+  const name = /(\w+)\(/.exec(prototype)?.[1] ?? prototype;
+  return (...args) => {
+    const result = call(...args);
+    if (result === -1) throw systemError(koffi.errno(), name);
+    return result;
+  };
+}
+
+export function declareStruct(name: string, members: Record<string, string>): void {
+  koffi.struct(name, members);
+}
+
+/** Where a buffer's bytes are, for a structure that points to them. The caller keeps the buffer alive. */
+export function addressOf(buffer: ArrayBufferView): bigint {
+  return koffi.address(buffer);
+}
+
+export function lastErrno(): number {
+  return koffi.errno();
+}
