@@ -70,16 +70,22 @@ export async function readDataFile(profile: Profile, file: string): Promise<Data
 /**
  * Reads, changes and writes the file under one lock, and resolves once the change is on disk.
  * For a missing file `change` is first tried on no entries, so that no empty file is made.
+ * `first` is work that must look like one step with the change: it runs before it, under the same lock.
  */
 export async function updateDataFile(
   profile: Profile,
   file: string,
   change: (entries: DataEntry[]) => DataEntry[],
+  first?: () => Promise<void>,
 ): Promise<void> {
   const existing = await lockIfExists(profile, file, false);
-  if (!existing && change([]).length === 0) return;
+  if (!existing) {
+    await first?.();
+    if (change([]).length === 0) return;
+  }
   const locked = existing ?? (await lockFile(file, { method: profile.settings.datalocking, createMode: 0o600 }));
   try {
+    if (existing) await first?.();
     const before = readText(file, locked.fd);
     const after = formatDataFile(change(parseDataFile(before)));
     if (after === before) return;

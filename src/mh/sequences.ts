@@ -1,78 +1,145 @@
 // A folder's sequences: public ones in its sequences file, private ones in the context as `atr-NAME-DIRECTORY`.
+import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { contextFile } from './context.ts';
 import { type DataEntry, readDataFile, toStored, updateDataFile } from './data-file.ts';
+import { messageNumber } from './folder.ts';
 import { NumberSet } from './number-set.ts';
 
 /** `cur` is one of them. An empty sequence is the same as none. */
 export type Sequences = Map<string, NumberSet>;
 
-/** The sequence that an entry holds, if it holds one. */
-type Naming = (entryName: string) => string | undefined;
+export type Visibility = ReadonlyMap<string, 'public' | 'private'>;
 
-const publicNaming: Naming = (name) => name;
+/** How a file names the entry for a sequence. */
+interface Naming {
+  prefix: string;
+  suffix: string;
+}
 
-function privateNaming(directory: string): Naming {
-  const suffix = `-${toStored(directory)}`;
-  return (name) => (name.startsWith('atr-') && name.endsWith(suffix) ? name.slice(4, -suffix.length) : undefined);
+const PUBLIC_NAMING: Naming = { prefix: '', suffix: '' };
+const privateNaming = (directory: string): Naming => ({ prefix: 'atr-', suffix: `-${toStored(directory)}` });
+
+function sequenceName({ name }: DataEntry, { prefix, suffix }: Naming): string | undefined {
+  if (!name?.startsWith(prefix) || !name.endsWith(suffix)) return undefined;
+  return name.slice(prefix.length, name.length - suffix.length) || undefined;
+}
+
+/** Like nmh, it passes over a word that is no number or range. */
+function parseMembers(value: string): NumberSet {
+  const valid = (word: string): boolean => NumberSet.parse(word) !== undefined;
+  return NumberSet.parse(value) ?? NumberSet.parse(value.split(/\s+/).filter(valid).join(' ')) ?? NumberSet.EMPTY;
+}
+
+/** Of two entries for one sequence the last counts, as it does for nmh. */
+function fromEntries(entries: readonly DataEntry[], naming: Naming): Sequences {
+  const sequences: Sequences = new Map();
+  for (const entry of entries) {
+    const name = sequenceName(entry, naming);
+    if (name !== undefined) sequences.set(name, parseMembers(entry.value));
+  }
+  return sequences;
+}
+
+/** Makes the entries hold `wanted`. One that needs no change keeps its place and its text, even if that is damaged. */
+function toEntries(entries: readonly DataEntry[], naming: Naming, wanted: Sequences): DataEntry[] {
+  const before = fromEntries(entries, naming);
+  const changed = new Map<string, string>();
+  for (const name of new Set([...before.keys(), ...wanted.keys()])) {
+    const value = wanted.get(name)?.toString() ?? '';
+    if (value !== (before.get(name)?.toString() ?? '')) changed.set(name, value);
+  }
+  const take = (name: string): DataEntry[] => {
+    const value = changed.get(name);
+    changed.set(name, '');
+    return value ? [{ name: naming.prefix + name + naming.suffix, value }] : [];
+  };
+  const kept = entries.flatMap((entry) => {
+    const name = sequenceName(entry, naming);
+    return name !== undefined && changed.has(name) ? take(name) : [entry];
+  });
+  return [...kept, ...[...changed.keys()].flatMap(take)];
 }
 
 export function sequencesFile(profile: Profile, directory: string): string {
   return path.join(directory, profile.settings.mhSequences);
 }
 
-/** Splits entries into sequences and the rest, such as a damaged line, which is passed over and kept. */
-function split(entries: readonly DataEntry[], naming: Naming): { sequences: Sequences; rest: DataEntry[] } {
-  const sequences: Sequences = new Map();
-  const rest: DataEntry[] = [];
-  for (const entry of entries) {
-    const name = entry.name === undefined ? undefined : naming(entry.name);
-    const numbers = name === undefined ? undefined : NumberSet.parse(entry.value);
-    if (name === undefined || numbers === undefined) rest.push(entry);
-    else addTo(sequences, name, numbers);
+/** An empty `mh-sequences` entry in the MH profile tells nmh to keep every sequence in the context. */
+const hasPublicSequences = (profile: Profile): boolean => profile.mhEntries.get('mh-sequences') !== '';
+
+export function isReadOnly(directory: string): boolean {
+  try {
+    fs.accessSync(directory, fs.constants.W_OK);
+    return false;
+  } catch {
+    return fs.existsSync(directory);
   }
-  return { sequences, rest };
+}
+
+async function readPublic(profile: Profile, directory: string): Promise<Sequences> {
+  if (!hasPublicSequences(profile)) return new Map();
+  return fromEntries(await readDataFile(profile, sequencesFile(profile, directory)), PUBLIC_NAMING);
 }
 
 async function readPrivate(profile: Profile, directory: string): Promise<Sequences> {
-  return split(await readDataFile(profile, contextFile(profile)), privateNaming(directory)).sequences;
+  return fromEntries(await readDataFile(profile, contextFile(profile)), privateNaming(directory));
 }
 
 export async function readSequences(profile: Profile, directory: string): Promise<Sequences> {
-  const { sequences } = split(await readDataFile(profile, sequencesFile(profile, directory)), publicNaming);
-  return new Map([...sequences, ...(await readPrivate(profile, directory))]);
+  return new Map([...(await readPublic(profile, directory)), ...(await readPrivate(profile, directory))]);
 }
 
 /**
  * Changes sequences under nmh's lock, and resolves once the change is on disk. `change` may be called more than
- * once. A private sequence stays private and a new one is public, unless `visibility` says otherwise.
+ * once. A private sequence stays private and a new one is public, unless `visibility` says otherwise; in a
+ * read-only folder what changes becomes private. `first` runs once before the change, under the same lock.
  */
 export async function updateSequences(
   profile: Profile,
   directory: string,
   change: (sequences: Sequences) => void,
-  visibility: ReadonlyMap<string, 'public' | 'private'> = new Map(),
+  visibility: Visibility = new Map(),
+  first?: () => Promise<void>,
 ): Promise<void> {
-  const hidden = await readPrivate(profile, directory);
-  const isPrivate = (name: string): boolean => (visibility.get(name) ?? (hidden.has(name) && 'private')) === 'private';
-  let changed: Sequences = new Map();
-  const entriesOf = (wantPrivate: boolean, entryName: (name: string) => string): DataEntry[] =>
-    [...changed]
-      .filter(([name, numbers]) => !numbers.isEmpty && isPrivate(name) === wantPrivate)
-      .map(([name, numbers]) => ({ name: entryName(name), value: numbers.toString() }));
+  const canPublish =
+    hasPublicSequences(profile) && (!isReadOnly(directory) || [...visibility.values()].includes('public'));
+  let shown: Sequences = new Map();
+  const apply = (hidden: Sequences): Record<'public' | 'private', Sequences> => {
+    const all = new Map([...shown, ...hidden]);
+    change(all);
+    const parts = { public: new Map(), private: new Map() };
+    for (const [name, members] of all) {
+      const cannotStay = !canPublish && members.toString() !== shown.get(name)?.toString();
+      parts[cannotStay ? 'private' : (visibility.get(name) ?? (hidden.has(name) ? 'private' : 'public'))].set(
+        name,
+        members,
+      );
+    }
+    return parts;
+  };
 
-  await updateDataFile(profile, sequencesFile(profile, directory), (entries) => {
-    const { sequences, rest } = split(entries, publicNaming);
-    changed = new Map([...sequences, ...hidden]);
-    change(changed);
-    return [...entriesOf(false, (name) => name), ...rest];
-  });
-  if (hidden.size === 0 && ![...changed.keys()].some(isPrivate)) return;
-  await updateDataFile(profile, contextFile(profile), (entries) => [
-    ...split(entries, privateNaming(directory)).rest,
-    ...entriesOf(true, (name) => `atr-${name}-${toStored(directory)}`),
-  ]);
+  if (canPublish) {
+    const hidden = await readPrivate(profile, directory);
+    let touchesContext = hidden.size > 0;
+    const changePublic = (entries: DataEntry[]): DataEntry[] => {
+      shown = fromEntries(entries, PUBLIC_NAMING);
+      const parts = apply(hidden);
+      touchesContext ||= parts.private.size > 0;
+      return toEntries(entries, PUBLIC_NAMING, parts.public);
+    };
+    await updateDataFile(profile, sequencesFile(profile, directory), changePublic, first);
+    if (!touchesContext) return;
+  } else {
+    await first?.();
+    shown = await readPublic(profile, directory);
+  }
+  // The change is made anew on what the context holds under its own lock, so that no other writer's is undone.
+  const naming = privateNaming(directory);
+  await updateDataFile(profile, contextFile(profile), (entries) =>
+    toEntries(entries, naming, apply(fromEntries(entries, naming)).private),
+  );
 }
 
 export function addTo(sequences: Sequences, name: string, numbers: NumberSet): void {
@@ -93,4 +160,15 @@ export function forget(sequences: Sequences, numbers: NumberSet): void {
 export function markNew(profile: Profile, sequences: Sequences, numbers: NumberSet): void {
   forget(sequences, numbers);
   for (const name of profile.settings.unseenSequence ?? []) addTo(sequences, name, numbers);
+}
+
+/**
+ * Takes out of every sequence but `cur` the numbers that name no file. Called under the lock, it spares mail that
+ * came after the caller listed the folder. With the messages `known` then, it mostly needs no second listing.
+ */
+export function forgetMissing(sequences: Sequences, directory: string, known: NumberSet = NumberSet.EMPTY): void {
+  const doubtful = [...sequences].filter(([name, members]) => name !== 'cur' && !members.minus(known).isEmpty);
+  if (doubtful.length === 0) return;
+  const present = NumberSet.of(fs.readdirSync(directory).flatMap((name) => messageNumber(name) ?? []));
+  for (const [name, members] of doubtful) sequences.set(name, members.intersect(present));
 }
