@@ -1,5 +1,6 @@
 // The files that MH programs rewrite in place under a lock: sequences and the context.
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { isMissing } from '../system/errors.ts';
@@ -58,6 +59,7 @@ async function lockIfExists(profile: Profile, file: string, shared: boolean): Pr
 }
 
 export async function readDataFile(profile: Profile, file: string): Promise<DataEntry[]> {
+  if (file === os.devNull) return [];
   const locked = await lockIfExists(profile, file, true);
   if (!locked) return [];
   try {
@@ -78,12 +80,14 @@ export async function updateDataFile(
   change: (entries: DataEntry[]) => DataEntry[],
   first?: () => Promise<void>,
 ): Promise<void> {
+  // MHCONTEXT=/dev/null is how MH scripts ask for no context.
+  if (file === os.devNull) return first?.();
   const existing = await lockIfExists(profile, file, false);
   if (!existing) {
     await first?.();
     if (change([]).length === 0) return;
   }
-  const locked = existing ?? (await lockFile(file, { method: profile.settings.datalocking, createMode: 0o600 }));
+  const locked = existing ?? (await lockFile(file, { method: profile.settings.datalocking, createMode: 0o644 }));
   try {
     if (existing) await first?.();
     const before = readText(file, locked.fd);

@@ -32,33 +32,56 @@ const [TAB, LF, CR, SPACE, DASH, COLON] = [9, 10, 13, 32, 45, 58];
 export function parseHeader(bytes: Buffer, whole?: true): Header;
 export function parseHeader(bytes: Buffer, whole: boolean): Header | undefined;
 export function parseHeader(bytes: Buffer, whole = true): Header | undefined {
-  const fields: Field[] = [];
+  const starts: number[] = [];
+  const found = scanHeader(bytes, whole, starts);
+  if (!found) return undefined;
+  const fields = starts.map((start, index): Field => {
+    const colon = findColon(bytes, start, found.end);
+    const name = bytes.toString('latin1', start, endOfName(bytes, start, colon));
+    return { name, start, valueStart: colon + 1, end: starts[index + 1] ?? found.end };
+  });
+  return { bytes, fields, ...found };
+}
+
+export type HeaderExtent = Pick<Header, 'end' | 'bodyStart' | 'malformed'>;
+
+/** `parseHeader` without the cost of its strings: it only appends to `starts` where each field starts. */
+export function scanHeader(bytes: Buffer, whole: boolean, starts: number[]): HeaderExtent | undefined {
   const window = bytes.length > MAX_HEADER_BYTES ? bytes.subarray(0, MAX_HEADER_BYTES + 1) : bytes;
   let start = 0;
-  const done = (bodyStart: number, malformed?: string): Header => ({ bytes, fields, end: start, bodyStart, malformed });
-
   while (start < window.length) {
     const newline = window.indexOf(LF, start);
     const next = newline === -1 ? window.length : newline + 1;
-    if (next > MAX_HEADER_BYTES) return done(start, `the header is over ${MAX_HEADER_BYTES} bytes`);
+    if (next > MAX_HEADER_BYTES) return extent(start, start, `the header is over ${MAX_HEADER_BYTES} bytes`);
     if (newline === -1 && !whole) return undefined;
     const first = window[start];
-    if (first === LF || first === DASH || (first === CR && newline === start + 1)) return done(next);
+    if (first === LF || first === DASH || (first === CR && newline === start + 1)) return extent(start, next);
 
-    if ((first === SPACE || first === TAB) && fields.length > 0) {
-      fields[fields.length - 1].end = next;
-    } else {
-      let colon = start;
-      while (colon < next && window[colon] !== COLON) colon++;
-      if (colon === next) return done(start, 'a header line has no colon');
-      let nameEnd = colon;
-      while (nameEnd > start && (window[nameEnd - 1] === SPACE || window[nameEnd - 1] === TAB)) nameEnd--;
-      if (nameEnd - start > MAX_NAME_BYTES) return done(start, `a field name is over ${MAX_NAME_BYTES} bytes`);
-      fields.push({ name: window.toString('latin1', start, nameEnd), start, valueStart: colon + 1, end: next });
+    if ((first !== SPACE && first !== TAB) || start === 0) {
+      const colon = findColon(window, start, next);
+      if (colon === next) return extent(start, start, 'a header line has no colon');
+      if (endOfName(window, start, colon) - start > MAX_NAME_BYTES) {
+        return extent(start, start, `a field name is over ${MAX_NAME_BYTES} bytes`);
+      }
+      starts.push(start);
     }
     start = next;
   }
-  return whole ? done(start) : undefined;
+  return whole ? extent(start, start) : undefined;
+}
+
+const extent = (end: number, bodyStart: number, malformed?: string): HeaderExtent => ({ end, bodyStart, malformed });
+
+function findColon(bytes: Buffer, start: number, end: number): number {
+  let colon = start;
+  while (colon < end && bytes[colon] !== COLON) colon++;
+  return colon;
+}
+
+function endOfName(bytes: Buffer, start: number, colon: number): number {
+  let end = colon;
+  while (end > start && (bytes[end - 1] === SPACE || bytes[end - 1] === TAB)) end--;
+  return end;
 }
 
 /** Collects a header from the chunks of a message, in bounded memory and alike wherever the chunks are cut. */

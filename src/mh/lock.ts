@@ -19,7 +19,7 @@ export interface LockOptions {
 
 export interface LockedFile {
   fd: number;
-  /** Unlocks and closes. */
+  /** Unlocks and closes. A second call does nothing. */
   release(): void;
 }
 
@@ -46,9 +46,15 @@ function tryLock(file: string, { method, shared = false, createMode }: LockOptio
   const { fd, stats } = openRegular(file, flags, createMode);
   let unlock: (() => void) | undefined;
   let held = false;
+  let open = true;
   const release = (): void => {
-    unlock?.();
-    fs.closeSync(fd);
+    if (!open) return;
+    open = false;
+    try {
+      unlock?.();
+    } finally {
+      fs.closeSync(fd);
+    }
   };
   try {
     if (method === 'dot') unlock = tryDotLock(file, shared);

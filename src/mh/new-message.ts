@@ -15,7 +15,12 @@ export class NewMessage {
     this.directory = directory;
     this.temporary = temporaryPath(directory);
     this.fd = fs.openSync(this.temporary, 'wx', mode);
-    fs.fchmodSync(this.fd, mode);
+    try {
+      fs.fchmodSync(this.fd, mode);
+    } catch (error) {
+      this.abort();
+      throw error;
+    }
   }
 
   write(data: Uint8Array): void {

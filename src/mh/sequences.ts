@@ -83,7 +83,7 @@ async function readPublic(profile: Profile, directory: string): Promise<Sequence
   return fromEntries(await readDataFile(profile, sequencesFile(profile, directory)), PUBLIC_NAMING);
 }
 
-async function readPrivate(profile: Profile, directory: string): Promise<Sequences> {
+export async function readPrivate(profile: Profile, directory: string): Promise<Sequences> {
   return fromEntries(await readDataFile(profile, contextFile(profile)), privateNaming(directory));
 }
 
@@ -171,4 +171,9 @@ export function forgetMissing(sequences: Sequences, directory: string, known: Nu
   if (doubtful.length === 0) return;
   const present = NumberSet.of(fs.readdirSync(directory).flatMap((name) => messageNumber(name) ?? []));
   for (const [name, members] of doubtful) sequences.set(name, members.intersect(present));
+}
+
+/** Drops the numbers that name no file, as nmh does whenever it writes, so that no new message inherits them. */
+export function pruneSequences(profile: Profile, directory: string): Promise<void> {
+  return updateSequences(profile, directory, (sequences) => forgetMissing(sequences, directory));
 }

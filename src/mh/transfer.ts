@@ -1,12 +1,14 @@
 // Filing messages into other folders. A message gets its new name, on disk, before it loses the old one.
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { errorCode, ifExists, isMissing } from '../system/errors.ts';
+import { errorCode, isMissing } from '../system/errors.ts';
 import { openRegular, readAt, syncPath } from '../system/files.ts';
+import { Pace } from '../system/pace.ts';
 import { ensureDirectory, linkAsMessage, messageNumber, messagePath, nextNumber, statMessage } from './folder.ts';
 import { NewMessage } from './new-message.ts';
 import { NumberSet } from './number-set.ts';
-import { addTo, forget, readSequences, updateSequences } from './sequences.ts';
+import { removeMessages } from './remove.ts';
+import { addTo, pruneSequences, readPrivate, readSequences, updateSequences } from './sequences.ts';
 
 const CANNOT_LINK = ['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP', 'ENOSYS'];
 const COPY_BYTES = 256 * 1024;
@@ -26,7 +28,11 @@ export async function linkOrCopy(source: string, directory: string, from: number
   let copy: NewMessage | undefined;
   try {
     copy = new NewMessage(directory, stats.mode & 0o777);
-    for (let position = 0; position < stats.size; position += COPY_BYTES) copy.write(readAt(fd, position, COPY_BYTES));
+    const pace = new Pace();
+    for (let position = 0; position < stats.size; position += COPY_BYTES) {
+      copy.write(readAt(fd, position, COPY_BYTES));
+      if (pace.isDue) await pace.rest();
+    }
     fs.utimesSync(copy.temporary, stats.atime, stats.mtime);
     return await copy.commit(from);
   } finally {
@@ -57,34 +63,31 @@ export async function moveMessages(
   if (fs.realpathSync(source) === fs.realpathSync(destination)) return moved;
   fs.accessSync(source, fs.constants.W_OK);
 
-  const stillThere = ({ number, ino }: Chosen): fs.Stats | undefined => {
-    const stats = statMessage(source, number);
-    return stats?.ino === ino ? stats : undefined;
-  };
+  await pruneSequences(profile, destination);
+
   const findLink = linkFinder(destination);
+  const pace = new Pace();
   let next = nextNumber(destination);
   for (const message of messages) {
-    const stats = stillThere(message);
-    if (!stats) continue;
+    const stats = statMessage(source, message.number);
+    if (stats?.ino !== message.ino) continue;
     try {
       const number = findLink(stats) ?? (await linkOrCopy(messagePath(source, message.number), destination, next));
       moved.set(message.number, number);
       next = Math.max(next, number + 1);
     } catch (error) {
-      if (!isMissing(error)) throw error;
+      if (!isMissing(error) || statMessage(source, message.number)) throw error;
     }
+    if (pace.isDue) await pace.rest();
   }
   await syncPath(destination);
   await carrySequences(profile, source, destination, moved);
 
-  const removed: number[] = [];
-  for (const message of messages) {
-    if (!moved.has(message.number) || !stillThere(message)) continue;
-    ifExists(() => fs.unlinkSync(messagePath(source, message.number)));
-    removed.push(message.number);
-  }
-  await syncPath(source);
-  await updateSequences(profile, source, (sequences) => forget(sequences, NumberSet.of(removed)));
+  const inodes = new Map(messages.map(({ number, ino }) => [number, ino]));
+  await removeMessages(profile, source, moved.keys(), {
+    unlink: true,
+    confirm: (number, stats) => stats.ino === inodes.get(number),
+  });
   return moved;
 }
 
@@ -107,7 +110,10 @@ export function linkFinder(directory: string): (stats: fs.Stats) => number | und
   };
 }
 
-/** Puts each filed message, given as old number to new, into the sequences that it has in its source folder. */
+/**
+ * Puts each filed message, given as old number to new, into the sequences that it has in its source folder.
+ * The caller prunes the destination's sequences before it files.
+ */
 export async function carrySequences(
   profile: Profile,
   source: string,
@@ -116,10 +122,19 @@ export async function carrySequences(
 ): Promise<void> {
   const carried = await readSequences(profile, source);
   for (const name of ['cur', ...(profile.settings.previousSequence ?? [])]) carried.delete(name);
-  await updateSequences(profile, destination, (sequences) => {
-    forget(sequences, NumberSet.of(filed.values()));
-    for (const [name, members] of carried) {
-      addTo(sequences, name, NumberSet.of([...filed].filter(([old]) => members.has(old)).map(([, now]) => now)));
-    }
-  });
+  const joined = [...carried]
+    .map(([name, members]) => ({
+      name,
+      numbers: NumberSet.of([...filed].flatMap(([old, now]) => (members.has(old) ? now : []))),
+    }))
+    .filter(({ numbers }) => !numbers.isEmpty);
+  const hidden = await readPrivate(profile, source);
+  await updateSequences(
+    profile,
+    destination,
+    (sequences) => {
+      for (const { name, numbers } of joined) addTo(sequences, name, numbers);
+    },
+    new Map(joined.filter(({ name }) => hidden.has(name)).map(({ name }) => [name, 'private'])),
+  );
 }

@@ -13,6 +13,8 @@ export interface NamedFolder {
 /** Resolves `+folder`, `+./here` or `@subfolder`. With no argument it is the current folder. */
 export async function resolveFolder({ profile, cwd }: Invocation, argument: string | undefined): Promise<NamedFolder> {
   const written = argument?.replace(/^[+@]/, '') ?? '';
+  // The name goes into the context, where a line break would start another entry.
+  if (/[\n\0]/.test(written)) throw new Error('a folder name cannot hold a line break or NUL');
   let base = profile.mhDirectory;
   if (argument === undefined || argument.startsWith('@')) base = folderPath(profile, await currentFolder(profile));
   else if (/^\.\.?(\/|$)/.test(written)) base = cwd;

@@ -7,7 +7,11 @@ export interface BuiltIn {
 }
 
 /** Each is loaded at first use, so that neither a worker nor mhctl pays for the others. */
-export const BUILT_INS: Record<string, BuiltIn> = {};
+export const BUILT_INS: Record<string, BuiltIn> = {
+  pick: { summary: 'Search a folder for messages', load: async () => (await import('./pick.ts')).pick },
+  refile: { summary: 'File messages in other folders', load: async () => (await import('./refile.ts')).refile },
+  rmm: { summary: 'Remove messages', load: async () => (await import('./rmm.ts')).rmm },
+};
 
 export async function runBuiltIn(name: string, invocation: Invocation): Promise<number> {
   try {

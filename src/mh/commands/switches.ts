@@ -8,6 +8,8 @@ export interface Switch {
   argument?: string;
   /** There is also a -noNAME, which takes no argument. */
   negatable?: true;
+  /** The fewest letters that mean this switch, where fewer must go on meaning another. */
+  shortest?: number;
 }
 
 export interface Syntax<Name extends string> {
@@ -77,7 +79,7 @@ export async function parseCommandLine<Name extends string>(
     if (syntax.fieldSwitches && /^--./.test(word)) {
       tokens.push({ kind: 'field', name: word.slice(2), value: argument() });
     } else if (/^-./.test(word)) {
-      const meaning = expand(word, spellings);
+      const meaning = expand(word, spellings, syntax.switches);
       if (typeof meaning === 'string') {
         await invocation.write(
           meaning === 'help' ? help(syntax, defaults) : `${syntax.command} -- mhpopd ${VERSION}\n`,
@@ -102,9 +104,11 @@ function defaultWords(text: string): string[] {
   }
 }
 
-function expand<T>(word: string, spellings: ReadonlyMap<string, T>): T {
+function expand<T>(word: string, spellings: ReadonlyMap<string, T>, switches: Partial<Record<string, Switch>>): T {
   const typed = word.replace(/^--(?=help$|version$)|^-/, '');
-  const matches = spellings.has(typed) ? [typed] : [...spellings.keys()].filter((name) => name.startsWith(typed));
+  const abbreviates = (name: string): boolean =>
+    name.startsWith(typed) && typed.length >= (switches[name]?.shortest ?? 1);
+  const matches = spellings.has(typed) ? [typed] : [...spellings.keys()].filter(abbreviates);
   if (matches.length > 1) throw new Error(`${word} is ambiguous: it matches -${matches.join(', -')}`);
   const meaning = spellings.get(matches[0]);
   if (meaning === undefined) throw new Error(`${word} unknown; -help lists the switches`);

@@ -1,0 +1,113 @@
+import fs from 'node:fs';
+import type { Pace } from '../../system/pace.ts';
+import { type HeaderExtent, MAX_HEADER_BYTES, parseHeader, rawValues, scanHeader } from '../header.ts';
+import { type HeaderDecoder, loadHeaderDecoder } from '../header-text.ts';
+import { FAILED, MATCHED, type Pattern, START } from './pattern.ts';
+
+const FIRST_READ_BYTES = 4096;
+const BODY_READ_BYTES = 32 * 1024;
+const OPEN_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | fs.constants.O_NOCTTY;
+const [LF, DASH, COLON, EQUALS, QUESTION_MARK] = [10, 45, 58, 61, 63];
+
+/** The message that a search is looking at. One object serves a whole search, so that its buffers are reused. */
+export class Candidate {
+  private readonly pace: Pace;
+  private fd: number | undefined;
+  private headBuffer = Buffer.allocUnsafe(FIRST_READ_BYTES);
+  private readonly bodyBuffer = Buffer.allocUnsafe(BODY_READ_BYTES);
+  /** The header, and maybe some of the body. */
+  private head: Buffer = Buffer.alloc(0);
+  private isWhole = false;
+  private extent: HeaderExtent = { end: 0, bodyStart: 0 };
+  private fieldStarts: number[] = [];
+  private decode: HeaderDecoder | undefined;
+
+  constructor(pace: Pace) {
+    this.pace = pace;
+  }
+
+  /** Turns to another message and reads its header. The caller closes it, also when this throws. */
+  open(file: string): void {
+    this.fd = fs.openSync(file, OPEN_FLAGS);
+    for (let wanted = FIRST_READ_BYTES; ; wanted = Math.min(wanted * 4, MAX_HEADER_BYTES + 1)) {
+      if (this.headBuffer.length < wanted) this.headBuffer = Buffer.allocUnsafe(wanted);
+      const length = fs.readSync(this.fd, this.headBuffer, 0, wanted, 0);
+      this.head = this.headBuffer.subarray(0, length);
+      this.isWhole = length < wanted;
+      this.fieldStarts = [];
+      const extent = scanHeader(this.head, this.isWhole, this.fieldStarts);
+      if (!extent) continue;
+      this.extent = extent;
+      return;
+    }
+  }
+
+  close(): void {
+    const { fd } = this;
+    this.fd = undefined;
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+
+  /** The value of the first field with this name. */
+  value(name: string): string | undefined {
+    return rawValues(parseHeader(this.head), name)[0];
+  }
+
+  /**
+   * Whether a field matches, as one line with its name. One with RFC 2047 words counts as its decoded text, and with
+   * `alsoEncoded` as it is written too. The answer is a promise only while the decoder has yet to be loaded.
+   */
+  headerMatches(pattern: Pattern, alsoEncoded: boolean): boolean | Promise<boolean> {
+    const { head, fieldStarts } = this;
+    for (let index = 0; index < fieldStarts.length; index++) {
+      const start = fieldStarts[index];
+      if (pattern.rulesOut(head[start])) continue;
+      const end = fieldStarts[index + 1] ?? this.extent.end;
+      const valueStart = head.indexOf(COLON, start) + 1;
+      const afterName = pattern.advance(START, head, start, valueStart);
+      if (afterName === FAILED) continue;
+
+      if (isPlainLine(head, valueStart, end)) {
+        if (pattern.matchesAtEnd(pattern.advance(afterName, head, valueStart, end - 1))) return true;
+        continue;
+      }
+      const line = head.toString('latin1', start, end).replace(/\r?\n/g, '');
+      const isEncoded = line.includes('=?');
+      if ((!isEncoded || alsoEncoded) && pattern.test(Buffer.from(line, 'latin1'))) return true;
+      if (!isEncoded) continue;
+      if (!this.decode) return this.loadDecoder().then(() => this.headerMatches(pattern, alsoEncoded));
+      if (pattern.test(Buffer.from(this.decode(line)))) return true;
+    }
+    return false;
+  }
+
+  /** Whether a line after the header matches. */
+  async bodyMatches(pattern: Pattern): Promise<boolean> {
+    const { end, bodyStart } = this.extent;
+    let chunk = this.head.subarray(this.head[end] === DASH ? end : bodyStart);
+    let state = START;
+    let isInLine = false;
+    for (let position = this.head.length, isLast = this.isWhole; ; position += chunk.length) {
+      state = pattern.advanceLines(state, chunk, 0, chunk.length);
+      if (state === MATCHED) return true;
+      if (chunk.length > 0) isInLine = chunk[chunk.length - 1] !== LF;
+      if (isLast || this.fd === undefined) return isInLine && pattern.matchesAtEnd(state);
+      if (this.pace.isDue) await this.pace.rest();
+      chunk = this.bodyBuffer.subarray(0, fs.readSync(this.fd, this.bodyBuffer, 0, BODY_READ_BYTES, position));
+      isLast = chunk.length < BODY_READ_BYTES;
+    }
+  }
+
+  private async loadDecoder(): Promise<void> {
+    this.decode = await loadHeaderDecoder();
+  }
+}
+
+/** Whether the bytes are one line with its LF, and hold no encoded word. */
+function isPlainLine(bytes: Buffer, start: number, end: number): boolean {
+  for (let i = start; i < end; i++) {
+    if (bytes[i] === LF) return i === end - 1;
+    if (bytes[i] === EQUALS && bytes[i + 1] === QUESTION_MARK) return false;
+  }
+  return false;
+}

@@ -1,0 +1,128 @@
+// What pick searches for: patterns and dates, joined by -not, -and and -or in that order of precedence.
+import { errorMessage } from '../../system/errors.ts';
+import type { Candidate } from './candidate.ts';
+import { parseDateArgument, parseDateField } from './date.ts';
+import { Pattern } from './pattern.ts';
+
+/** A switch without its first dash, so `--reply-to` is `-reply-to`. */
+export interface Term {
+  name: string;
+  value: string;
+}
+
+export type Criterion =
+  | { kind: 'and' | 'or'; parts: Criterion[] }
+  | { kind: 'not'; part: Criterion }
+  | { kind: 'header' | 'anywhere'; source: string; pattern: Pattern }
+  | { kind: 'before' | 'after'; field: string; time: number };
+
+const FIELD_SWITCHES = ['cc', 'date', 'from', 'subject', 'to'];
+const MAX_DEPTH = 200;
+
+/** Undefined when the terms ask for nothing, and so every message matches. */
+export function parseCriteria(terms: readonly Term[]): Criterion | undefined {
+  let position = 0;
+  let dateField = 'date';
+  const peek = (): Term | undefined => {
+    while (terms[position]?.name === 'datefield') dateField = terms[position++].value;
+    return terms[position];
+  };
+  const accept = (name: string): boolean => peek()?.name === name && ++position > 0;
+
+  function joined(kind: 'and' | 'or', depth: number): Criterion {
+    const parts: Criterion[] = [];
+    do parts.push(kind === 'or' ? joined('and', depth) : operand(depth));
+    while (accept(kind));
+    return parts.length === 1 ? parts[0] : { kind, parts };
+  }
+
+  function operand(depth: number): Criterion {
+    if (depth > MAX_DEPTH) throw new Error(`the search is nested more than ${MAX_DEPTH} deep`);
+    if (accept('not')) return { kind: 'not', part: operand(depth + 1) };
+    if (accept('lbrace')) {
+      const group = joined('or', depth + 1);
+      if (!accept('rbrace')) throw unexpected('-rbrace, -and or -or');
+      return group;
+    }
+    const term = peek();
+    const criterion = term && primitive(term, dateField);
+    if (!criterion) throw unexpected('a pattern or a date');
+    position++;
+    return criterion;
+  }
+
+  function unexpected(wanted: string): Error {
+    const term = peek();
+    return new Error(`expected ${wanted} ${term ? `before -${term.name}` : 'at the end of the search'}`);
+  }
+
+  if (!peek()) return undefined;
+  const criterion = joined('or', 0);
+  if (peek()) throw unexpected('-and or -or');
+  return criterion;
+}
+
+function primitive({ name, value }: Term, dateField: string): Criterion | undefined {
+  if (name === 'before' || name === 'after') {
+    const time = parseDateArgument(value);
+    if (time === undefined) throw new Error(`-${name} ${value}: that is no date; write one like "5 Jan 2026 14:30"`);
+    return { kind: name, field: dateField, time };
+  }
+  const isField = name.startsWith('-') || FIELD_SWITCHES.includes(name);
+  if (!isField && name !== 'search') return undefined;
+  const source = isField ? `^${name.replace(/^-/, '')}[ \t]*:.*${value}` : value;
+  try {
+    return { kind: isField ? 'header' : 'anywhere', source, pattern: new Pattern(source) };
+  } catch (error) {
+    throw new Error(`pattern error in -${name} ${value}: ${errorMessage(error)}`);
+  }
+}
+
+export async function matches(
+  criterion: Criterion,
+  message: Candidate,
+  warn: (problem: string) => void,
+): Promise<boolean> {
+  switch (criterion.kind) {
+    case 'and':
+    case 'or': {
+      const decisive = criterion.kind === 'or';
+      for (const part of criterion.parts) if ((await matches(part, message, warn)) === decisive) return decisive;
+      return !decisive;
+    }
+    case 'not':
+      return !(await matches(criterion.part, message, warn));
+    case 'header':
+    case 'anywhere': {
+      const inHeader = message.headerMatches(criterion.pattern, criterion.source.includes('=?'));
+      return criterion.kind === 'header' ? inHeader : (await inHeader) || message.bodyMatches(criterion.pattern);
+    }
+    case 'before':
+    case 'after': {
+      const value = message.value(criterion.field);
+      if (value === undefined) return false;
+      const time = parseDateField(value);
+      if (time !== undefined) return criterion.kind === 'before' ? time < criterion.time : time > criterion.time;
+      warn(`its ${criterion.field} field is no date, so it counts as a match`);
+      return true;
+    }
+  }
+}
+
+/** The search as a tree, for -debug. */
+export function describe(criterion: Criterion): string[] {
+  const below = (parts: Criterion[]): string[] => parts.flatMap(describe).map((line) => `| ${line}`);
+  switch (criterion.kind) {
+    case 'and':
+    case 'or':
+      return [criterion.kind.toUpperCase(), ...below(criterion.parts)];
+    case 'not':
+      return ['NOT', ...below([criterion.part])];
+    case 'header':
+    case 'anywhere':
+      return [`PATTERN(${criterion.kind}) ${criterion.source.replaceAll('\t', '\\t')}`];
+    case 'before':
+    case 'after':
+      return [`TEMPORAL(${criterion.kind}) ${criterion.field}: ${new Date(criterion.time).toUTCString()}`];
+  }
+}
