@@ -186,6 +186,13 @@ export const USER_SETTINGS = {
     type: lockMethod,
     description: "How the built-in inc locks the maildrop. Unset, as nmh's mts.conf says, else fcntl.",
   },
+  oauthTokenCommand: {
+    name: 'oauth-token-command',
+    type: is.command,
+    empty: 'none',
+    description:
+      'The command that prints an access token for "inc -saslmech xoauth2". In its arguments %h is the host, %u the user and %s the -authservice.',
+  },
 } as const satisfies Record<string, Setting>;
 
 /** Settings of the server file alone. */

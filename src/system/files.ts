@@ -7,7 +7,7 @@ export const fsync: (fd: number) => Promise<void> = promisify(fs.fsync);
 
 /** Opens a regular file. A FIFO or device in its place is an error, never a call that blocks. */
 export function openRegular(
-  file: string,
+  file: string | Buffer,
   flags: number = fs.constants.O_RDONLY,
   mode?: number,
 ): { fd: number; stats: fs.Stats } {

@@ -27,6 +27,20 @@ export function declareChecked(prototype: string): LibcFunction {
   };
 }
 
+/** Like `declareChecked`, but the call runs on another thread. */
+export function declareAsync(prototype: string): (...args: Argument[]) => Promise<number> {
+  const name = /(\w+)\(/.exec(prototype)?.[1] ?? prototype;
+  let bound: ReturnType<typeof libc.func> | undefined;
+  return (...args) =>
+    new Promise((resolve, reject) => {
+      bound ??= libc.func(prototype);
+      bound.async(...args, (error: unknown, result: number) => {
+        if (error || result === -1) reject(error ?? systemError(koffi.errno(), name));
+        else resolve(result);
+      });
+    });
+}
+
 export function declareStruct(name: string, members: Record<string, string>): void {
   koffi.struct(name, members);
 }

@@ -11,6 +11,8 @@ export const BUILT_INS: Record<string, BuiltIn> = {
   pick: { summary: 'Search a folder for messages', load: async () => (await import('./pick.ts')).pick },
   refile: { summary: 'File messages in other folders', load: async () => (await import('./refile.ts')).refile },
   rmm: { summary: 'Remove messages', load: async () => (await import('./rmm.ts')).rmm },
+  inc: { summary: 'Incorporate new mail', load: async () => (await import('./inc.ts')).inc },
+  packf: { summary: 'Pack messages into an mbox or MMDF file', load: async () => (await import('./packf.ts')).packf },
 };
 
 export async function runBuiltIn(name: string, invocation: Invocation): Promise<number> {

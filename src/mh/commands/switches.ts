@@ -35,18 +35,22 @@ export class CommandLine<Name extends string> {
     this.tokens = tokens;
   }
 
-  private last(name: Name): (Token<Name> & { kind: 'switch' }) | undefined {
-    return this.tokens.filter((token) => token.kind === 'switch').findLast((token) => token.name === name);
+  /** Of switches that exclude each other, the one that came last. */
+  lastOf<Some extends Name>(...names: Some[]): (Token<Some> & { kind: 'switch' }) | undefined {
+    return this.tokens.findLast(
+      (token): token is Token<Some> & { kind: 'switch' } =>
+        token.kind === 'switch' && names.some((name) => name === token.name),
+    );
   }
 
   /** Whether the switch or its -no form came last. Undefined if neither was given. */
   flag(name: Name): boolean | undefined {
-    return this.last(name)?.on;
+    return this.lastOf(name)?.on;
   }
 
   /** The switch's last argument. Undefined if it was not given, or its -no form came after. */
   value(name: Name): string | undefined {
-    return this.last(name)?.value;
+    return this.lastOf(name)?.value;
   }
 
   all(kind: 'folder' | 'word'): string[] {

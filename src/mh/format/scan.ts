@@ -1,0 +1,76 @@
+// One line about a message, as scan(1) prints it.
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import type { Profile } from '../../config/profile.ts';
+import { readLines } from '../../config/text-file.ts';
+import { readAt } from '../../system/files.ts';
+import { parseHeader, readHeaderFrom } from '../header.ts';
+import { loadHeaderDecoder } from '../header-text.ts';
+import { mailboxMatcher } from './addresses.ts';
+import { compileFormat } from './compile.ts';
+import { MAX_BODY_BYTES } from './machine.ts';
+
+const DEFAULT_FORMAT = [
+  '%4(msg)%<(cur)+%| %>%<{replied}-%| %>',
+  '%02(mon{date})/%02(mday{date})%<{date} %|*%>',
+  '%<(mymbox{from})%<{to}To:%14(decode(friendly{to}))%>%>%<(zero)%17(decode(friendly{from}))%>',
+  '  %(decode{subject})%<{body}<<%{body}>>%>',
+].join('');
+
+const FORM_DIRECTORIES = ['/etc/nmh', '/usr/local/etc/nmh', '/usr/local/nmh/etc/nmh', '/etc/mmh'];
+
+export interface ScanOptions {
+  /** The default is nmh's. */
+  format: string | undefined;
+  width: number;
+  env: NodeJS.ProcessEnv;
+}
+
+export type Scanner = (file: string, number: number, isCurrent: boolean) => string;
+
+/** For messages that have just arrived, and so are unseen. */
+export async function createScanner(profile: Profile, { format, width, env }: ScanOptions): Promise<Scanner> {
+  const [user, host] = [profile.account.name, os.hostname()];
+  const localMailbox = profile.settings.localMailbox ?? `${user}@${host}`;
+  const others = profile.mhEntries.get('alternate-mailboxes') ?? user;
+  const isOwn = mailboxMatcher(`${localMailbox}, ${user}@${host}, ${others}`);
+  const decodeRaw = await loadHeaderDecoder();
+  const run = compileFormat(format ?? DEFAULT_FORMAT, {
+    width,
+    user,
+    host,
+    localMailbox,
+    env,
+    profile: profile.mhEntries,
+    isMine: (address) => isOwn(address) || (address.host === '' && address.mbox === user),
+    decode: (text) => decodeRaw(Buffer.from(text).toString('latin1')),
+  });
+  const isUnseen = profile.settings.unseenSequence !== undefined;
+  const buffer = Buffer.allocUnsafe(16 * 1024);
+
+  return (file, number, isCurrent) => {
+    const fd = fs.openSync(file, 'r');
+    try {
+      const length = fs.readSync(fd, buffer, 0, buffer.length, 0);
+      const isWhole = length < buffer.length;
+      const size = isWhole ? length : fs.fstatSync(fd).size;
+      const header = parseHeader(buffer.subarray(0, length), isWhole) ?? readHeaderFrom(fd);
+      const wanted = Math.min(size, header.bodyStart + MAX_BODY_BYTES);
+      if (header.bytes.length < wanted) header.bytes = readAt(fd, 0, wanted);
+      return run({ number, isCurrent, isUnseen, size, header });
+    } finally {
+      fs.closeSync(fd);
+    }
+  };
+}
+
+/** The text of a -form file: a path, or a name in the MH directory or in nmh's own. `=TEXT` is the format itself. */
+export function readForm(profile: Profile, cwd: string, name: string): string {
+  if (name.startsWith('=')) return name.slice(1);
+  const places = /^\.{0,2}\//.test(name) ? [cwd] : [profile.mhDirectory, ...FORM_DIRECTORIES, cwd];
+  const own = name.replace(/^~(?=\/)/, () => profile.account.home);
+  const file = places.map((place) => path.resolve(place, own)).find((candidate) => fs.existsSync(candidate));
+  if (file === undefined) throw new Error(`there is no format file ${name} in ${places.join(', ')}`);
+  return readLines(file).lines.join('\n');
+}
