@@ -42,12 +42,23 @@ export async function ensureDirectory(
 /** The folder's messages in ascending order: regular files, and links to them, whose names are numbers. */
 export function listMessages(directory: string): number[] {
   const numbers: number[] = [];
-  for (const entry of fs.readdirSync(directory, { withFileTypes: true })) {
-    const number = messageNumber(entry.name);
-    if (number === undefined) continue;
-    if (entry.isFile() || (entry.isSymbolicLink() && statMessage(directory, number))) numbers.push(number);
+  // readdirSync sorts the names as text first, which doubles its time.
+  const entries = fs.opendirSync(directory, { bufferSize: 1024 });
+  try {
+    for (let entry = entries.readSync(); entry; entry = entries.readSync()) {
+      const number = messageNumber(entry.name);
+      if (number === undefined) continue;
+      if (entry.isFile() || (entry.isSymbolicLink() && statMessage(directory, number))) numbers.push(number);
+    }
+  } finally {
+    entries.closeSync();
   }
-  return numbers.sort((a, b) => a - b);
+  return sortNumbers(numbers);
+}
+
+/** Ascending. A typed array sorts several times faster than an array with a comparison function. */
+export function sortNumbers(numbers: readonly number[]): number[] {
+  return Array.from(new Float64Array(numbers).sort());
 }
 
 /** Undefined where the name leads to no regular file. */

@@ -60,7 +60,7 @@ export function scanHeader(bytes: Buffer, whole: boolean, starts: number[]): Hea
     if ((first !== SPACE && first !== TAB) || start === 0) {
       const colon = findColon(window, start, next);
       if (colon === next) return extent(start, start, 'a header line has no colon');
-      if (endOfName(window, start, colon) - start > MAX_NAME_BYTES) {
+      if (colon - start > MAX_NAME_BYTES && endOfName(window, start, colon) - start > MAX_NAME_BYTES) {
         return extent(start, start, `a field name is over ${MAX_NAME_BYTES} bytes`);
       }
       starts.push(start);

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
@@ -61,11 +60,13 @@ export async function syncPath(target: string): Promise<void> {
 }
 
 export const TEMPORARY_PREFIX = '.mhpopd-tmp.';
-const temporaryStem = `${TEMPORARY_PREFIX}${randomBytes(8).toString('hex')}.`;
+let temporaryStem: string | undefined;
 let temporaryCount = 0;
 
 /** A fresh name in `directory` that MH commands pass over. */
 export function temporaryPath(directory: string): string {
+  // The global is loaded at first use, while importing node:crypto would slow the start of every command.
+  temporaryStem ??= `${TEMPORARY_PREFIX}${crypto.randomUUID()}.`;
   return path.join(directory, temporaryStem + temporaryCount++);
 }
 

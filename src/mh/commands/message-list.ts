@@ -1,7 +1,7 @@
 // The `+folder msgs` part of a command: opening the folder, selecting messages, and recording the selection.
 import type { Profile } from '../../config/profile.ts';
 import { isMissing } from '../../system/errors.ts';
-import { listMessages } from '../folder.ts';
+import { listMessages, sortNumbers } from '../folder.ts';
 import { NumberSet } from '../number-set.ts';
 import { forgetMissing, readSequences, type Sequences, updateSequences, type Visibility } from '../sequences.ts';
 import type { Invocation } from './command.ts';
@@ -38,20 +38,20 @@ export function selectMessages(
   onGone?: (problem: string) => void,
 ): number[] {
   if (folder.messages.length === 0) throw new Error(`no messages in ${folder.name}`);
-  const selected = new Set<number>();
+  const selected: number[] = [];
   const gone: string[] = [];
   for (const word of words) {
     const members = fromSequence(folder, word, profile.settings.sequenceNegation);
     const found = members ?? fromRange(folder, word);
-    for (const number of found) selected.add(number);
-    if (found.length > 0 || (members && selected.size > 0 && !word.includes('='))) continue;
+    for (const number of found) selected.push(number);
+    if (found.length > 0 || (members && selected.length > 0 && !word.includes('='))) continue;
     if (!/^\d+$/.test(word)) throw new Error(`no messages in ${members ? 'sequence' : 'range'} ${word}`);
     gone.push(`message ${word} doesn't exist`);
     if (!onGone) throw new Error(gone[0]);
   }
-  if (selected.size === 0) throw new Error(gone[0] ?? 'no messages were named');
+  if (selected.length === 0) throw new Error(gone[0] ?? 'no messages were named');
   for (const problem of gone) onGone?.(problem);
-  return [...selected].sort((a, b) => a - b);
+  return words.length === 1 ? selected : sortNumbers([...new Set(selected)]);
 }
 
 /** `seq`, `seq:3`, `seq:-3`, `seq=3`, `seq:next` and so on, or their negation. Undefined if it is no sequence. */

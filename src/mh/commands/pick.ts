@@ -1,7 +1,6 @@
 import { errorCode, errorMessage, isMissing } from '../../system/errors.ts';
 import { Pace } from '../../system/pace.ts';
 import { setCurrentFolder } from '../context.ts';
-import { messagePath } from '../folder.ts';
 import { NumberSet } from '../number-set.ts';
 import { Candidate } from '../search/candidate.ts';
 import { type Criterion, describe, matches, parseCriteria, type Term } from '../search/criteria.ts';
@@ -110,23 +109,25 @@ async function* search(
 ): AsyncGenerator<number[]> {
   if (!criterion) return yield numbers;
   const pace = new Pace();
-  const candidate = new Candidate(pace);
+  const candidate = new Candidate(directory, pace);
   let found: number[] = [];
-  for (const number of numbers) {
-    try {
-      candidate.open(messagePath(directory, number));
-      if (await matches(criterion, candidate, (problem) => warn(`message ${number}: ${problem}`))) found.push(number);
-    } catch (error) {
-      if (errorCode(error) !== 'EACCES' && !isMissing(error))
-        throw new Error(`message ${number}: ${errorMessage(error)}`);
-      if (!isMissing(error)) warn(`message ${number} cannot be read, so it counts as no match`);
-    } finally {
-      candidate.close();
+  try {
+    for (const number of numbers) {
+      try {
+        candidate.open(number);
+        const verdict = matches(criterion, candidate, (problem) => warn(`message ${number}: ${problem}`));
+        if (verdict === true || (verdict && (await verdict))) found.push(number);
+      } catch (error) {
+        if (errorCode(error) === 'EACCES') warn(`message ${number} cannot be read, so it counts as no match`);
+        else if (!isMissing(error)) throw new Error(`message ${number}: ${errorMessage(error)}`);
+      }
+      if (!pace.isDue) continue;
+      if (found.length > 0) yield found;
+      found = [];
+      await pace.rest();
     }
-    if (!pace.isDue) continue;
-    if (found.length > 0) yield found;
-    found = [];
-    await pace.rest();
+  } finally {
+    candidate.close();
   }
   if (found.length > 0) yield found;
 }

@@ -1,18 +1,18 @@
-import fs from 'node:fs';
+import { DirectoryReader } from '../../system/directory-reader.ts';
 import type { Pace } from '../../system/pace.ts';
 import { type HeaderExtent, MAX_HEADER_BYTES, parseHeader, rawValues, scanHeader } from '../header.ts';
 import { type HeaderDecoder, loadHeaderDecoder } from '../header-text.ts';
+import { decodeCommonWords } from './encoded-words.ts';
 import { FAILED, MATCHED, type Pattern, START } from './pattern.ts';
 
 const FIRST_READ_BYTES = 4096;
 const BODY_READ_BYTES = 32 * 1024;
-const OPEN_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | fs.constants.O_NOCTTY;
 const [LF, DASH, COLON, EQUALS, QUESTION_MARK] = [10, 45, 58, 61, 63];
 
 /** The message that a search is looking at. One object serves a whole search, so that its buffers are reused. */
 export class Candidate {
   private readonly pace: Pace;
-  private fd: number | undefined;
+  private readonly reader: DirectoryReader;
   private headBuffer = Buffer.allocUnsafe(FIRST_READ_BYTES);
   private readonly bodyBuffer = Buffer.allocUnsafe(BODY_READ_BYTES);
   /** The header, and maybe some of the body. */
@@ -22,16 +22,17 @@ export class Candidate {
   private fieldStarts: number[] = [];
   private decode: HeaderDecoder | undefined;
 
-  constructor(pace: Pace) {
+  constructor(directory: string, pace: Pace) {
+    this.reader = new DirectoryReader(directory);
     this.pace = pace;
   }
 
-  /** Turns to another message and reads its header. The caller closes it, also when this throws. */
-  open(file: string): void {
-    this.fd = fs.openSync(file, OPEN_FLAGS);
+  /** Turns to another message of the folder, and reads its header. */
+  open(number: number): void {
+    this.reader.open(String(number));
     for (let wanted = FIRST_READ_BYTES; ; wanted = Math.min(wanted * 4, MAX_HEADER_BYTES + 1)) {
       if (this.headBuffer.length < wanted) this.headBuffer = Buffer.allocUnsafe(wanted);
-      const length = fs.readSync(this.fd, this.headBuffer, 0, wanted, 0);
+      const length = this.reader.read(this.headBuffer, wanted, 0);
       this.head = this.headBuffer.subarray(0, length);
       this.isWhole = length < wanted;
       this.fieldStarts = [];
@@ -43,9 +44,7 @@ export class Candidate {
   }
 
   close(): void {
-    const { fd } = this;
-    this.fd = undefined;
-    if (fd !== undefined) fs.closeSync(fd);
+    this.reader.close();
   }
 
   /** The value of the first field with this name. */
@@ -54,29 +53,27 @@ export class Candidate {
   }
 
   /**
-   * Whether a field matches, as one line with its name. One with RFC 2047 words counts as its decoded text, and with
-   * `alsoEncoded` as it is written too. The answer is a promise only while the decoder has yet to be loaded.
+   * Whether a field matches, as one line with its name. One with RFC 2047 words counts as its decoded text, and for
+   * a pattern that spells out `=?` also as it is written. The answer is a promise only when libmime must be loaded.
    */
-  headerMatches(pattern: Pattern, alsoEncoded: boolean): boolean | Promise<boolean> {
+  headerMatches(pattern: Pattern): boolean | Promise<boolean> {
     const { head, fieldStarts } = this;
     for (let index = 0; index < fieldStarts.length; index++) {
       const start = fieldStarts[index];
       if (pattern.rulesOut(head[start])) continue;
       const end = fieldStarts[index + 1] ?? this.extent.end;
-      const valueStart = head.indexOf(COLON, start) + 1;
-      const afterName = pattern.advance(START, head, start, valueStart);
-      if (afterName === FAILED) continue;
-
-      if (isPlainLine(head, valueStart, end)) {
-        if (pattern.matchesAtEnd(pattern.advance(afterName, head, valueStart, end - 1))) return true;
+      if (isPlainLine(head, start, end)) {
+        if (pattern.matchesAtEnd(pattern.advance(START, head, start, end - 1))) return true;
         continue;
       }
+      if (pattern.advance(START, head, start, head.indexOf(COLON, start)) === FAILED) continue;
       const line = head.toString('latin1', start, end).replace(/\r?\n/g, '');
       const isEncoded = line.includes('=?');
-      if ((!isEncoded || alsoEncoded) && pattern.test(Buffer.from(line, 'latin1'))) return true;
+      if ((!isEncoded || pattern.source.includes('=?')) && pattern.test(Buffer.from(line, 'latin1'))) return true;
       if (!isEncoded) continue;
-      if (!this.decode) return this.loadDecoder().then(() => this.headerMatches(pattern, alsoEncoded));
-      if (pattern.test(Buffer.from(this.decode(line)))) return true;
+      const text = decodeCommonWords(line) ?? this.decode?.(line);
+      if (text === undefined) return this.loadDecoder().then(() => this.headerMatches(pattern));
+      if (pattern.test(Buffer.from(text))) return true;
     }
     return false;
   }
@@ -91,9 +88,9 @@ export class Candidate {
       state = pattern.advanceLines(state, chunk, 0, chunk.length);
       if (state === MATCHED) return true;
       if (chunk.length > 0) isInLine = chunk[chunk.length - 1] !== LF;
-      if (isLast || this.fd === undefined) return isInLine && pattern.matchesAtEnd(state);
+      if (isLast) return isInLine && pattern.matchesAtEnd(state);
       if (this.pace.isDue) await this.pace.rest();
-      chunk = this.bodyBuffer.subarray(0, fs.readSync(this.fd, this.bodyBuffer, 0, BODY_READ_BYTES, position));
+      chunk = this.bodyBuffer.subarray(0, this.reader.read(this.bodyBuffer, BODY_READ_BYTES, position));
       isLast = chunk.length < BODY_READ_BYTES;
     }
   }

@@ -13,7 +13,7 @@ export interface Term {
 export type Criterion =
   | { kind: 'and' | 'or'; parts: Criterion[] }
   | { kind: 'not'; part: Criterion }
-  | { kind: 'header' | 'anywhere'; source: string; pattern: Pattern }
+  | { kind: 'header' | 'anywhere'; pattern: Pattern }
   | { kind: 'before' | 'after'; field: string; time: number };
 
 const FIELD_SWITCHES = ['cc', 'date', 'from', 'subject', 'to'];
@@ -72,17 +72,22 @@ function primitive({ name, value }: Term, dateField: string): Criterion | undefi
   if (!isField && name !== 'search') return undefined;
   const source = isField ? `^${name.replace(/^-/, '')}[ \t]*:.*${value}` : value;
   try {
-    return { kind: isField ? 'header' : 'anywhere', source, pattern: new Pattern(source) };
+    return { kind: isField ? 'header' : 'anywhere', pattern: new Pattern(source) };
   } catch (error) {
     throw new Error(`pattern error in -${name} ${value}: ${errorMessage(error)}`);
   }
 }
 
-export async function matches(
+/** A plain search of the header, the commonest by far, is answered without the cost of a promise. */
+export function matches(
   criterion: Criterion,
   message: Candidate,
   warn: (problem: string) => void,
-): Promise<boolean> {
+): boolean | Promise<boolean> {
+  return criterion.kind === 'header' ? message.headerMatches(criterion.pattern) : evaluate(criterion, message, warn);
+}
+
+async function evaluate(criterion: Criterion, message: Candidate, warn: (problem: string) => void): Promise<boolean> {
   switch (criterion.kind) {
     case 'and':
     case 'or': {
@@ -93,10 +98,9 @@ export async function matches(
     case 'not':
       return !(await matches(criterion.part, message, warn));
     case 'header':
-    case 'anywhere': {
-      const inHeader = message.headerMatches(criterion.pattern, criterion.source.includes('=?'));
-      return criterion.kind === 'header' ? inHeader : (await inHeader) || message.bodyMatches(criterion.pattern);
-    }
+      return message.headerMatches(criterion.pattern);
+    case 'anywhere':
+      return (await message.headerMatches(criterion.pattern)) || message.bodyMatches(criterion.pattern);
     case 'before':
     case 'after': {
       const value = message.value(criterion.field);
@@ -120,7 +124,7 @@ export function describe(criterion: Criterion): string[] {
       return ['NOT', ...below([criterion.part])];
     case 'header':
     case 'anywhere':
-      return [`PATTERN(${criterion.kind}) ${criterion.source.replaceAll('\t', '\\t')}`];
+      return [`PATTERN(${criterion.kind}) ${criterion.pattern.source.replaceAll('\t', '\\t')}`];
     case 'before':
     case 'after':
       return [`TEMPORAL(${criterion.kind}) ${criterion.field}: ${new Date(criterion.time).toUTCString()}`];

@@ -67,6 +67,7 @@ const UNKNOWN = 0;
  * made as the text calls for them, and all dropped when there are too many: only the latest one stays valid.
  */
 export class Pattern {
+  readonly source: string;
   private readonly acceptedBy: bigint[];
   private readonly starred: bigint;
   private readonly complete: bigint;
@@ -90,6 +91,7 @@ export class Pattern {
     this.acceptedBy = Array.from({ length: 256 }, (_, byte) => bits((atom) => atom.accepts(byte)));
     this.starred = bits((atom) => atom.starred);
     this.complete = 1n << BigInt(atoms.length);
+    this.source = source;
     this.atStart = atStart;
     this.atEnd = atEnd;
     this.places[START] = this.skipStars(1n);
