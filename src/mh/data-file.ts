@@ -112,5 +112,5 @@ function overwrite(fd: number, oldLength: number, text: string): void {
     fs.ftruncateSync(fd, oldLength);
     throw error;
   }
-  fs.ftruncateSync(fd, text.length);
+  if (text.length < oldLength) fs.ftruncateSync(fd, text.length);
 }

@@ -38,6 +38,8 @@ interface Written {
   seconds?: number;
   /** East of Greenwich. */
   zoneMinutes?: number;
+  /** Some of the text was not understood. */
+  hasExcess?: boolean;
 }
 
 const monthOf = (word: string): number => (word.length < 3 ? -1 : MONTHS.findIndex((name) => name.startsWith(word)));
@@ -87,12 +89,15 @@ function parseWritten(text: string): Written | undefined {
 
   rest = american?.[2] ?? rest;
   const offset = take(/^[\s+]*([+-])(\d\d?):?(\d\d)\b/);
-  const hours = ZONE_HOURS.get(take(/^\s*([a-z]+)/)?.[0] ?? '');
+  const zoneName = offset ? undefined : take(/^\s*([a-z]+)/)?.[0];
+  const hours = ZONE_HOURS.get(zoneName ?? '');
   if (offset) written.zoneMinutes = Number(`${offset[0]}1`) * (Number(offset[1]) * 60 + Number(offset[2]));
   else if (hours !== undefined) written.zoneMinutes = hours * 60;
 
+  written.hasExcess = rest.trim() !== '' || (zoneName !== undefined && hours === undefined);
+
   const { day } = written;
-  if (!day) return time && rest.trim() === '' ? written : undefined;
+  if (!day) return time && written;
   const exists =
     day.month >= 0 && day.month < 12 && new Date(Date.UTC(day.year, day.month, day.day)).getUTCDate() === day.day;
   return exists ? written : undefined;
@@ -114,7 +119,8 @@ export function parseDateArgument(text: string, now: Date = new Date()): number 
   const days = daysFromToday(text.trim().toLowerCase(), now);
   if (days !== undefined) return Math.floor(now.getTime() / 1000) * 1000 + days * DAY_MS;
   const written = parseWritten(text);
-  if (!written) return undefined;
+  // A guess could select the wrong messages for removal.
+  if (!written || written.hasExcess) return undefined;
   const today: Day = { year: now.getFullYear(), month: now.getMonth(), day: now.getDate() };
   // nmh completes this one form with the present time of day, and starts the others at midnight.
   const usualTime = written.dayFirst ? now.getHours() * 3600 + now.getMinutes() * 60 + now.getSeconds() : 0;
