@@ -168,7 +168,8 @@ export function markNew(profile: Profile, sequences: Sequences, numbers: NumberS
  */
 export function forgetMissing(sequences: Sequences, directory: string, known: NumberSet = NumberSet.EMPTY): void {
   const doubtful = [...sequences].filter(([name, members]) => name !== 'cur' && !members.minus(known).isEmpty);
-  if (doubtful.length === 0) return;
+  // In a read-only folder the result would be a private copy, which hides the owner's later changes.
+  if (doubtful.length === 0 || isReadOnly(directory)) return;
   const present = NumberSet.of(fs.readdirSync(directory).flatMap((name) => messageNumber(name) ?? []));
   for (const [name, members] of doubtful) sequences.set(name, members.intersect(present));
 }

@@ -1,10 +1,9 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import fs from 'node:fs';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { LockTimeout, lockFile } from '../../src/mh/lock.ts';
 import { Home, message } from '../support/home.js';
 import { NMH, testWith } from '../support/programs.js';
+import { startUntilCall } from '../support/strace.js';
 
 function setUp(method) {
   const home = new Home({ profile: `datalocking: ${method}\n` });
@@ -12,44 +11,24 @@ function setUp(method) {
   return { home, file: home.write('Mail/inbox/.mh_sequences', 'old: 1\n') };
 }
 
-/** Starts nmh's mark under strace, and resolves once a system call of its matches `awaited`. */
-async function startMark(home, straceOptions, awaited) {
-  const child = spawn('strace', [...straceOptions, `${NMH}/mark`, '+inbox', '2', '-sequence', 'marked'], {
-    env: home.env(),
-  });
-  onTestFinished(() => void child.kill());
-  const exit = once(child, 'close');
-  let trace = '';
-  await new Promise((resolve, reject) => {
-    child.stderr.on('data', (chunk) => {
-      trace += chunk;
-      if (awaited.test(trace)) resolve();
-    });
-    exit.then(() => reject(new Error(`mark ended without ${awaited}:\n${trace}`)));
-  });
-  return { exit };
-}
+const MARK = [`${NMH}/mark`, '+inbox', '2', '-sequence', 'marked'];
 
 describe.each(['fcntl', 'lockf', 'flock', 'dot'])('%s', (method) => {
   testWith('nmh', 'strace')('nmh waits while we hold the lock, and then builds on what we wrote', async () => {
     const { home, file } = setUp(method);
     const locked = await lockFile(file, { method });
-    const { exit } = await startMark(home, ['-e', 'trace=/nanosleep'], /nanosleep/);
+    const { exit } = await startUntilCall(home, MARK, { call: 'nanosleep' });
     expect(home.read(file)).toBe('old: 1\n');
     fs.writeSync(locked.fd, 'our: 1\n', 0);
     locked.release();
-    expect(await exit).toEqual([0, null]);
+    expect(await exit).toBe(0);
     expect(home.read(file)).toBe('our: 1\nmarked: 2\n');
   });
 
   testWith('nmh', 'strace')('we wait while nmh holds the lock, and then see what it wrote', async () => {
     const { home, file } = setUp(method);
     // strace holds mark up just as it empties the file to write it anew.
-    const { exit } = await startMark(
-      home,
-      ['-e', 'trace=ftruncate', '-e', 'inject=ftruncate:delay_enter=1000000'],
-      /ftruncate/,
-    );
+    const { exit } = await startUntilCall(home, MARK, { call: 'ftruncate', delayMs: 1000 });
     await expect(lockFile(file, { method, shared: true, waitMs: 0 })).rejects.toThrow(LockTimeout);
     const locked = await lockFile(file, { method });
     expect(fs.readFileSync(locked.fd, 'utf8')).toBe('old: 1\nmarked: 2\n');

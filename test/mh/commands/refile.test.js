@@ -135,6 +135,7 @@ test('a missing folder is created only with consent', async () => {
 
 test('a read-only source is refused before anything is filed, unless it is only linked', async () => {
   const home = sampleHome('');
+  fs.appendFileSync(home.path('Mail/inbox/.mh_sequences'), 'stale: 3 77\n');
   // Root may write anywhere, so the refusal has to be staged.
   const access = fs.accessSync;
   const spy = vi.spyOn(fs, 'accessSync').mockImplementation((file, mode) => {
@@ -146,5 +147,6 @@ test('a read-only source is refused before anything is filed, unless it is only 
   expect(home.numbers('empty')).toEqual([]);
   expect((await runInProcess(home, words('refile 3 -link +empty'))).status).toBe(0);
   expect(home.read('Mail/context')).toContain(`atr-cur-${home.path('Mail/inbox')}: 3\n`);
+  expect(home.read('Mail/context')).not.toContain('stale');
   expect(home.read('Mail/inbox/.mh_sequences')).toContain('cur: 5\n');
 });

@@ -2,10 +2,11 @@ import { expect } from 'vitest';
 import { readSequences } from '../../../src/mh/sequences.ts';
 import { Home, message } from '../../support/home.js';
 import { runInProcess } from '../../support/in-process.js';
-import { testWith } from '../../support/programs.js';
+import { NMH, testWith } from '../../support/programs.js';
+import { startUntilCall } from '../../support/strace.js';
 
 const RCVSTORE = '/usr/lib/mh/rcvstore';
-const ROUNDS = 6;
+const ROUNDS = 5;
 const range = (first, count) => Array.from({ length: count }, (_, index) => first + index);
 const subjectOf = (text) => /^Subject: (.*)/m.exec(text)[1];
 
@@ -22,24 +23,25 @@ async function workTogether() {
   );
   home.write('Mail/inbox/.mh_sequences', `cur: 1\nold: 1-${3 * ROUNDS}\n`);
 
-  const succeed = async (running) => expect(await running).toMatchObject({ status: 0, stderr: '' });
-  // nmh's commands take turns, since two of them at once lose updates of each other's. Each of their rounds starts
-  // one of ours, which then runs against this round and the next.
+  // Ours start at the worst moment, when nmh has read the sequences and is about to write them, and run on beside
+  // its next command. nmh's own commands take turns, since two of them at once lose updates of each other's.
   const ours = [];
+  const overlap = async (command, input, lines) => {
+    const { exit } = await startUntilCall(home, command, { call: 'ftruncate', delayMs: 100, input });
+    for (const line of lines) ours.push(runInProcess(home, line.split(' ')));
+    expect(await exit).toBe(0);
+  };
   for (const index of range(0, ROUNDS)) {
-    const theirs = succeed(home.nmh([RCVSTORE, '+inbox'], { input: message(`new ${index}`) })).then(() =>
-      succeed(home.nmh(['mark', '+inbox', `${toKeep[index]}`, '-sequence', 'marked', '-add', '-nozero'])),
-    );
-    const lines = [
-      `pick +inbox ${toKeep[index]} -subject old -sequence picked -nozero`,
-      `refile -src +inbox ${toFile[index]} +filed -retainsequences`,
+    await overlap([RCVSTORE, '+inbox'], message(`new ${index}`), [
       `refile -src +source ${toKeep[index]} +inbox`,
       `rmm +inbox ${toRemove[index]}`,
-    ];
-    ours.push(...lines.map((line) => succeed(runInProcess(home, line.split(' ')))));
-    await theirs;
+    ]);
+    await overlap([`${NMH}/mark`, '+inbox', `${toKeep[index]}`, '-sequence', 'marked', '-add', '-nozero'], '', [
+      `pick +inbox ${toKeep[index]} -subject old -sequence picked -nozero`,
+      `refile -src +inbox ${toFile[index]} +filed -retainsequences`,
+    ]);
   }
-  await Promise.all(ours);
+  for (const result of await Promise.all(ours)) expect(result).toMatchObject({ status: 0, stderr: '' });
 
   const subjects = (folder) => home.messages(folder).map(subjectOf).sort();
   const named = (kind, numbers) => numbers.map((number) => `${kind} ${number}`);
@@ -58,6 +60,7 @@ async function workTogether() {
 }
 
 // nmh sleeps for a second whenever it finds the lock taken, so several homes wait at once.
-testWith('nmh')('mark and rcvstore in a loop beside refile, pick and rmm lose no message and no sequence update', () =>
-  Promise.all(range(0, 8).map(workTogether)),
+testWith('nmh', 'strace')(
+  'mark and rcvstore in a loop beside refile, pick and rmm lose no message and no sequence update',
+  () => Promise.all(range(0, 4).map(workTogether)),
 );
