@@ -7,7 +7,7 @@ import { FAILED, MATCHED, type Pattern, START } from './pattern.ts';
 
 const FIRST_READ_BYTES = 4096;
 const BODY_READ_BYTES = 32 * 1024;
-const [LF, DASH, COLON, EQUALS, QUESTION_MARK] = [10, 45, 58, 61, 63];
+const [LF, CR, DASH, COLON, EQUALS, QUESTION_MARK] = [10, 13, 45, 58, 61, 63];
 
 /** The message that a search is looking at. One object serves a whole search, so that its buffers are reused. */
 export class Candidate {
@@ -62,15 +62,10 @@ export class Candidate {
       const start = fieldStarts[index];
       if (pattern.rulesOut(head[start])) continue;
       const end = fieldStarts[index + 1] ?? this.extent.end;
-      if (isPlainLine(head, start, end)) {
-        if (pattern.matchesAtEnd(pattern.advance(START, head, start, end - 1))) return true;
-        continue;
-      }
-      if (pattern.advance(START, head, start, head.indexOf(COLON, start)) === FAILED) continue;
+      const isEncoded = hasEncodedWord(head, start, end);
+      if ((!isEncoded || pattern.source.includes('=?')) && matchesUnfolded(pattern, head, start, end)) return true;
+      if (!isEncoded || pattern.advance(START, head, start, head.indexOf(COLON, start)) === FAILED) continue;
       const line = head.toString('latin1', start, end).replace(/\r?\n/g, '');
-      const isEncoded = line.includes('=?');
-      if ((!isEncoded || pattern.source.includes('=?')) && pattern.test(Buffer.from(line, 'latin1'))) return true;
-      if (!isEncoded) continue;
       const text = decodeCommonWords(line) ?? this.decode?.(line);
       if (text === undefined) return this.loadDecoder().then(() => this.headerMatches(pattern));
       if (pattern.test(Buffer.from(text))) return true;
@@ -100,11 +95,18 @@ export class Candidate {
   }
 }
 
-/** Whether the bytes are one line with its LF, and hold no encoded word. */
-function isPlainLine(bytes: Buffer, start: number, end: number): boolean {
-  for (let i = start; i < end; i++) {
-    if (bytes[i] === LF) return i === end - 1;
-    if (bytes[i] === EQUALS && bytes[i + 1] === QUESTION_MARK) return false;
-  }
+function hasEncodedWord(bytes: Buffer, start: number, end: number): boolean {
+  for (let i = start + 1; i < end; i++) if (bytes[i] === QUESTION_MARK && bytes[i - 1] === EQUALS) return true;
   return false;
+}
+
+function matchesUnfolded(pattern: Pattern, bytes: Buffer, start: number, end: number): boolean {
+  let state = START;
+  for (let position = start; position < end; ) {
+    const newline = bytes.indexOf(LF, position);
+    const lineEnd = newline === -1 ? end : newline;
+    state = pattern.advance(state, bytes, position, bytes[lineEnd - 1] === CR ? lineEnd - 1 : lineEnd);
+    position = lineEnd + 1;
+  }
+  return pattern.matchesAtEnd(state);
 }

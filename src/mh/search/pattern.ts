@@ -62,6 +62,9 @@ export const FAILED = 2;
 export const START = 3;
 const UNKNOWN = 0;
 
+// A Map would hash a bigint by its lowest 64 bits alone.
+const keyOf = (places: bigint): string => places.toString(32);
+
 /**
  * A state stands for a set of places in the pattern, with bit N for "the first N atoms have matched". States are
  * made as the text calls for them, and all dropped when there are too many: only the latest one stays valid.
@@ -75,6 +78,8 @@ export class Pattern {
   private readonly atEnd: boolean;
   private places: bigint[] = [];
   private readonly states = new Map<string, number>();
+  /** 1 for a state in which a line that ends there matches. */
+  private readonly accepting = new Uint8Array(MAX_STATES);
   /** The next state, by state and byte. */
   private readonly table = new Uint16Array(MAX_STATES * 256);
 
@@ -94,15 +99,18 @@ export class Pattern {
     this.source = source;
     this.atStart = atStart;
     this.atEnd = atEnd;
-    this.places[START] = this.skipStars(1n);
+    this.startAfresh();
   }
 
   /** Goes on through a part of one line. */
   advance(from: number, bytes: Uint8Array, start: number, end: number): number {
     const { table } = this;
     let state = from;
-    for (let i = start; i < end && state >= START; i++)
+    for (let i = start; i < end && state >= START; i++) {
+      // Most bytes start no match. Passing them in a loop of their own spares each look-up the wait for the last.
+      if (state === START) while (i < end - 1 && table[(START << 8) | bytes[i]] === START) i++;
       state = table[(state << 8) | bytes[i]] || this.learn(state, bytes[i]);
+    }
     return state;
   }
 
@@ -121,7 +129,7 @@ export class Pattern {
 
   /** Whether a line that ends in this state matches. */
   matchesAtEnd(state: number): boolean {
-    return state === MATCHED || (state !== FAILED && this.places[state] >= this.complete);
+    return this.accepting[state] === 1;
   }
 
   /** Whether no line that starts with this byte can match. */
@@ -143,26 +151,32 @@ export class Pattern {
     const moving = this.places[state] & this.acceptedBy[byte];
     const restart = this.atStart ? 0n : 1n;
     const places = this.skipStars(((moving & ~this.starred) << 1n) | (moving & this.starred) | restart);
-    // A Map would hash a bigint by its lowest 64 bits alone.
-    const key = places.toString(32);
-    let next = this.states.get(key) ?? UNKNOWN;
+    let next = this.states.get(keyOf(places)) ?? UNKNOWN;
     if (isDecided(this.places[state]) || isDecided(places)) next = MATCHED;
     else if (places === 0n) next = FAILED;
 
     if (next === UNKNOWN) {
       const isFull = this.places.length === MAX_STATES;
-      if (isFull) this.forgetStates();
-      next = this.places.push(places) - 1;
-      this.states.set(key, next);
+      if (isFull) this.startAfresh();
+      next = this.addState(places);
       if (isFull) return next;
     }
     this.table[(state << 8) | byte] = next;
     return next;
   }
 
-  private forgetStates(): void {
-    this.places = this.places.slice(0, START + 1);
+  private addState(places: bigint): number {
+    const state = this.places.push(places) - 1;
+    this.states.set(keyOf(places), state);
+    this.accepting[state] = places >= this.complete ? 1 : 0;
+    return state;
+  }
+
+  private startAfresh(): void {
+    this.places = Array<bigint>(START).fill(0n);
     this.states.clear();
     this.table.fill(UNKNOWN);
+    this.accepting[MATCHED] = 1;
+    this.addState(this.skipStars(1n));
   }
 }
