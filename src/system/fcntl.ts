@@ -1,4 +1,5 @@
 // Locks, leases and descriptor flags. The constants are those of 64-bit Linux on x86 and ARM.
+import fs from 'node:fs';
 import os from 'node:os';
 import { systemError } from './errors.ts';
 import { addressOf, declare, declareChecked, lastErrno } from './libc.ts';
@@ -51,6 +52,11 @@ export function isOpenForWriting(fd: number): boolean | undefined {
 
 export function closeOnExec(fd: number): void {
   checkedFcntl(fd, F_SETFD, FD_CLOEXEC);
+}
+
+/** Keeps whatever we inherited from reaching the programs that we start. Node does that for the first few only. */
+export function closeAllOnExec(): void {
+  for (const fd of fs.readdirSync('/proc/self/fd').map(Number)) if (fd > 2) fcntl(fd, F_SETFD, FD_CLOEXEC);
 }
 
 export function duplicate(fd: number): number {

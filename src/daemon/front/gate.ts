@@ -1,0 +1,89 @@
+// The front's way to a worker: it shows a proof to the supervisor, and may then pass one socket through.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Deferred, deferred } from '../../system/deferred.ts';
+import type { Link } from '../link.ts';
+import { type Ending, type FromFront, type Handover, TRY_LATER, type Verdict } from '../messages.ts';
+import { clientKey } from './address.ts';
+import type { Metrics } from './metrics.ts';
+import { Throttle } from './throttle.ts';
+
+export interface Grant {
+  outcome: 'granted';
+  /** Gives the worker a socket, which this takes over. Resolves when the worker is done with it. */
+  attach(fd: number, handover: Handover): Promise<Ending>;
+  /** Gives the login up, unless it was attached. */
+  abandon(): void;
+}
+
+export type LoginResult = Grant | Exclude<Verdict, { outcome: 'granted' }>;
+export type LoginRequest = Omit<Extract<FromFront, { type: 'login' }>, 'type' | 'id'>;
+
+const GIVEN_UP: LoginResult = { outcome: 'unavailable', reason: '', reply: TRY_LATER };
+
+export class Gate {
+  private readonly link: Link<FromFront>;
+  private readonly metrics: Metrics;
+  private readonly throttle = new Throttle();
+  private readonly verdicts = new Map<number, Deferred<Verdict>>();
+  private readonly endings = new Map<number, Deferred<Ending>>();
+  private nextId = 1;
+
+  constructor(link: Link<FromFront>, metrics: Metrics) {
+    this.link = link;
+    this.metrics = metrics;
+  }
+
+  /** A login that fails takes `delayMs`, however soon the answer was known, so its time tells nothing. */
+  async login(request: LoginRequest, delayMs: number, signal: AbortSignal): Promise<LoginResult> {
+    const client = clientKey(request.address);
+    const { user } = request.credentials;
+    const wait = (ms: number): Promise<void> | undefined =>
+      ms > 0 ? sleep(ms, undefined, { signal }).catch(() => {}) : undefined;
+    await wait(this.throttle.penalty(client) * delayMs);
+    if (signal.aborted) return GIVEN_UP;
+
+    const due = performance.now() + delayMs;
+    const id = this.nextId++;
+    const answer = deferred<Verdict>();
+    this.verdicts.set(id, answer);
+    this.link.send({ type: 'login', id, ...request });
+    const verdict = await answer.promise;
+    if (verdict.outcome === 'granted') {
+      this.metrics.add('logins_total');
+      this.throttle.succeeded(client, user);
+      return this.grant(id);
+    }
+    this.metrics.add(verdict.outcome === 'refused' ? 'login_failures_total' : 'logins_deferred_total');
+    if (verdict.outcome === 'refused') this.throttle.failed(client, user);
+    await wait(due - performance.now());
+    return verdict;
+  }
+
+  private grant(id: number): Grant {
+    let used = false;
+    return {
+      outcome: 'granted',
+      attach: (fd, handover) => {
+        used = true;
+        const ending = deferred<Ending>();
+        this.endings.set(id, ending);
+        this.link.send({ type: 'attach', id, handover }, fd);
+        return ending.promise;
+      },
+      abandon: () => {
+        if (!used) this.link.send({ type: 'abandon', id });
+        used = true;
+      },
+    };
+  }
+
+  onVerdict(id: number, verdict: Verdict): void {
+    this.verdicts.get(id)?.resolve(verdict);
+    this.verdicts.delete(id);
+  }
+
+  onEnded(id: number, ending: Ending): void {
+    this.endings.get(id)?.resolve(ending);
+    this.endings.delete(id);
+  }
+}

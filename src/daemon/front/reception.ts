@@ -1,0 +1,153 @@
+// Takes in each connection: the limits, the PROXY header and implicit TLS, and at its end the disconnect line.
+import { randomBytes } from 'node:crypto';
+import net from 'node:net';
+import type tls from 'node:tls';
+import { newChallenge } from '../../auth/challenge.ts';
+import { plaintextPolicy, serverName } from '../../config/server-config.ts';
+import { errorMessage } from '../../system/errors.ts';
+import { childLog } from '../child.ts';
+import type { Link } from '../link.ts';
+import type { Ending, FromFront, FrontConfiguration } from '../messages.ts';
+import { acceptTls, secureContext } from '../tls.ts';
+import { clientKey, isLoopback, normalizeAddress } from './address.ts';
+import type { Client, Interruption, Protocol } from './client.ts';
+import type { Gate, Grant } from './gate.ts';
+import type { Metrics } from './metrics.ts';
+import { readProxyHeader } from './proxy-header.ts';
+
+const familyOf = (address: string): 'ipv4' | 'ipv6' => (address.includes(':') ? 'ipv6' : 'ipv4');
+
+export class Reception {
+  private readonly protocol: Protocol;
+  private readonly link: Link<FromFront>;
+  private readonly gate: Gate;
+  private readonly metrics: Metrics;
+  private configuration!: FrontConfiguration;
+  private context: tls.SecureContext | undefined;
+  private proxies: net.BlockList | undefined;
+  private readonly open = new Set<AbortController>();
+  private readonly perClient = new Map<string, number>();
+  private readonly idPrefix = randomBytes(3).toString('hex');
+  private nextId = 0;
+  private onEmpty: (() => void) | undefined;
+
+  constructor(protocol: Protocol, link: Link<FromFront>, gate: Gate, metrics: Metrics) {
+    this.protocol = protocol;
+    this.link = link;
+    this.gate = gate;
+    this.metrics = metrics;
+  }
+
+  configure(configuration: FrontConfiguration): void {
+    this.configuration = configuration;
+    this.context = configuration.tls && secureContext(configuration.tls);
+    const { proxyFrom } = configuration.settings;
+    this.proxies = proxyFrom && new net.BlockList();
+    for (const { address, prefix } of proxyFrom ?? []) this.proxies?.addSubnet(address, prefix, familyOf(address));
+  }
+
+  /** Resolves when every connection has ended. */
+  stop(): Promise<void> {
+    for (const connection of this.open) connection.abort('server stopping' satisfies Interruption);
+    return new Promise((resolve) => {
+      this.onEmpty = resolve;
+      if (this.open.size === 0) resolve();
+    });
+  }
+
+  async accept(socket: net.Socket, implicitTls: boolean): Promise<void> {
+    socket.on('error', () => {});
+    const { settings } = this.configuration;
+    const conn = this.idPrefix + (this.nextId++).toString(36);
+    // A client that has left already has no address.
+    let address = normalizeAddress(socket.remoteAddress ?? '0.0.0.0');
+    const log = childLog(this.link, settings.debuglevel, { conn });
+    const turnAway = (reason: string): void => {
+      this.metrics.add('connections_refused_total');
+      log.warn('connection refused', { address, reason });
+      // On a TLS port a line in the clear would be noise, and a handshake is the work that the limit is to save.
+      if (!implicitTls) socket.write(`${this.protocol.refusal(reason)}\r\n`);
+      socket.destroySoon();
+    };
+    if (this.open.size >= settings.maxConnections) return turnAway('too many connections');
+
+    const interrupt = new AbortController();
+    this.open.add(interrupt);
+    this.metrics.set('connections', this.open.size);
+    let key: string | undefined;
+    try {
+      const proxied = this.proxies?.check(address, familyOf(address));
+      if (proxied) address = (await readProxyHeader(socket, interrupt.signal)) ?? address;
+      const held = this.perClient.get(clientKey(address)) ?? 0;
+      if (held >= settings.maxConnectionsPerIp) return turnAway('too many connections from your address');
+      key = clientKey(address);
+      this.perClient.set(key, held + 1);
+      this.metrics.add('connections_total');
+      await this.serve(implicitTls ? this.encrypt(socket) : socket, { conn, address, log }, interrupt);
+    } catch (error) {
+      log.warn('connection dropped', { address, reason: errorMessage(error) });
+      socket.destroy();
+    } finally {
+      if (key !== undefined) this.release(key);
+      this.open.delete(interrupt);
+      this.metrics.set('connections', this.open.size);
+      if (this.open.size === 0) this.onEmpty?.();
+    }
+  }
+
+  private release(key: string): void {
+    const held = (this.perClient.get(key) ?? 1) - 1;
+    if (held === 0) this.perClient.delete(key);
+    else this.perClient.set(key, held);
+  }
+
+  private encrypt(socket: net.Socket): net.Socket {
+    if (!this.context) throw new Error('there is no certificate for the TLS port');
+    return acceptTls(socket, this.context);
+  }
+
+  private async serve(
+    socket: net.Socket,
+    { conn, address, log }: Pick<Client, 'address' | 'log'> & { conn: string },
+    interrupt: AbortController,
+  ): Promise<void> {
+    const { settings, epoch } = this.configuration;
+    const { context } = this;
+    const policy = plaintextPolicy(settings);
+    const abort = (why: Interruption): void => interrupt.abort(why);
+    const deadline =
+      settings.loginTimeout > 0
+        ? setTimeout(abort, settings.loginTimeout * 1000, 'took too long to log in')
+        : undefined;
+    let user: string | undefined;
+    let grant: Grant | undefined;
+    let ending: Ending;
+    try {
+      ending = await this.protocol.serve({
+        socket,
+        address,
+        settings,
+        log,
+        allowPlaintext: policy === 'always' || (policy === 'loopback' && isLoopback(address)),
+        secureContext: context && (() => this.context ?? context),
+        signal: interrupt.signal,
+        challenge: () => newChallenge(epoch, serverName(settings)),
+        login: async (credentials, secure) => {
+          const request = { conn, address, secure, credentials };
+          const result = await this.gate.login(request, settings.loginDelay * 1000, interrupt.signal);
+          if (result.outcome === 'granted') {
+            [user, grant] = [credentials.user, result];
+            clearTimeout(deadline);
+          }
+          return result;
+        },
+      });
+    } finally {
+      clearTimeout(deadline);
+      grant?.abandon();
+    }
+    for (const [name, count] of Object.entries(ending.counts)) this.metrics.add(`${name}_total`, count);
+    const counts = user && Object.fromEntries(this.protocol.counts.map((name) => [name, ending.counts[name] ?? 0]));
+    if (settings.logLogins) log.info('disconnect', { address, user, ...counts, reason: ending.reason });
+  }
+}

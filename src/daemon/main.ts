@@ -1,0 +1,67 @@
+// The command line of mhpopd and mhsmtpd.
+import path from 'node:path';
+import yargs from 'yargs';
+import type { ServerProgram } from '../config/access.ts';
+import type { Assignment } from '../config/config.ts';
+import { DEFAULT_SERVER_FILE } from '../config/server-config.ts';
+import { VERSION } from '../system/version.ts';
+import { isDetachedCopy, reportStart, startDetached } from './detach.ts';
+import { PORT_SETTINGS } from './supervisor/listeners.ts';
+import { startedBySystemd } from './systemd.ts';
+
+const SUMMARY: Record<ServerProgram, string> = {
+  mhpopd: 'Serves MH mail folders over POP3.',
+  mhsmtpd: 'Takes mail from authenticated SMTP clients into MH drafts, and sends it.',
+};
+
+export async function runServer(program: ServerProgram, script: string, args: string[]): Promise<void> {
+  const value = { type: 'string', requiresArg: true } as const;
+  const options = await yargs(args.flatMap(splitAttachedValue))
+    .scriptName(program)
+    .usage(`$0 [options]\n\n${SUMMARY[program]}`)
+    .parserConfiguration({ 'duplicate-arguments-array': false })
+    .options({
+      D: { alias: 'daemon', type: 'boolean', describe: 'Detach once the ports are bound (the default)' },
+      i: { alias: 'foreground', type: 'boolean', describe: 'Stay in the foreground, and log to standard error' },
+      s: { alias: 'config', ...value, describe: `The server configuration file (${DEFAULT_SERVER_FILE})` },
+      p: { alias: 'port', ...value, describe: 'The port to listen on' },
+      l: { alias: 'logdir', ...value, describe: 'The directory of the log file' },
+      t: { alias: 'timeout', ...value, describe: 'Seconds to wait for a silent client' },
+      d: { alias: 'debuglevel', ...value, describe: '1 logs commands; 2 adds the dialogue with clients' },
+    })
+    .strict()
+    .version(`${program} ${VERSION}`)
+    .alias({ h: 'help', v: 'version' })
+    .fail((message) => {
+      throw new Error(`${message}; ${program} -h lists the options`);
+    })
+    .parseAsync();
+
+  const detached = isDetachedCopy();
+  const foreground = options.i || (!options.D && startedBySystemd());
+  if (!foreground && !detached) {
+    for (const warning of await startDetached(script, args)) console.error(`${program}: warning: ${warning}`);
+    return;
+  }
+
+  const flags: Assignment[] = [
+    { file: '-p', name: PORT_SETTINGS[program].plain, value: options.p },
+    { file: '-l', name: 'logdir', value: options.l && path.resolve(options.l) },
+    { file: '-t', name: 'timeout', value: options.t },
+    { file: '-d', name: 'debuglevel', value: options.d },
+  ].flatMap(({ value, ...flag }) => (value === undefined ? [] : [{ ...flag, value }]));
+  const { supervise } = await import('./supervisor/supervisor.ts');
+  const start = supervise({
+    program,
+    children: path.join(path.dirname(script), 'children'),
+    serverFile: options.s === undefined ? undefined : path.resolve(options.s),
+    flags,
+    logToStderr: !detached,
+  });
+  await (detached ? reportStart(start) : start);
+}
+
+/** getopt's `-s/etc/rc` and `-is/etc/rc`, which yargs would read as a row of letters. */
+function splitAttachedValue(arg: string): string[] {
+  return /^(-[Di]*[spltd])([^=].*)$/.exec(arg)?.slice(1) ?? [arg];
+}

@@ -1,0 +1,82 @@
+// What the three kinds of process say to each other. The supervisor checks all that it is told; see checks.ts.
+import type { Epoch } from '../auth/challenge.ts';
+import type { Config } from '../config/config.ts';
+import type { Account } from '../config/profile.ts';
+import type { Settings } from '../config/settings.ts';
+import type { Credentials } from '../pop3/credentials.ts';
+import type { LogFields, LogLevel } from '../system/log.ts';
+import type { Credentials as Ids } from '../system/privileges.ts';
+
+export type Verdict =
+  | { outcome: 'granted' }
+  /** `reason` is for the log alone. */
+  | { outcome: 'refused'; reason: string }
+  /** `reason` is for the log; `reply` is for the client, and says more only to one who has proved who they are. */
+  | { outcome: 'unavailable'; reason: string; reply: string };
+
+export const TRY_LATER = 'cannot log you in now; try again later';
+
+/** How a session ended, and what it did, for the disconnect line and the metrics. */
+export interface Ending {
+  reason: string;
+  counts: Record<string, number>;
+}
+
+/** What a worker needs to go on with a session that the front began. */
+export interface Handover {
+  /** Input that the front has read and not used, in base64. */
+  pending: string;
+  capabilities: string[];
+}
+
+export type ListenerRole = 'plain' | 'tls' | 'metrics';
+
+export interface TlsMaterial {
+  cert: string;
+  key: string;
+}
+
+export interface FrontConfiguration {
+  /** Server-scope settings alone: those of users may hold secrets. */
+  settings: Settings;
+  tls: TlsMaterial | undefined;
+  epoch: Epoch;
+}
+
+export interface LogMessage {
+  type: 'log';
+  level: LogLevel;
+  message: string;
+  fields: LogFields;
+}
+
+/** `id` names one login attempt, from `login` to `ended`. `conn` names the connection in the log. */
+export type FromFront =
+  | LogMessage
+  | { type: 'ready' }
+  | { type: 'login'; id: number; conn: string; address: string; secure: boolean; credentials: Credentials }
+  /** Comes with the socket that the worker is to serve. */
+  | { type: 'attach'; id: number; handover: Handover }
+  | { type: 'abandon'; id: number };
+
+export type ToFront =
+  | { type: 'start'; runAs: Ids | undefined }
+  | { type: 'configure'; configuration: FrontConfiguration }
+  /** Comes with the listening socket. */
+  | { type: 'listen'; key: string; role: ListenerRole }
+  | { type: 'unlisten'; key: string }
+  | { type: 'confirm' }
+  | { type: 'verdict'; id: number; verdict: Verdict }
+  | { type: 'ended'; id: number; ending: Ending }
+  | { type: 'workers'; count: number }
+  | { type: 'stop' };
+
+export type FromWorker =
+  LogMessage | { type: 'verdict'; id: number; verdict: Verdict } | { type: 'ended'; id: number; ending: Ending };
+
+export type ToWorker =
+  | { type: 'start'; account: Account; config: Config }
+  | { type: 'verify'; id: number; conn: string; credentials: Credentials }
+  | { type: 'attach'; id: number; handover: Handover }
+  | { type: 'abandon'; id: number }
+  | { type: 'stop' };

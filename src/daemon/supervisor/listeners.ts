@@ -1,0 +1,94 @@
+// The listening sockets. The supervisor holds them, so clients wait in the backlog while a front is replaced.
+import fs from 'node:fs';
+import type { ServerProgram } from '../../config/access.ts';
+import { SETTINGS, type Settings } from '../../config/settings.ts';
+import { errorCode, errorMessage } from '../../system/errors.ts';
+import { bindListener, boundPort } from '../../system/sockets.ts';
+import type { ListenerRole } from '../messages.ts';
+
+export const PORT_SETTINGS = {
+  mhpopd: { plain: 'pop3port', tls: 'pop3sport', metrics: 'metricsPop3Port' },
+  mhsmtpd: { plain: 'smtpport', tls: 'smtpsport', metrics: 'metricsSmtpPort' },
+} as const;
+
+const EVERY_ADDRESS = '*';
+const FROM_SYSTEMD = 'systemd';
+const FIRST_PASSED_FD = 3;
+
+export interface Endpoint {
+  role: ListenerRole;
+  address: string;
+  port: number;
+}
+
+export interface Listener extends Endpoint {
+  /** The same for the same setting, also where port 0 let the system choose. */
+  key: string;
+  fd: number;
+}
+
+export function endpointsOf(program: ServerProgram, settings: Settings): Endpoint[] {
+  return (['plain', 'tls', 'metrics'] as const).flatMap((role) => {
+    const port = settings[PORT_SETTINGS[program][role]];
+    const addresses = role === 'metrics' ? ['127.0.0.1'] : new Set(settings.listen ?? [EVERY_ADDRESS]);
+    return port === undefined ? [] : [...addresses].map((address) => ({ role, address, port }));
+  });
+}
+
+/** Sockets that systemd passed. One is for implicit TLS if its name is pop3s or smtps, or its port is the TLS port. */
+export function activatedListeners(program: ServerProgram, settings: Settings): Listener[] {
+  const { LISTEN_PID, LISTEN_FDS, LISTEN_FDNAMES = '' } = process.env;
+  if (Number(LISTEN_PID) !== process.pid) return [];
+  return Array.from({ length: Number(LISTEN_FDS) }, (_, index) => {
+    const fd = FIRST_PASSED_FD + index;
+    const port = boundPort(fd);
+    const name = LISTEN_FDNAMES.split(':')[index];
+    const tls = name === 'pop3s' || name === 'smtps' || port === settings[PORT_SETTINGS[program].tls];
+    if (tls && settings.tlsCert === undefined) throw new Error(`systemd passed TLS port ${port}; set tls-cert`);
+    return { key: `fd ${fd}`, role: tls ? 'tls' : 'plain', address: FROM_SYSTEMD, port, fd };
+  });
+}
+
+/** The listeners that the settings ask for, reusing those in `existing`. If one cannot be bound, none is. */
+export function openListeners(program: ServerProgram, settings: Settings, existing: readonly Listener[]): Listener[] {
+  const listeners = existing.filter(({ address }) => address === FROM_SYSTEMD);
+  const wanted = endpointsOf(program, settings).filter(({ role }) => listeners.length === 0 || role === 'metrics');
+  try {
+    for (const endpoint of wanted) {
+      const key = `${endpoint.role} ${endpoint.address} ${endpoint.port}`;
+      const kept = existing.find((listener) => listener.key === key);
+      const fd = kept?.fd ?? bindEndpoint(program, endpoint);
+      listeners.push(kept ?? { ...endpoint, key, fd, port: boundPort(fd) });
+    }
+    return listeners;
+  } catch (error) {
+    for (const listener of listeners) if (!existing.includes(listener)) fs.closeSync(listener.fd);
+    throw error;
+  }
+}
+
+/** Throws an error that says what to change. */
+export function bindEndpoint(program: ServerProgram, { role, address, port }: Endpoint): number {
+  try {
+    return address === EVERY_ADDRESS ? bindEveryAddress(port) : bindListener(address, port, false);
+  } catch (error) {
+    const { name } = SETTINGS[PORT_SETTINGS[program][role]];
+    const explanations: Record<string, string> = {
+      EADDRINUSE: `the port is in use; stop the other server or change ${name}`,
+      EACCES: `only root may use a port below 1024; change ${name}`,
+      EADDRNOTAVAIL: 'this machine has no such address; change listen',
+    };
+    const code = errorCode(error);
+    const reason = explanations[code ?? ''] ?? errorMessage(error);
+    throw Object.assign(new Error(`cannot listen on ${address} port ${port}: ${reason}`), { code });
+  }
+}
+
+function bindEveryAddress(port: number): number {
+  try {
+    return bindListener('::', port, true);
+  } catch (error) {
+    if (errorCode(error) !== 'EAFNOSUPPORT') throw error;
+    return bindListener('0.0.0.0', port, false);
+  }
+}

@@ -1,0 +1,182 @@
+// Each login from the front's request to the session's end. The front reaches a worker only through here, and only
+// after that worker has accepted the proof.
+import fs from 'node:fs';
+import { findAccount, isAccountName, ownIds } from '../../auth/accounts.ts';
+import { ChallengeLedger } from '../../auth/challenge.ts';
+import { type ServerProgram, whyDenied } from '../../config/access.ts';
+import type { Config } from '../../config/config.ts';
+import type { Account } from '../../config/profile.ts';
+import { errorMessage } from '../../system/errors.ts';
+import type { Log, LogFields } from '../../system/log.ts';
+import type { Link } from '../link.ts';
+import { type Ending, type FromFront, type Handover, type ToFront, TRY_LATER, type Verdict } from '../messages.ts';
+import { type Worker, WorkerPool } from './workers.ts';
+
+type Request = Extract<FromFront, { type: 'login' }>;
+
+/** One front's link, and its logins by the ids that it gave them. */
+export interface Caller {
+  link: Link<ToFront>;
+  logins: Map<number, Login>;
+}
+
+interface Login {
+  /** The id that the worker knows. It is ours, so that a new front cannot collide with a dead one's. */
+  ticket: number;
+  frontId: number;
+  caller: Caller;
+  worker: Worker;
+  challenge: string | undefined;
+  fields: LogFields;
+  state: 'checking' | 'granted' | 'attached';
+  deadline: NodeJS.Timeout;
+}
+
+const CHECK_TIMEOUT_MS = 30_000;
+
+const unavailable = (reason: string): Verdict => ({ outcome: 'unavailable', reason, reply: TRY_LATER });
+
+export class Logins {
+  readonly challenges: ChallengeLedger = new ChallengeLedger();
+  readonly pool: WorkerPool;
+  private config: Config;
+  private readonly program: ServerProgram;
+  private readonly log: Log;
+  private readonly byTicket = new Map<number, Login>();
+  private nextTicket = 1;
+
+  constructor(program: ServerProgram, script: string, config: Config, log: Log, onCount: (workers: number) => void) {
+    this.program = program;
+    this.config = config;
+    this.log = log;
+    this.pool = new WorkerPool(script, config, log, {
+      message: (worker, message) => {
+        const login = this.byTicket.get(message.id);
+        // One that timed out or was abandoned is no longer known.
+        if (!login) return;
+        if (login.worker !== worker) throw new Error("a message about another worker's login");
+        if (message.type === 'ended') this.end(login, message.ending);
+        else if (login.state === 'checking') this.decide(login, message.verdict);
+      },
+      gone: (worker) => {
+        for (const login of this.byTicket.values()) {
+          if (login.worker === worker) this.end(login, { reason: 'worker died', counts: {} });
+        }
+      },
+      count: onCount,
+    });
+  }
+
+  reconfigure(config: Config): void {
+    this.config = config;
+    this.pool.reconfigure(config);
+  }
+
+  begin(caller: Caller, { id, conn, address, secure, credentials }: Request): void {
+    if (caller.logins.has(id)) throw new Error('a login id that is in use');
+    const user = isAccountName(credentials.user) ? credentials.user : '(invalid)';
+    const fields = { conn, address, user, method: credentials.mechanism, tls: secure };
+    const found = this.findWorker(credentials.user);
+    if ('outcome' in found) {
+      this.answer(caller, id, found, fields);
+      return;
+    }
+    const login: Login = {
+      ticket: this.nextTicket++,
+      frontId: id,
+      caller,
+      worker: found,
+      challenge: 'challenge' in credentials ? credentials.challenge : undefined,
+      fields,
+      state: 'checking',
+      deadline: setTimeout(() => this.expire(login), CHECK_TIMEOUT_MS),
+    };
+    caller.logins.set(id, login);
+    this.byTicket.set(login.ticket, login);
+    found.child.link.send({ type: 'verify', id: login.ticket, conn, credentials });
+  }
+
+  private findWorker(name: string): Worker | Verdict {
+    const full = unavailable('all workers are busy; raise max-workers');
+    try {
+      const admitted = this.admit(name);
+      if (typeof admitted !== 'string') return this.pool.acquire(admitted) ?? full;
+      // A full server must not answer real names one way and others another.
+      return this.pool.isFull ? full : { outcome: 'refused', reason: admitted };
+    } catch (error) {
+      return unavailable(errorMessage(error));
+    }
+  }
+
+  /** The account, or why it may not log in. */
+  private admit(name: string): Account | string {
+    const account = findAccount(name, this.config.settings);
+    if (!account) return 'unknown user';
+    const [uid] = ownIds();
+    if (uid !== 0 && account.uid !== uid) return 'a server that root did not start serves its own user alone';
+    return whyDenied(this.config.settings, this.program, account) ?? account;
+  }
+
+  private decide(login: Login, claimed: Verdict): void {
+    const replayed =
+      claimed.outcome !== 'refused' && login.challenge !== undefined && !this.challenges.redeem(login.challenge);
+    const verdict: Verdict = replayed ? { outcome: 'refused', reason: 'a stale or replayed digest' } : claimed;
+    if (verdict.outcome === 'granted') {
+      login.state = 'granted';
+      login.worker.served = true;
+    } else {
+      this.drop(login);
+    }
+    this.answer(login.caller, login.frontId, verdict, login.fields);
+  }
+
+  private answer(caller: Caller, id: number, verdict: Verdict, fields: LogFields): void {
+    // The front has no use for the reason, and must not learn from it which accounts exist.
+    caller.link.send({ type: 'verdict', id, verdict: 'reason' in verdict ? { ...verdict, reason: '' } : verdict });
+    if (verdict.outcome === 'refused') this.log.warn('login failed', { ...fields, reason: verdict.reason });
+    else if (verdict.outcome === 'unavailable') this.log.error('login deferred', { ...fields, reason: verdict.reason });
+    else if (this.config.settings.logLogins) this.log.info('login', fields);
+  }
+
+  /** Passes the front's socket on to the worker. A login that was not granted gets nowhere. */
+  attach(caller: Caller, id: number, handover: Handover, fd: number | undefined): void {
+    const login = caller.logins.get(id);
+    if (login?.state === 'granted' && fd !== undefined) {
+      login.state = 'attached';
+      clearTimeout(login.deadline);
+      login.worker.child.link.send({ type: 'attach', id: login.ticket, handover }, fd);
+      return;
+    }
+    if (fd !== undefined) fs.closeSync(fd);
+    if (login && login.state !== 'granted') throw new Error('a request for a worker with no proof');
+    // Unknown also when the worker died a moment ago.
+    const ending = { reason: login ? 'out of file descriptors' : 'no such login', counts: {} };
+    if (login) this.end(login, ending);
+    else caller.link.send({ type: 'ended', id, ending });
+  }
+
+  abandon(caller: Caller, id: number): void {
+    const login = caller.logins.get(id);
+    if (login && login.state !== 'attached') this.drop(login);
+  }
+
+  private expire(login: Login): void {
+    // A worker that is stuck, say on a dead file server, gets no more logins.
+    if (login.state === 'checking') this.pool.retire(login.worker);
+    this.end(login, { reason: 'no answer in time', counts: {} });
+  }
+
+  private end(login: Login, ending: Ending): void {
+    this.drop(login);
+    if (login.state === 'checking') this.answer(login.caller, login.frontId, unavailable(ending.reason), login.fields);
+    else login.caller.link.send({ type: 'ended', id: login.frontId, ending });
+  }
+
+  private drop(login: Login): void {
+    clearTimeout(login.deadline);
+    login.caller.logins.delete(login.frontId);
+    this.byTicket.delete(login.ticket);
+    if (login.state !== 'attached') login.worker.child.link.send({ type: 'abandon', id: login.ticket });
+    this.pool.release(login.worker);
+  }
+}

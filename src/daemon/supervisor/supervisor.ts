@@ -1,0 +1,159 @@
+// The process that keeps root. It parses no network input, and opens no file under a user's home.
+import fs from 'node:fs';
+import path from 'node:path';
+import { ownIds, readAccountsFile } from '../../auth/accounts.ts';
+import type { ServerProgram } from '../../config/access.ts';
+import type { Assignment, Config } from '../../config/config.ts';
+import { describeProblem, throwOnErrors } from '../../config/problem.ts';
+import { loadServerConfig } from '../../config/server-config.ts';
+import { SERVER_SETTINGS, type Settings } from '../../config/settings.ts';
+import { deferred } from '../../system/deferred.ts';
+import { errorMessage } from '../../system/errors.ts';
+import { closeAllOnExec } from '../../system/fcntl.ts';
+import { findUser } from '../../system/passwd.ts';
+import type { Credentials } from '../../system/privileges.ts';
+import { VERSION } from '../../system/version.ts';
+import type { TlsMaterial } from '../messages.ts';
+import { notify } from '../systemd.ts';
+import { readTlsMaterial } from '../tls.ts';
+import { type FrontPlan, FrontProcess } from './front-process.ts';
+import { activatedListeners, type Listener, openListeners } from './listeners.ts';
+import { ServerLog } from './log-outputs.ts';
+import { Logins } from './logins.ts';
+import { claimPidFile } from './pid-file.ts';
+
+export interface Launch {
+  program: ServerProgram;
+  /** The directory of the front's and the worker's scripts. */
+  children: string;
+  serverFile: string | undefined;
+  flags: Assignment[];
+  logToStderr: boolean;
+}
+
+function readConfig({ serverFile, flags }: Launch): { config: Config; warnings: string[] } {
+  const { config, problems } = loadServerConfig(serverFile, flags);
+  throwOnErrors(problems);
+  const { accounts, tlsCert, plaintextAuth } = config.settings;
+  if (accounts !== undefined) readAccountsFile(accounts);
+  const warnings = problems.map(describeProblem);
+  if (tlsCert === undefined && plaintextAuth === undefined) {
+    warnings.push('passwords and mail cross the network unencrypted; set tls-cert and tls-key, or run mhctl init');
+  }
+  return { config, warnings };
+}
+
+/** Undefined when we are not root, and so have nothing to drop. */
+export function frontCredentials({ runAs }: Settings): Credentials | undefined {
+  if (ownIds()[0] !== 0) return undefined;
+  const user = findUser(runAs);
+  if (!user) throw new Error(`run-as: there is no user "${runAs}"`);
+  if (user.uid === 0) throw new Error(`run-as: "${runAs}" is root; name an account without rights`);
+  return { uid: user.uid, gid: user.gid, groups: [user.gid] };
+}
+
+/** Starts the server, and resolves with its warnings once it accepts connections. It then runs until a signal. */
+export async function supervise(launch: Launch): Promise<string[]> {
+  const { program } = launch;
+  const script = (role: string): string => path.join(launch.children, `${program}-${role}.cjs`);
+  const { config: initial, warnings } = readConfig(launch);
+  let config = initial;
+  let tls = readTlsMaterial(config.settings);
+  const runAs = frontCredentials(config.settings);
+
+  // A signal that comes early waits its turn behind the start, as a stop does behind a reload.
+  const { promise: started, resolve: markStarted } = deferred();
+  let turn = started;
+  process.on('SIGHUP', () => {
+    turn = turn.then(reload);
+  });
+  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => void started.then(stop));
+  // Node's default is to open its debugger, which any local user could then attach to.
+  process.on('SIGUSR1', () => {});
+
+  const removePidFile = await claimPidFile(program, config.settings);
+  process.once('exit', removePidFile);
+  const serverLog = new ServerLog(program, launch.logToStderr);
+  const { log } = serverLog;
+  serverLog.configure(config.settings);
+  let listeners = openListeners(program, config.settings, activatedListeners(program, config.settings));
+  process.chdir('/');
+  closeAllOnExec();
+  process.on('uncaughtException', (error) => {
+    log.error('the supervisor failed', { reason: error.stack });
+    process.exit(1);
+  });
+
+  const logins = new Logins(program, script('worker'), config, log, (count) => front.send({ type: 'workers', count }));
+  const front: FrontProcess = new FrontProcess(script('front'), runAs, plan(), logins, log);
+  let stopping = false;
+  try {
+    await front.start();
+  } catch (error) {
+    await logins.pool.stop();
+    throw error;
+  }
+  announce([], warnings);
+  log.info('ready', { version: VERSION });
+  notify('READY');
+  markStarted();
+  return warnings;
+
+  function plan(): FrontPlan {
+    const serverScope = Object.entries(config.settings).filter(([key]) => key in SERVER_SETTINGS);
+    const settings = Object.fromEntries(serverScope) as Settings;
+    return { configuration: { settings, tls, epoch: logins.challenges.epoch }, listeners };
+  }
+
+  function announce(before: readonly Listener[], notes: readonly string[]): void {
+    for (const note of notes) log.warn(note);
+    for (const listener of listeners) {
+      if (!before.includes(listener))
+        log.info('listening', { on: listener.address, port: listener.port, role: listener.role });
+    }
+  }
+
+  /** Runs one part of a reload. If it fails, that part stays as it was. */
+  function orKeep<T>(what: string, old: T, renew: () => T): T {
+    try {
+      return renew();
+    } catch (error) {
+      log.error(`reload: keeping the old ${what}`, { reason: errorMessage(error) });
+      return old;
+    }
+  }
+
+  async function reload(): Promise<void> {
+    if (stopping) return;
+    notify('RELOADING');
+    const before = listeners;
+    const next = orKeep('configuration', { config, warnings: [] }, () => readConfig(launch));
+    config = next.config;
+    const { settings } = config;
+    if (settings.runAs !== initial.settings.runAs) next.warnings.push('a new run-as takes effect at the next start');
+    orKeep('log', undefined, () => serverLog.configure(settings));
+    tls = orKeep<TlsMaterial | undefined>('certificate', tls, () => readTlsMaterial(settings));
+    listeners = orKeep('ports', listeners, () => openListeners(program, settings, before));
+    for (const listener of before) if (!listeners.includes(listener)) fs.closeSync(listener.fd);
+    logins.reconfigure(config);
+    await front.update(plan());
+    announce(before, next.warnings);
+    log.info('reloaded');
+    notify('READY');
+  }
+
+  async function stop(): Promise<void> {
+    if (stopping) return;
+    stopping = true;
+    notify('STOPPING');
+    log.info('stopping');
+    for (const { fd } of listeners) fs.closeSync(fd);
+    setTimeout(() => {
+      log.warn('stopped at stop-timeout; a command that still runs is left to finish');
+      process.exit(0);
+    }, config.settings.stopTimeout * 1000);
+    await Promise.all([front.stop(), logins.pool.stop()]);
+    log.info('stopped');
+    process.exit(0);
+  }
+}

@@ -1,0 +1,136 @@
+// One user's process. It gives up root before it reads anything of theirs.
+import { setMaxListeners } from 'node:events';
+import fs from 'node:fs';
+import type net from 'node:net';
+import { ownIds } from '../../auth/accounts.ts';
+import { readSecret, type Secret } from '../../auth/password-file.ts';
+import { whyUnproven } from '../../auth/proof.ts';
+import type { Config } from '../../config/config.ts';
+import { describeProblem } from '../../config/problem.ts';
+import { type Account, loadProfile, type Profile } from '../../config/profile.ts';
+import type { Credentials } from '../../pop3/credentials.ts';
+import { errorCode, errorMessage } from '../../system/errors.ts';
+import type { Log } from '../../system/log.ts';
+import { becomeUser } from '../../system/privileges.ts';
+import { streamOver } from '../../system/sockets.ts';
+import { oneLine } from '../../system/text.ts';
+import { childLog, linkToSupervisor } from '../child.ts';
+import { type Ending, type FromWorker, type Handover, type ToWorker, TRY_LATER, type Verdict } from '../messages.ts';
+
+/** A login whose proof was accepted. The profile is read anew for each. */
+export interface Session {
+  profile: Profile;
+  /** The mail password, for incprompt. Undefined if only its hash is stored and the client did not send it. */
+  password: string | undefined;
+  log: Log;
+  /** Aborts when the server stops. */
+  signal: AbortSignal;
+}
+
+export type ServeSession = (socket: net.Socket, session: Session, handover: Handover) => Promise<Ending>;
+
+/** Faults of the moment, which must not make a client throw away a right password. */
+const PASSING_FAULTS = /\b(EMFILE|ENFILE|ENOMEM|EIO|ESTALE)\b/;
+
+export function runWorker(program: string, serve: ServeSession): void {
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
+  /** Undefined while the proof is being checked. */
+  const logins = new Map<number, Session | undefined>();
+  const warned = new Set<string>();
+  let self: { account: Account; config: Config } | undefined;
+
+  const link = linkToSupervisor<ToWorker, FromWorker>({
+    stop,
+    orphaned: stop,
+    message(message, takeDescriptor) {
+      if (message.type === 'start') {
+        if (ownIds()[0] === 0) becomeUser(message.account);
+        process.title = `${program}: worker ${message.account.name}`;
+        self = message;
+      } else if (message.type === 'verify') void verify(message.id, message.conn, message.credentials);
+      else if (message.type === 'attach') void attach(message.id, message.handover, takeDescriptor());
+      else if (message.type === 'abandon') logins.delete(message.id);
+      else stop();
+    },
+  });
+  process.title = `${program}: spare worker`;
+
+  // Nothing here calls exit: the process ends by itself when its last commit and command are over.
+  function stop(): void {
+    stopping.abort();
+    link.unref();
+  }
+
+  async function verify(id: number, conn: string, credentials: Credentials): Promise<void> {
+    logins.set(id, undefined);
+    let verdict: Verdict;
+    try {
+      verdict = await judge(id, conn, credentials);
+    } catch (error) {
+      const reason = oneLine(errorMessage(error));
+      const passing = PASSING_FAULTS.test(errorCode(error) ?? '');
+      verdict = passing ? { outcome: 'unavailable', reason, reply: TRY_LATER } : { outcome: 'refused', reason };
+    }
+    link.send({ type: 'verdict', id, verdict });
+  }
+
+  async function judge(id: number, conn: string, credentials: Credentials): Promise<Verdict> {
+    if (!self || stopping.signal.aborted) return { outcome: 'unavailable', reason: 'stopping', reply: TRY_LATER };
+    const log = childLog(link, self.config.settings.debuglevel, { conn });
+    const { profile, problems } = loadProfile(self.account, self.config);
+    const errors = oneLine(
+      problems
+        .filter(({ severity }) => severity === 'error')
+        .map(describeProblem)
+        .join('; '),
+    );
+    if (PASSING_FAULTS.test(errors)) return { outcome: 'unavailable', reason: errors, reply: TRY_LATER };
+
+    // What is wrong with the user's files is told only after the proof, or it would show that the account exists.
+    const refused = (reason: string): Verdict => ({
+      outcome: 'refused',
+      reason: errors ? `${reason}; ${errors}` : reason,
+    });
+    let secret: Secret;
+    try {
+      secret = readSecret(profile);
+    } catch (error) {
+      if (errors === '') throw error;
+      return refused(oneLine(errorMessage(error)));
+    }
+    const flaw = await whyUnproven(credentials, secret);
+    if (flaw !== undefined) return refused(flaw);
+    if (errors !== '') return { outcome: 'unavailable', reason: errors, reply: errors };
+
+    for (const warning of problems.slice(0, 20).map(describeProblem)) {
+      if (!warned.has(warning)) log.warn(warning);
+      warned.add(warning);
+    }
+    const sent = 'password' in credentials ? credentials.password : undefined;
+    const password = secret.kind === 'plain' ? secret.password : sent;
+    if (logins.has(id)) logins.set(id, { profile, password, log, signal: stopping.signal });
+    return { outcome: 'granted' };
+  }
+
+  async function attach(id: number, handover: Handover, fd: number | undefined): Promise<void> {
+    const session = logins.get(id);
+    logins.delete(id);
+    let ending: Ending = { reason: 'out of file descriptors', counts: {} };
+    if (session && fd !== undefined) {
+      let socket: net.Socket | undefined;
+      try {
+        socket = streamOver(fd).on('error', () => {});
+        ending = await serve(socket, session, handover);
+      } catch (error) {
+        session.log.error('session failed', { reason: errorMessage(error) });
+        if (socket) socket.destroy();
+        else fs.closeSync(fd);
+        ending = { reason: 'internal error', counts: {} };
+      }
+    } else if (fd !== undefined) {
+      fs.closeSync(fd);
+    }
+    link.send({ type: 'ended', id, ending });
+  }
+}
