@@ -3,7 +3,7 @@ import type { Profile } from '../config/profile.ts';
 import { fsync, syncPath, temporaryPath, writeAll } from '../system/files.ts';
 import { ensureDirectory, linkAsMessage, nextNumber } from './folder.ts';
 import { NumberSet } from './number-set.ts';
-import { markNew, updateSequences } from './sequences.ts';
+import { forget, markNew, updateSequences } from './sequences.ts';
 
 /** A message being written. It has a hidden name until it is whole and on disk, so no reader sees a part of it. */
 export class NewMessage {
@@ -61,11 +61,12 @@ export class NewMessage {
   }
 }
 
-/** Stores new mail in a folder, unseen, and resolves with its number once it is on disk. */
+/** Stores new mail in a folder, by default as unseen, and resolves with its number once it is on disk. */
 export async function deliver(
   profile: Profile,
   directory: string,
   content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  { unseen }: { unseen: boolean } = { unseen: true },
 ): Promise<number> {
   await ensureDirectory(profile, directory);
   const message = new NewMessage(directory, profile.settings.msgProtect);
@@ -77,6 +78,9 @@ export async function deliver(
   }
   const number = await message.commit();
   // The mail is stored. To report a failure now would only have it delivered a second time.
-  await updateSequences(profile, directory, (all) => markNew(profile, all, NumberSet.of([number]))).catch(() => {});
+  const added = NumberSet.of([number]);
+  await updateSequences(profile, directory, (all) =>
+    unseen ? markNew(profile, all, added) : forget(all, added),
+  ).catch(() => {});
   return number;
 }

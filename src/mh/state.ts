@@ -1,15 +1,15 @@
-// Our own files live in one hidden directory under the MH directory, where `folders -recurse` does not look.
+// Our own files are hidden files in the MH directory. `folders` would list a directory, even a hidden one.
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { ensureDirectory } from './folder.ts';
 import { type LockedFile, lockFile } from './lock.ts';
 
 export function statePath(profile: Profile, name: string): string {
-  return path.join(profile.mhDirectory, '.mhpopd', name);
+  return path.join(profile.mhDirectory, `.mhpopd.${name}`);
 }
 
 export function ensureStateDirectory(profile: Profile): Promise<void> {
-  return ensureDirectory(profile, statePath(profile, ''), 0o700);
+  return ensureDirectory(profile, profile.mhDirectory);
 }
 
 /**

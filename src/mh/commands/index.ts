@@ -13,6 +13,7 @@ export const BUILT_INS: Record<string, BuiltIn> = {
   rmm: { summary: 'Remove messages', load: async () => (await import('./rmm.ts')).rmm },
   inc: { summary: 'Incorporate new mail', load: async () => (await import('./inc.ts')).inc },
   packf: { summary: 'Pack messages into an mbox or MMDF file', load: async () => (await import('./packf.ts')).packf },
+  send: { summary: 'Send a draft', load: async () => (await import('./send.ts')).send },
 };
 
 export async function runBuiltIn(name: string, invocation: Invocation): Promise<number> {

@@ -1,0 +1,95 @@
+// Removes messages by the user's rmmproc.
+import path from 'node:path';
+import { ConfigError } from '../../config/problem.ts';
+import type { Profile } from '../../config/profile.ts';
+import { splitOnSpace } from '../../config/words.ts';
+import type { Log } from '../../system/log.ts';
+import type { Listing } from '../index/catalog.ts';
+import { isSameFile } from '../index/entry.ts';
+import { changeDeletedUids, isStillThere } from '../index/popped.ts';
+import { removeMessages } from '../remove.ts';
+import { pruneSequences } from '../sequences.ts';
+import { type Command, findCommand, folderArgument } from './find-command.ts';
+import { type Job, startJob } from './job.ts';
+import { describeFailure, runCommand } from './run-command.ts';
+
+/** Well within the system's limit on arguments. */
+const NUMBERS_PER_RUN = 20_000;
+
+/** Undefined where the user has none. Throws a ConfigError for one that cannot work. */
+export function findRmmproc(profile: Profile): Command | undefined {
+  const { rmmproc } = profile.settings;
+  if (rmmproc === undefined) return undefined;
+  const command = findCommand(profile, rmmproc, 'rmm', 'rmmproc');
+  const [theirs = ''] = splitOnSpace(profile.mhEntries.get('rmmproc') ?? '');
+  if (command.name === 'rmm' && command.file !== undefined && path.basename(theirs) === 'rmm') {
+    throw new ConfigError(
+      `"rmmproc: ${theirs}" in ${profile.mhProfileFile} makes rmm call itself forever; move that line to ~/.mhpopdrc`,
+    );
+  }
+  return command;
+}
+
+/** Removes messages of one folder. The job's result is why that failed, or '' if it did not. */
+export function startRemoval(
+  profile: Profile,
+  command: Command,
+  directory: string,
+  messages: Listing,
+  log: Log,
+): Job<string> {
+  return startJob(profile.settings.rmmTimeout, async (alive) => {
+    let failure = '';
+    if (command.file === undefined) await removeOurselves(profile, command, directory, messages, alive);
+    else failure = await removeByProgram(profile, command, directory, messages, log, alive);
+    const removed = messages.filter((entry) => !isStillThere(entry)).map(({ uid }) => uid);
+    await changeDeletedUids(profile, directory, { removed });
+    return failure;
+  });
+}
+
+function removeOurselves(
+  profile: Profile,
+  command: Command,
+  directory: string,
+  messages: Listing,
+  alive: () => void,
+): Promise<void> {
+  const byNumber = new Map(messages.map((entry) => [entry.number, entry]));
+  const switches = [...splitOnSpace(profile.mhEntries.get('rmm') ?? ''), ...command.args];
+  return removeMessages(profile, directory, byNumber.keys(), {
+    unlink: /^-u/.test(switches.findLast((word) => /^-(no)?u/.test(word)) ?? ''),
+    confirm(number, stats) {
+      alive();
+      const entry = byNumber.get(number);
+      return entry !== undefined && isSameFile(entry, stats);
+    },
+  });
+}
+
+async function removeByProgram(
+  profile: Profile,
+  command: Command,
+  directory: string,
+  messages: Listing,
+  log: Log,
+  alive: () => void,
+): Promise<string> {
+  const isRmm = command.name === 'rmm';
+  const folder = isRmm ? [folderArgument(profile, path.relative(profile.mhDirectory, directory))] : [];
+  for (let start = 0; start < messages.length; start += NUMBERS_PER_RUN) {
+    let batch = messages.slice(start, start + NUMBERS_PER_RUN).filter(isStillThere);
+    // With no numbers at all, rmm would remove the current message.
+    while (batch.length > 0) {
+      const args = [...command.args, ...folder, ...batch.map(({ number }) => String(number))];
+      const outcome = await runCommand(profile, command, args, { timeoutSeconds: 0, log, cwd: directory, alive }).done;
+      if (outcome.status === 0) break;
+      // rmm removes nothing if one of its numbers has just gone, so it gets the rest again.
+      const left = batch.filter(isStillThere);
+      if (left.length === batch.length || (!isRmm && left.length > 0)) return describeFailure(outcome);
+      batch = left;
+    }
+  }
+  if (!isRmm) await pruneSequences(profile, directory);
+  return '';
+}

@@ -1,0 +1,125 @@
+// Runs a command for a server: a program under a pty, or a built-in command in this process.
+import os from 'node:os';
+import type { Profile } from '../../config/profile.ts';
+import { errorMessage } from '../../system/errors.ts';
+import type { Log } from '../../system/log.ts';
+import { oneLine } from '../../system/text.ts';
+import { runBuiltIn } from '../commands/index.ts';
+import { commandEnvironment } from './environment.ts';
+import type { Command } from './find-command.ts';
+import { type Job, startJob } from './job.ts';
+import { answerPrompts, type Prompt, withoutWelcome } from './prompts.ts';
+import { type Pty, startPty } from './pty.ts';
+
+export interface Outcome {
+  /** Undefined if it could not start, or a signal killed it. */
+  status: number | undefined;
+  /** Standard output and error together, with LF line ends and without the prompt's answer. */
+  output: string;
+  /** There was more output than is kept. */
+  truncated: boolean;
+}
+
+export interface RunOptions {
+  timeoutSeconds: number;
+  log: Log;
+  /** The default is the home directory. */
+  cwd?: string;
+  prompt?: Prompt;
+  /** Told of each sign of life, for a job that this command is a part of. */
+  alive?: () => void;
+}
+
+/** Room for the numbers of a million messages. Output past it is dropped, and no longer counts as a sign of life. */
+export const MAX_OUTPUT_BYTES = 8 * 1024 * 1024;
+
+/** The job does not reject: a failure is an outcome. */
+export function runCommand(
+  profile: Profile,
+  command: Command,
+  args: readonly string[],
+  options: RunOptions,
+): Job<Outcome> {
+  const { log, prompt, cwd = profile.account.home } = options;
+  const label = command.file ?? `built-in ${command.name}`;
+  log.debug('running', { command: label, args: args.slice(0, 20).join(' ') });
+
+  const job = startJob(options.timeoutSeconds, async (alive): Promise<Outcome> => {
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+    const keep = (output: string | Uint8Array): void => {
+      if (bytes > MAX_OUTPUT_BYTES) return;
+      chunks.push(Buffer.from(output));
+      bytes += chunks[chunks.length - 1].length;
+      alive();
+      options.alive?.();
+    };
+    const env = commandEnvironment(profile);
+    let status: number | undefined;
+    try {
+      if (command.file === undefined) {
+        status = await runBuiltIn(command.name, {
+          profile,
+          args,
+          env,
+          cwd,
+          write: async (output) => keep(output),
+          warn: (message) => keep(`${command.name}: ${message}\n`),
+          progress: alive,
+          ask: prompt && (async (_question, how) => (how?.secret ? prompt.answer : 'yes')),
+        });
+      } else {
+        status = await runProgram([command.file, ...args], env, cwd, prompt, keep);
+      }
+    } catch (error) {
+      keep(`\n${command.name}: ${errorMessage(error)}\n`);
+    }
+    const truncated = bytes > MAX_OUTPUT_BYTES;
+    let output = withoutWelcome(Buffer.concat(chunks).toString().replaceAll('\r\n', '\n'));
+    if (truncated) output = output.slice(0, output.lastIndexOf('\n') + 1);
+    // The terminal echoes what we typed, unless the command turned that off.
+    if (prompt) output = output.replaceAll(prompt.answer, '(hidden)');
+    log.debug('finished', { command: label, status, output: lastWords(output) || undefined });
+    return { status, output, truncated };
+  });
+  void job.inTime.then((outcome) => {
+    if (!outcome)
+      log.warn('command is silent; moving on while it runs', { command: label, seconds: options.timeoutSeconds });
+  });
+  return job;
+}
+
+async function runProgram(
+  argv: readonly string[],
+  env: Record<string, string>,
+  cwd: string,
+  prompt: RunOptions['prompt'],
+  keep: (output: Uint8Array) => void,
+): Promise<number> {
+  const watch = answerPrompts(prompt, (text) => pty.type(text));
+  const pty: Pty = startPty(argv, env, cwd, (output) => {
+    keep(output);
+    watch(output);
+  });
+  const { status, signal } = await pty.exited;
+  if (signal === 0) return status;
+  const name = Object.entries(os.constants.signals).find(([, number]) => number === signal)?.[0];
+  throw new Error(`killed by ${name ?? `signal ${signal}`}`);
+}
+
+/** The end of a command's output on one line, which is where it says why it failed. */
+export function lastWords(output: string): string {
+  const lines = output.slice(-4000).split('\n');
+  return oneLine(
+    lines
+      .filter((line) => line.trim() !== '')
+      .slice(-4)
+      .map((line) => line.trim())
+      .join('; '),
+    400,
+  );
+}
+
+export function describeFailure({ status, output }: Outcome): string {
+  return lastWords(output) || `exit status ${status}`;
+}

@@ -1,0 +1,129 @@
+// Sends a draft file: one that mhsmtpd stored with its envelope, or one that a person wrote, as MH's send would.
+import { isAscii } from 'node:buffer';
+import fs from 'node:fs';
+import path from 'node:path';
+import type { Profile } from '../../config/profile.ts';
+import { errorMessage } from '../../system/errors.ts';
+import { openRegular, syncPath } from '../../system/files.ts';
+import { folderPath } from '../folder.ts';
+import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '../header.ts';
+import { bytesToText, loadAddressParser } from '../header-text.ts';
+import { deliver } from '../new-message.ts';
+import { formatDate, localAddress, newMessageId } from '../notice.ts';
+import { dispatch, type Router } from './dispatch.ts';
+import { addressKey, type Envelope, type Rejection, SendError } from './envelope.ts';
+import { formatAddressField, formatTextField } from './fields.ts';
+import { readEnvelope } from './kept-envelope.ts';
+import { chunksOf, isEightBit, type Outgoing } from './outgoing.ts';
+
+interface Prepared {
+  envelope: Envelope;
+  message: Outgoing;
+  /** The folders that get a copy. */
+  fcc: string[];
+}
+
+const bytesOf = (header: Header, fields: readonly Field[]): Buffer[] =>
+  fields.map(({ start, end }) => header.bytes.subarray(start, end));
+
+/**
+ * Throws a SendError if nobody got the draft. Otherwise it resolves with whoever did not, and if that is nobody, the
+ * draft has become a backup with a comma before its name.
+ */
+export async function sendDraft(profile: Profile, file: string, router: Router): Promise<Rejection[]> {
+  const { fd, stats } = openRegular(file);
+  try {
+    const header = readHeaderFrom(fd);
+    const kept = readEnvelope(header);
+    const { envelope, message, fcc } = kept ? asSubmitted(kept, header, fd) : await asWritten(profile, header, fd);
+    const rejections = await dispatch(profile, envelope, message, router);
+    for (const folder of fcc) {
+      await deliver(profile, folderPath(profile, folder), chunksOf(message), { unseen: false }).catch((error) =>
+        rejections.push({ address: `+${folder}`, reason: errorMessage(error) }),
+      );
+    }
+    if (rejections.length === 0) await keepAsBackup(file, stats.ino);
+    return rejections;
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+// The mail is gone, so a failure here is no failure to send: to say so would have it sent twice.
+async function keepAsBackup(file: string, ino: number): Promise<void> {
+  try {
+    if (fs.statSync(file).ino !== ino) return;
+    fs.renameSync(file, path.join(path.dirname(file), `,${path.basename(file)}`));
+    await syncPath(path.dirname(file));
+  } catch {
+    // The draft stays under its name.
+  }
+}
+
+/** The client's own bytes, less its Bcc. */
+function asSubmitted(envelope: Envelope, header: Header, fd: number): Prepared {
+  const fields = header.fields.slice(2).filter(({ name }) => !/^(resent-)?bcc$/i.test(name));
+  return { envelope, message: { head: Buffer.concat(bytesOf(header, fields)), fd, bodyStart: header.end }, fcc: [] };
+}
+
+/** The recipients come from the header, and what a message needs and a draft lacks is added. */
+async function asWritten(profile: Profile, header: Header, fd: number): Promise<Prepared> {
+  if (header.malformed) throw new SendError(`the draft is malformed: ${header.malformed}`, true);
+  const values = (name: string): string[] => rawValues(header, name).filter((value) => value !== '');
+  if (values('Attach').length > 0) throw new SendError('the draft has an Attach field; run mhbuild on it first', true);
+  const parseAddresses = await loadAddressParser();
+  const addresses = (...names: string[]): string[] =>
+    names
+      .flatMap(values)
+      .flatMap(parseAddresses)
+      .map(({ address, name }) => address || name);
+
+  // A draft from dist names its new recipients in Resent- fields.
+  const prefix = ['To', 'Cc', 'Bcc'].some((name) => values(`Resent-${name}`).length > 0) ? 'Resent-' : '';
+  const recipients = addresses(...['To', 'Cc', 'Bcc', 'Dcc'].map((name) => prefix + name));
+  const alias = recipients.find((address) => !address.includes('@') && address !== profile.account.name);
+  if (alias !== undefined) throw new SendError(`"${alias}" has no domain, and MH aliases are not expanded here`, true);
+
+  const sender = Buffer.from(profile.settings.localMailbox ?? localAddress(profile)).toString('latin1');
+  const defaults = { From: sender, Date: formatDate(new Date()), 'Message-ID': newMessageId(profile) };
+  const added = Object.entries(defaults)
+    .filter(([name]) => values(prefix + name).length === 0)
+    .map(([name, value]) => `${prefix}${name}: ${value}\n`);
+  const body: Outgoing = { head: Buffer.alloc(0), fd, bodyStart: header.bodyStart };
+  if (values('MIME-Version').length + values('Content-Type').length === 0 && isEightBit(body)) {
+    added.push('MIME-Version: 1.0\nContent-Type: text/plain; charset=utf-8\nContent-Transfer-Encoding: 8bit\n');
+  }
+
+  const isSent = (field: Field): boolean =>
+    !/^((resent-)?(bcc|dcc|fcc)|envelope-from|nmh-.*)$/i.test(field.name) && rawValue(header, field) !== '';
+  const own = await Promise.all(header.fields.filter(isSent).map((field) => sevenBitField(header, field)));
+  const [from] = [
+    ...addresses('Envelope-From', `${prefix}Sender`, `${prefix}From`),
+    ...parseAddresses(sender).map(({ address }) => address),
+  ];
+  return {
+    envelope: {
+      from: from ?? '',
+      to: [...new Map(recipients.map((address) => [addressKey(address), address])).values()],
+    },
+    message: { ...body, head: Buffer.from(`${[...own, ...added].join('')}\n`, 'latin1') },
+    fcc: values(`${prefix}Fcc`)
+      .flatMap((value) =>
+        bytesToText(value)
+          .split(',')
+          .map((name) => name.trim().replace(/^\+/, '')),
+      )
+      .filter((name) => name !== ''),
+  };
+}
+
+/** The field as written, or with RFC 2047 words if it is a subject or has names that are not ASCII. */
+async function sevenBitField(header: Header, field: Field): Promise<string> {
+  const bytes = header.bytes.subarray(field.start, field.end);
+  const raw = rawValue(header, field);
+  if (!isAscii(bytes) && /^subject$/i.test(field.name)) return formatTextField(field.name, bytesToText(raw));
+  if (!isAscii(bytes) && /^(resent-)?(from|sender|to|cc|reply-to)$/i.test(field.name)) {
+    return formatAddressField(field.name, (await loadAddressParser())(raw));
+  }
+  return bytes.toString('latin1').replace(/\n?$/, '\n');
+}

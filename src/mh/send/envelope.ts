@@ -1,0 +1,36 @@
+export interface Envelope {
+  /** Empty for the null sender. */
+  from: string;
+  to: readonly string[];
+}
+
+/** Mail that was not handed on. A permanent failure would recur if the same mail were sent again. */
+export class SendError extends Error {
+  readonly permanent: boolean;
+
+  constructor(message: string, permanent = false) {
+    super(message);
+    this.permanent = permanent;
+  }
+}
+
+export interface Rejection {
+  address: string;
+  reason: string;
+}
+
+/** Whether an address is one word that a command line, an SMTP command and a header all carry unchanged. */
+export function isCarriable(address: string): boolean {
+  return /^[^\s\p{Cc}<>]{1,254}$/u.test(address);
+}
+
+/** Whether every program reads the address alike: ASCII, unquoted, with a domain, and not a file, pipe or switch. */
+export function isPlainAddress(address: string): boolean {
+  return /^\w[\w+=#$&'*?^`{}~-]*(\.[\w+=#$&'*?^`{}~-]+)*@[a-z\d-]+(\.[a-z\d-]+)*$/i.test(address);
+}
+
+/** The domain knows no case. The local part may, so it is kept. */
+export function addressKey(address: string): string {
+  const at = address.lastIndexOf('@');
+  return address.slice(0, at + 1) + address.slice(at + 1).toLowerCase();
+}

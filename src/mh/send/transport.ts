@@ -1,0 +1,107 @@
+// Where the built-in send hands mail on: the relay setting, else where nmh would, else the system's sendmail.
+import fs from 'node:fs';
+import type { Profile } from '../../config/profile.ts';
+import { splitOnSpace } from '../../config/words.ts';
+import { readMtsConf } from '../mts-conf.ts';
+
+export interface SmtpTransport {
+  kind: 'smtp';
+  host: string;
+  port: number;
+  /** `offered` uses STARTTLS if the server has it. */
+  tls: 'implicit' | 'required' | 'offered' | 'off';
+  verify: boolean;
+  /** `if-known` logs in when ~/.netrc has a password for the host. */
+  login: 'required' | 'if-known' | 'off';
+  user?: string;
+  password?: string;
+}
+
+export type Transport = SmtpTransport | { kind: 'sendmail'; program: string };
+
+const SENDMAILS = ['/usr/sbin/sendmail', '/usr/lib/sendmail'];
+
+export const NO_TRANSPORT = 'there is no way to send mail on; add "relay: smtp://HOST:587" to ~/.mhpopdrc';
+
+/** Undefined for `none`. */
+export function relayTransport(relay: string): SmtpTransport | undefined {
+  if (relay === 'none') return undefined;
+  const url = new URL(relay);
+  const implicit = url.protocol === 'smtps:';
+  return {
+    kind: 'smtp',
+    host: url.hostname.replace(/^\[(.*)\]$/, '$1'),
+    port: Number(url.port) || (implicit ? 465 : 587),
+    tls: implicit ? 'implicit' : 'offered',
+    verify: true,
+    login: url.username === '' ? 'if-known' : 'required',
+    user: decodeURIComponent(url.username) || undefined,
+    password: decodeURIComponent(url.password) || undefined,
+  };
+}
+
+/** The switches that the user gives MH's send, in the profile and in sendproc. */
+function sendSwitches(profile: Profile): string[] {
+  return [...splitOnSpace(profile.mhEntries.get('send') ?? ''), ...(profile.settings.sendproc?.slice(1) ?? [])];
+}
+
+/** Finds a switch by any abbreviation of at least `shortest` letters, as nmh does. */
+function lastIndexOfSwitch(words: readonly string[], name: string, shortest: number): number {
+  return words.findLastIndex((word) => word.length > shortest && `-${name}`.startsWith(word));
+}
+
+interface NmhTransportSettings {
+  mts: string | undefined;
+  sendmail: string | undefined;
+  server: string;
+  port: string;
+  user: string | undefined;
+  sasl: boolean;
+  tls: 'implicit' | 'required' | undefined;
+  verify: boolean;
+  /** It depends on something that only nmh can do. */
+  nmhOnly: boolean;
+}
+
+/** How nmh's post is set to send: by the user's switches, else by mts.conf. */
+export function nmhTransportSettings(profile: Profile, env?: NodeJS.ProcessEnv): NmhTransportSettings {
+  const mts = readMtsConf(env);
+  const words = sendSwitches(profile);
+  const at = (name: string, shortest: number): number => lastIndexOfSwitch(words, name, shortest);
+  const value = (name: string, shortest: number): string | undefined => {
+    const index = at(name, shortest);
+    return index === -1 ? undefined : words[index + 1];
+  };
+  const latestTls = Math.max(at('tls', 1), at('initialtls', 1));
+  return {
+    mts: value('mts', 2) ?? mts.get('mts') ?? (mts.size > 0 || at('server', 3) !== -1 ? 'smtp' : undefined),
+    sendmail: value('sendmail', 3) ?? mts.get('sendmail') ?? profile.mhEntries.get('sendmail'),
+    server: value('server', 3) ?? splitOnSpace(mts.get('servers') ?? 'localhost')[0],
+    port: value('port', 2) ?? 'submission',
+    user: value('user', 1),
+    sasl: at('sasl', 4) > at('nosasl', 3),
+    tls: latestTls <= at('notls', 3) ? undefined : latestTls === at('tls', 1) ? 'required' : 'implicit',
+    verify: at('certverify', 1) >= at('nocertverify', 3),
+    nmhOnly:
+      profile.mhEntries.has('postproc') ||
+      at('authservice', 2) !== -1 ||
+      [...profile.mhEntries.keys()].some((name) => name.startsWith('sendfrom-')),
+  };
+}
+
+const SERVICE_PORTS: Record<string, number> = { smtp: 25, submission: 587, submissions: 465, smtps: 465, ssmtp: 465 };
+
+/** Undefined where mail cannot leave this machine's folders. */
+export function chooseTransport(profile: Profile, env?: NodeJS.ProcessEnv): Transport | undefined {
+  if (profile.settings.relay !== undefined) return relayTransport(profile.settings.relay);
+  const nmh = nmhTransportSettings(profile, env);
+  // Its mail is meant to go some way that we do not know, and the site's transport would be the wrong one.
+  if (nmh.nmhOnly) return undefined;
+  if (nmh.mts === 'smtp') {
+    const { server: host, tls = 'off', verify, user } = nmh;
+    const port = SERVICE_PORTS[nmh.port] ?? Number(nmh.port);
+    return { kind: 'smtp', host, port, tls, verify, user, login: nmh.sasl ? 'required' : 'off' };
+  }
+  const program = (nmh.sendmail === undefined ? SENDMAILS : [nmh.sendmail]).find((file) => fs.existsSync(file));
+  return program === undefined ? undefined : { kind: 'sendmail', program };
+}
