@@ -36,12 +36,14 @@ function isInstalled(program) {
 }
 
 /**
- * `test`, for one that needs Debian packages or 'root'. A need is a package name or `{ package: '/its/program' }`.
+ * `test`, for one that needs Debian packages or 'root'. A need is a package name, `{ package: '/its/program' }`,
+ * or `{ file, hint }` for what apt does not install.
  * Without them it is skipped with the way to get them; in CI it fails instead.
  */
 export function testWith(...needs) {
   const missing = needs.flatMap((need) => {
     if (need === 'root') return isRoot ? [] : ['run it as root'];
+    if (need.hint) return fs.existsSync(need.file) ? [] : [need.hint];
     const programs = typeof need === 'string' ? { [need]: PROGRAM_OF[need] ?? need } : need;
     return Object.keys(programs).flatMap((name) => (isInstalled(programs[name]) ? [] : [`apt-get install ${name}`]));
   });

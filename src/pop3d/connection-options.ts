@@ -1,0 +1,14 @@
+import type { Settings } from '../config/settings.ts';
+import type { ConnectionOptions } from '../pop3/index.ts';
+import { errorMessage } from '../system/errors.ts';
+import { isLogged, type Log } from '../system/log.ts';
+
+/** The same for the front's half of a session and the worker's. */
+export function connectionOptions({ timeout, debuglevel }: Settings, log: Log, signal: AbortSignal): ConnectionOptions {
+  return {
+    timeoutMs: timeout * 1000,
+    signal,
+    trace: isLogged('trace', debuglevel ?? 0) ? (line) => log.trace('dialogue', { line }) : undefined,
+    onError: (error) => log.error('command failed', { reason: errorMessage(error) }),
+  };
+}

@@ -1,0 +1,93 @@
+// What a login does before it lists: incproc, then the pick file. Whatever fails here, the mail that is in the
+// folders is still served.
+import { describeProblem, type Problem } from '../config/problem.ts';
+import type { Session } from '../daemon/worker/worker.ts';
+import { ensureDirectory, folderPath } from '../mh/folder.ts';
+import type { Catalog, Listing } from '../mh/index/catalog.ts';
+import type { Command } from '../mh/run/find-command.ts';
+import { describeFailure, runCommand } from '../mh/run/run-command.ts';
+import { lockState } from '../mh/state.ts';
+import { errorMessage } from '../system/errors.ts';
+import { incSucceeded, planInc } from './incproc.ts';
+import { readPickFile } from './pick-file.ts';
+import { applyPickRules } from './sorting.ts';
+
+export class Intake {
+  private readonly catalog: Catalog;
+  private running: Promise<void> | undefined;
+  private queued: Promise<void> | undefined;
+  /** An inc that outlived its timeout is still at work, and holds the sort lock. */
+  incIsOverdue = false;
+
+  constructor(catalog: Catalog) {
+    this.catalog = catalog;
+  }
+
+  /**
+   * Logins that come during a run share the next one, since this one may have looked before their mail came.
+   * Rejects only with the ConfigError of an incproc that does not exist.
+   */
+  run(session: Session): Promise<void> {
+    if (!this.running) {
+      this.running = this.runOnce(session).finally(() => {
+        this.running = undefined;
+      });
+      return this.running;
+    }
+    const again = (): Promise<void> => {
+      this.queued = undefined;
+      return this.run(session);
+    };
+    this.queued ??= this.running.then(again, again);
+    return this.queued;
+  }
+
+  private async runOnce(session: Session): Promise<void> {
+    const { profile, log } = session;
+    if (this.incIsOverdue) return;
+    const inc = planInc(profile);
+    const problems: Problem[] = [];
+    const pickRules = readPickFile(profile, problems);
+    for (const problem of problems.slice(0, 20)) log.warn('pick rule skipped', { reason: describeProblem(problem) });
+    if (!inc && pickRules.length === 0) return;
+
+    try {
+      const inbox = folderPath(profile, profile.settings.inbox);
+      // On a terminal, MH would ask whether to create it, and wait.
+      await ensureDirectory(profile, inbox);
+      const lock = await lockState(profile, 'sort', (profile.settings.incTimeout || Number.POSITIVE_INFINITY) * 1000);
+      let incDone: Promise<void> | undefined;
+      try {
+        if (inc) ({ done: incDone } = await this.incorporate(session, inc));
+        const snapshot = async (): Promise<Listing> =>
+          this.withoutUnfinished(await this.catalog.scan(profile, inbox, log), inbox);
+        if (pickRules.length > 0) await applyPickRules(profile, pickRules, snapshot, log);
+      } finally {
+        if (this.incIsOverdue) void incDone?.then(lock.release);
+        else lock.release();
+      }
+    } catch (error) {
+      log.warn('new mail was not incorporated and sorted', { reason: errorMessage(error) });
+    }
+  }
+
+  /** Resolves when inc has finished or fallen silent. */
+  private async incorporate({ profile, password, log }: Session, inc: Command): Promise<{ done: Promise<void> }> {
+    const { incprompt, incTimeout } = profile.settings;
+    const prompt =
+      incprompt === undefined || password === undefined ? undefined : { pattern: incprompt, answer: password };
+    const job = runCommand(profile, inc, inc.args, { timeoutSeconds: incTimeout, log, prompt });
+    this.incIsOverdue = (await job.inTime) === undefined;
+    const done = job.done.then((outcome) => {
+      this.incIsOverdue = false;
+      if (!incSucceeded(outcome)) log.warn('incproc failed', { reason: describeFailure(outcome) });
+    });
+    return { done };
+  }
+
+  /** Where the file system cannot tell whether a file is still open, an overdue inc's newest one is held back. */
+  withoutUnfinished(listing: Listing, inbox: string): Listing {
+    const newest = this.incIsOverdue ? listing.findLast((entry) => entry.directory === inbox) : undefined;
+    return newest?.maybeUnfinished ? listing.filter((entry) => entry !== newest) : listing;
+  }
+}

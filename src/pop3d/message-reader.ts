@@ -1,0 +1,88 @@
+// Reads the message that a client was offered, and never another: MH may renumber, refile or annotate meanwhile.
+import fs from 'node:fs';
+import { messagePath } from '../mh/folder.ts';
+import type { Listing } from '../mh/index/catalog.ts';
+import { digestOf, type IndexEntry, isSameFile, isUnchanged } from '../mh/index/entry.ts';
+import { type MessageContent, Pop3Error } from '../pop3/index.ts';
+import { errorCode, isMissing } from '../system/errors.ts';
+
+const CHUNK_BYTES = 128 * 1024;
+const MAX_SEARCHES = 3;
+const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | fs.constants.O_NOCTTY;
+
+/** Undefined where the entry's name no longer leads to a file that we may read. */
+function open(entry: IndexEntry): number | undefined {
+  try {
+    return fs.openSync(messagePath(entry.directory, entry.number), READ_FLAGS);
+  } catch (error) {
+    if (isMissing(error) || errorCode(error) === 'EACCES' || errorCode(error) === 'ELOOP') return undefined;
+    throw error;
+  }
+}
+
+/** A small message whole. The check comes after the read, so it covers a change during the read too. */
+function readWhole(entry: IndexEntry): Buffer | undefined {
+  const fd = open(entry);
+  if (fd === undefined) return undefined;
+  try {
+    const content = Buffer.allocUnsafe(entry.bytes);
+    const count = fs.readSync(fd, content, 0, entry.bytes, 0);
+    return count === entry.bytes && isUnchanged(entry, fs.fstatSync(fd)) ? content : undefined;
+  } catch (error) {
+    // A directory or a FIFO has taken its name.
+    if (fs.fstatSync(fd).isFile()) throw error;
+    return undefined;
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+/** Yields nothing and returns false if the file is not the listed one. Throws if it changes on the way. */
+function* readChunks(entry: IndexEntry): Generator<Buffer, boolean> {
+  const fd = open(entry);
+  if (fd === undefined) return false;
+  try {
+    if (!isUnchanged(entry, fs.fstatSync(fd))) return false;
+    const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, entry.bytes));
+    for (let position = 0; position < entry.bytes; ) {
+      const count = fs.readSync(fd, chunk, 0, Math.min(chunk.length, entry.bytes - position), position);
+      if (count === 0 || !isSameFile(entry, fs.fstatSync(fd))) {
+        throw new Error(`${messagePath(entry.directory, entry.number)} changed while it was being sent`);
+      }
+      position += count;
+      yield chunk.subarray(0, count);
+    }
+    return true;
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+export class MessageReader {
+  private readonly listAgain: (suspect: IndexEntry) => Promise<readonly Listing[]>;
+  /** The folders as they were at the last miss. Any identical copy will do for reading. */
+  private found: { listings: readonly Listing[]; byDigest: Map<string, IndexEntry> } | undefined;
+
+  constructor(listAgain: (suspect: IndexEntry) => Promise<readonly Listing[]>) {
+    this.listAgain = listAgain;
+  }
+
+  read(entry: IndexEntry): MessageContent {
+    return (entry.bytes <= CHUNK_BYTES && readWhole(entry)) || this.stream(entry);
+  }
+
+  private async *stream(offered: IndexEntry): AsyncGenerator<Buffer> {
+    const digest = digestOf(offered);
+    let entry: IndexEntry | undefined = this.found?.byDigest.get(digest) ?? offered;
+    for (let searches = 0; entry; searches++) {
+      if (yield* readChunks(entry)) return;
+      if (searches === MAX_SEARCHES) break;
+      const listings: readonly Listing[] = await this.listAgain(entry);
+      if (listings !== this.found?.listings) {
+        this.found = { listings, byDigest: new Map(listings.flat().map((each) => [digestOf(each), each])) };
+      }
+      entry = this.found.byDigest.get(digest);
+    }
+    throw new Pop3Error('that message was removed or changed after you logged in');
+  }
+}

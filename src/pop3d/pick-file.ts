@@ -1,0 +1,55 @@
+// The pick file: each line names a folder, and a command that prints the numbers of the messages to move there.
+import path from 'node:path';
+import { describeOrigin, type Problem } from '../config/problem.ts';
+import { type Profile, readUserFile } from '../config/profile.ts';
+import type { Entry } from '../config/profile-format.ts';
+import { UNDECODABLE } from '../config/text-file.ts';
+import { splitQuoted } from '../config/words.ts';
+import { type Command, findCommand } from '../mh/run/find-command.ts';
+import { errorMessage } from '../system/errors.ts';
+
+export interface PickRule {
+  folder: string;
+  command: Command;
+  /** It ended with `&`. */
+  background: boolean;
+  /** The file and line. */
+  source: string;
+}
+
+/** Throws a SyntaxError that says what is wrong with the line. */
+export function parsePickLine({ name, value }: Entry): { folder: string; words: string[]; background: boolean } {
+  if ((name + value).includes(UNDECODABLE))
+    throw new SyntaxError('the line is not valid UTF-8; save the file as UTF-8');
+  // An & is the operator unless a backslash escapes it. Inside quotes it cannot be the last character.
+  const background = value.endsWith('&') && endsOutsideEscape(value.slice(0, -1));
+  const words = splitQuoted(background ? value.slice(0, -1) : value).map((word) => word.text);
+  const folder = name.replace(/^\+/, '');
+  if (folder === '' || !words[0]) throw new SyntaxError('expected "folder: command arguments"');
+  return { folder, words, background };
+}
+
+function endsOutsideEscape(text: string): boolean {
+  let backslashes = 0;
+  while (text[text.length - 1 - backslashes] === '\\') backslashes++;
+  return backslashes % 2 === 0;
+}
+
+/** The rules that can run. Each line that cannot is added to `problems`. */
+export function readPickFile(profile: Profile, problems: Problem[]): PickRule[] {
+  const { pickfile } = profile.settings;
+  const entries = readUserFile(pickfile && path.resolve(profile.mhDirectory, pickfile), profile.account, problems);
+  return (entries ?? []).flatMap((entry) => {
+    // As in the other files, a line with no value is ignored.
+    if (entry.value === '') return [];
+    try {
+      const { folder, words, background } = parsePickLine(entry);
+      return [
+        { folder, command: findCommand(profile, words, 'pick', folder), background, source: describeOrigin(entry) },
+      ];
+    } catch (error) {
+      problems.push({ severity: 'error', file: entry.file, line: entry.line, message: errorMessage(error) });
+      return [];
+    }
+  });
+}

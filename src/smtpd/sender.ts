@@ -1,0 +1,44 @@
+// Who sends a user's submissions.
+import type { Profile } from '../config/profile.ts';
+import { type Command, findCommand, isMmh } from '../mh/run/find-command.ts';
+import { defaultRouter, type Router } from '../mh/send/dispatch.ts';
+import { isCarriable, isPlainAddress } from '../mh/send/envelope.ts';
+import { NO_TRANSPORT, nmhTransportSettings } from '../mh/send/transport.ts';
+import { SmtpError } from './channel.ts';
+
+export type Sender =
+  | { kind: 'built-in'; router: Router }
+  | {
+      kind: 'mh';
+      /** Undefined where the draft is only kept, for the user's own send. */
+      command: Command | undefined;
+      dialect: 'nmh' | 'mmh';
+      /** The field for recipients whom the header must not name. */
+      blindField: 'Dcc' | 'Bcc';
+      /** The built-in send, for mail that MH's cannot deliver as it is. A sendproc of the user's own is never bypassed. */
+      fallback: Router | undefined;
+    };
+
+export function chooseSender(profile: Profile): Sender {
+  const { sendproc, relay, mhPath } = profile.settings;
+  // Whoever names a relay and no command wants the relay used.
+  const prefersRelay = relay !== undefined && mhPath === undefined && profile.origins.sendproc === undefined;
+  const command = sendproc && findCommand(profile, prefersRelay ? ['builtin'] : sendproc, 'send', 'sendproc');
+  if (command && command.file === undefined) return { kind: 'built-in', router: defaultRouter(profile) };
+
+  const dialect = command && isMmh(command) ? 'mmh' : 'nmh';
+  // nmh refuses Dcc when it pipes to sendmail, and without knowing its transport we must expect that.
+  const knowsDcc = dialect === 'mmh' || /smtp$/.test(nmhTransportSettings(profile).mts ?? '');
+  const fallback = command?.name === 'send' ? defaultRouter(profile) : undefined;
+  return { kind: 'mh', command, dialect, blindField: knowsDcc ? 'Dcc' : 'Bcc', fallback };
+}
+
+/** Throws the reply for a recipient whom the message could not reach. */
+export function checkRecipient(sender: Sender, address: string): void {
+  if (!isCarriable(address)) throw new SmtpError(553, '5.1.3 that is not an address');
+  if (sender.kind === 'built-in') {
+    if (sender.router(address) === undefined) throw new SmtpError(550, `5.7.1 ${NO_TRANSPORT}`);
+  } else if (!isPlainAddress(address) && sender.fallback?.(address) === undefined) {
+    throw new SmtpError(553, '5.1.3 MH could misread this address; it needs "sendproc: builtin" and a relay');
+  }
+}
