@@ -1,0 +1,106 @@
+// `npm start`: both servers on loopback, over a throwaway account. It touches no real mail and sends none away.
+import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import net from 'node:net';
+import os from 'node:os';
+import path from 'node:path';
+import readline from 'node:readline';
+
+const LIFETIME_HOURS = 1;
+const [user, password] = ['demo', randomBytes(6).toString('hex')];
+const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'mhpopd-sandbox-'));
+process.on('exit', () => fs.rmSync(directory, { recursive: true, force: true }));
+
+function write(name, content) {
+  const file = path.join(directory, name);
+  fs.mkdirSync(path.dirname(file), { recursive: true });
+  fs.writeFileSync(file, content, { mode: 0o600 });
+  return file;
+}
+
+/** The port if it is free, else 0, for which the system picks one. */
+const portOrAny = (port) =>
+  new Promise((resolve) => {
+    const probe = net.createServer().on('error', () => resolve(0));
+    probe.listen(port, '127.0.0.1', () => probe.close(() => resolve(port)));
+  });
+
+const sample = (subject, body) =>
+  `From: mhpopd <postmaster@example.org>\nTo: ${user}@example.org\nSubject: ${subject}\n` +
+  `Date: ${new Date().toUTCString()}\nMessage-ID: <${randomBytes(8).toString('hex')}@example.org>\n\n${body}\n`;
+
+write('home/.mhpopdpass', `${password}\n`);
+write('home/.mh_profile', 'Path: Mail\nDraft-Folder: drafts\nUnseen-Sequence: unseen\nMailDrop: maildrop\n');
+write('home/Mail/inbox/1', sample('Welcome', 'This message is the file Mail/inbox/1 in the sandbox.'));
+write('home/Mail/inbox/2', sample('Deleting', 'DELE and QUIT hide a message. Its file stays unless rmmproc is set.'));
+write(
+  'home/Mail/maildrop',
+  `From postmaster@example.org Thu Jan  1 00:00:00 2026\n${sample('New mail', 'Your first login brought this in from the maildrop.')}\n`,
+);
+const accounts = write(
+  'accounts',
+  `[${user}]\nhome = ${directory}/home\nuid = ${process.getuid()}\ngid = ${process.getgid()}\n`,
+);
+const serverFile = write(
+  'mhpopdrc',
+  `listen: 127.0.0.1
+pop3port: ${await portOrAny(1110)}
+smtpport: ${await portOrAny(2525)}
+hostname: example.org
+plaintext-auth: loopback
+timeout: 600
+accounts: ${accounts}
+users-allow: ${write('users.allow', `ALL: ${user}\n`)}
+users-deny: ${write('users.deny', 'ALL: ALL\n')}
+piddir: ${directory}
+home-piddir: ${directory}
+nosyslog: yes
+mh-Path: builtin
+relay: none
+`,
+);
+
+const servers = [];
+const stop = () => {
+  for (const server of servers) server.kill('SIGTERM');
+};
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, stop);
+setTimeout(stop, LIFETIME_HOURS * 3600_000).unref();
+
+/** Resolves with its port once it is ready. From then on its log is shown. */
+function start(program) {
+  const script = path.join(import.meta.dirname, `../dist/bin/${program}.js`);
+  const server = spawn(process.execPath, [script, '-i', '-s', serverFile], { stdio: ['ignore', 'ignore', 'pipe'] });
+  servers.push(server);
+  server.on('exit', (status) => {
+    if (status !== 0) process.exitCode = 1;
+    stop();
+  });
+  return new Promise((resolve) => {
+    let port;
+    readline.createInterface({ input: server.stderr }).on('line', (line) => {
+      if (/: info listening /.test(line)) port = /port=(\d+)/.exec(line)[1];
+      else if (/: info ready /.test(line)) resolve(port);
+      else console.error(line);
+    });
+  });
+}
+
+const [pop3, smtp] = await Promise.all([start('mhpopd'), start('mhsmtpd')]);
+console.log(`
+mhpopd and mhsmtpd are running on a sandbox account, until Ctrl-C or for ${LIFETIME_HOURS} hour.
+
+  POP3      127.0.0.1 port ${pop3}
+  SMTP      127.0.0.1 port ${smtp}
+  User      ${user}
+  Password  ${password}
+  Address   ${user}@example.org (mail to any other is refused)
+  Folders   ${directory}/home/Mail (removed at the end)
+
+Paste one of these into another terminal:
+
+  telnet 127.0.0.1 ${pop3}    # then: USER ${user}, PASS ${password}, LIST, RETR 1, QUIT
+  curl -u ${user}:${password} pop3://127.0.0.1:${pop3}/1
+  swaks --server 127.0.0.1:${smtp} --auth-user ${user} --auth-password ${password} --from ${user}@example.org --to ${user}@example.org
+`);
