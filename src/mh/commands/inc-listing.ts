@@ -10,7 +10,7 @@ import { createScanner, readForm } from '../format/scan.ts';
 import type { Stored } from '../maildrop/intake.ts';
 import type { Invocation } from './command.ts';
 import type { Source } from './inc-source.ts';
-import type { IncLine } from './inc-syntax.ts';
+import { type IncLine, truncates } from './inc-syntax.ts';
 
 export interface Listing {
   /** Opens the audit file, so that a fault in its name shows before any mail is moved. */
@@ -72,7 +72,7 @@ export async function prepareListing(invocation: Invocation, line: IncLine): Pro
         await pace.rest();
       }
       await emit(text, text);
-      if (file !== undefined && line.flag('truncate') === false) await emit(`${file} not zero'd\n`, '');
+      if (file !== undefined && !truncates(line)) await emit(`${file} not zero'd\n`, '');
     },
     close() {
       if (audit !== undefined) fs.closeSync(audit);

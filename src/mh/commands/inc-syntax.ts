@@ -29,3 +29,8 @@ export type IncSwitch = keyof typeof SWITCHES;
 export type IncLine = CommandLine<IncSwitch>;
 
 export const INC_SYNTAX: Syntax<IncSwitch> = { command: 'inc', usage: '[+folder] [switches]', switches: SWITCHES };
+
+/** Whether the source gives up its mail. A file named by -file keeps it, unless -truncate says otherwise. */
+export function truncates(line: IncLine): boolean {
+  return line.flag('truncate') ?? line.value('file') === undefined;
+}

@@ -11,7 +11,7 @@ import { type NamedFolder, offerToCreate, onlyFolder, resolveFolder } from './fo
 import type { Listing } from './inc-listing.ts';
 import { Progress } from './inc-progress.ts';
 import { findSource, type Source } from './inc-source.ts';
-import { INC_SYNTAX, type IncLine } from './inc-syntax.ts';
+import { INC_SYNTAX, type IncLine, truncates } from './inc-syntax.ts';
 import { parseCommandLine } from './switches.ts';
 
 const NO_MAIL = 'no mail to incorporate';
@@ -46,7 +46,7 @@ export async function inc(invocation: Invocation): Promise<number> {
       : packTarget(invocation, line, path.resolve(invocation.cwd, pack));
   const problems: string[] = [];
   const delivery: Delivery = {
-    truncate: line.flag('truncate') ?? line.value('file') === undefined,
+    truncate: truncates(line),
     open: target.open,
     advance: (done, total) => progress.reading(done, total),
     complain: (problem) => void problems.push(problem),

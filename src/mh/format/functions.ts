@@ -49,6 +49,7 @@ const ofAddress = (read: (address: Address) => string, orText = false): FormatFu
     return orText ? machine.component(name) : '';
   });
 
+const shortWeekday = ({ wall }: MailDate): string => WEEKDAYS[wall.getUTCDay()].slice(0, 3);
 const seconds = (milliseconds: number): number => Math.floor(milliseconds / 1000);
 
 function scaled(value: number, base: number, suffix: string): string {
@@ -118,7 +119,7 @@ export const FUNCTIONS: ReadonlyMap<string, FormatFunction> = new Map(
     min: ofDate(0, ({ wall }) => wall.getUTCMinutes()),
     hour: ofDate(0, ({ wall }) => wall.getUTCHours()),
     wday: ofDate(0, ({ wall }) => wall.getUTCDay()),
-    day: ofDate('', ({ wall }) => WEEKDAYS[wall.getUTCDay()].slice(0, 3)),
+    day: ofDate('', shortWeekday),
     weekday: ofDate('', ({ wall }) => WEEKDAYS[wall.getUTCDay()]),
     sday: ofDate(-1, ({ hasWeekday }) => Number(hasWeekday)),
     mday: ofDate(0, ({ wall }) => wall.getUTCDate()),
@@ -131,7 +132,7 @@ export const FUNCTIONS: ReadonlyMap<string, FormatFunction> = new Map(
     szone: ofDate(-1, ({ hasZone }) => (hasZone ? 1 : -1)),
     clock: ofDate(-1, (date) => seconds(instant(date))),
     rclock: ofDate(0, (date) => seconds(Date.now() - instant(date))),
-    tws: ofDate('', dateText),
+    tws: ofDate('', (date) => dateText(date) + (date.hasWeekday ? '' : ` (${shortWeekday(date)})`)),
     pretty: ofDate('', dateText),
     nodate: component((machine, name) => Number(machine.component(name) === '' || !machine.date(name))),
     date2local: toZone(undefined),

@@ -1,5 +1,5 @@
 // The state of a format while it runs on one message.
-import { type Header, rawValues } from '../header.ts';
+import { type HeaderExtent, parseHeader, rawValues } from '../header.ts';
 import { bytesToText } from '../header-text.ts';
 import { type Address, parseAddresses } from './addresses.ts';
 import { inZone, type MailDate, parseMailDate } from './dates.ts';
@@ -10,8 +10,10 @@ export interface ScannedMessage {
   isCurrent: boolean;
   isUnseen: boolean;
   size: number;
-  /** Its `bytes` go on into the body, if that is to be shown. */
-  header: Header;
+  /** The header and the start of the body. */
+  bytes: Buffer;
+  fieldStarts: readonly number[];
+  header: HeaderExtent;
 }
 
 /** What is the same for every message. */
@@ -28,6 +30,7 @@ export interface Surroundings {
 }
 
 export const MAX_BODY_BYTES = 1024;
+const [CASE_BIT, SPACE, COLON] = [32, 32, 58];
 
 export class Machine {
   /** The two registers. */
@@ -50,7 +53,7 @@ export class Machine {
   component(name: string): string {
     let text = this.components.get(name);
     if (text === undefined) {
-      const raw = name === 'body' ? this.bodyStart() : (rawValues(this.message.header, name)[0] ?? '');
+      const raw = name === 'body' ? this.bodyStart() : this.field(name);
       text = printable(bytesToText(raw));
       this.components.set(name, text);
     }
@@ -76,8 +79,22 @@ export class Machine {
     return list;
   }
 
+  /** A format names few fields, so only those that may be the one are parsed. */
+  private field(name: string): string {
+    const { bytes, fieldStarts, header } = this.message;
+    for (let index = 0; index < fieldStarts.length; index++) {
+      const start = fieldStarts[index];
+      const after = bytes[start + name.length];
+      if ((bytes[start] | CASE_BIT) !== (name.charCodeAt(0) | CASE_BIT) || (after > SPACE && after !== COLON)) continue;
+      const [value] = rawValues(parseHeader(bytes.subarray(start, fieldStarts[index + 1] ?? header.end)), name);
+      if (value !== undefined) return value;
+    }
+    return '';
+  }
+
   private bodyStart(): string {
-    const { bytes, bodyStart } = this.message.header;
+    const { bytes, header } = this.message;
+    const { bodyStart } = header;
     const end = Math.min(bytes.length, bodyStart + Math.min(MAX_BODY_BYTES, this.surroundings.width * 4));
     const text = bytes.toString('latin1', bodyStart, end);
     // Half a UTF-8 character at the cut would make all of it look like Latin-1.

@@ -4,8 +4,7 @@ import os from 'node:os';
 import path from 'node:path';
 import type { Profile } from '../../config/profile.ts';
 import { readLines } from '../../config/text-file.ts';
-import { readAt } from '../../system/files.ts';
-import { parseHeader, readHeaderFrom } from '../header.ts';
+import { MAX_HEADER_BYTES, scanHeader } from '../header.ts';
 import { loadHeaderDecoder } from '../header-text.ts';
 import { mailboxMatcher } from './addresses.ts';
 import { compileFormat } from './compile.ts';
@@ -47,18 +46,21 @@ export async function createScanner(profile: Profile, { format, width, env }: Sc
     decode: (text) => decodeRaw(Buffer.from(text).toString('latin1')),
   });
   const isUnseen = profile.settings.unseenSequence !== undefined;
-  const buffer = Buffer.allocUnsafe(16 * 1024);
+  const short = Buffer.allocUnsafe(8 * 1024);
+  let long: Buffer | undefined;
 
   return (file, number, isCurrent) => {
     const fd = fs.openSync(file, 'r');
     try {
-      const length = fs.readSync(fd, buffer, 0, buffer.length, 0);
-      const isWhole = length < buffer.length;
-      const size = isWhole ? length : fs.fstatSync(fd).size;
-      const header = parseHeader(buffer.subarray(0, length), isWhole) ?? readHeaderFrom(fd);
-      const wanted = Math.min(size, header.bodyStart + MAX_BODY_BYTES);
-      if (header.bytes.length < wanted) header.bytes = readAt(fd, 0, wanted);
-      return run({ number, isCurrent, isUnseen, size, header });
+      for (let buffer: Buffer = short; ; buffer = long ??= Buffer.allocUnsafe(MAX_HEADER_BYTES + MAX_BODY_BYTES)) {
+        const bytes = buffer.subarray(0, fs.readSync(fd, buffer, 0, buffer.length, 0));
+        const isWhole = bytes.length < buffer.length;
+        const fieldStarts: number[] = [];
+        const header = scanHeader(bytes, isWhole || buffer === long, fieldStarts);
+        if (!header || (!isWhole && header.bodyStart + MAX_BODY_BYTES > bytes.length)) continue;
+        const size = isWhole ? bytes.length : fs.fstatSync(fd).size;
+        return run({ number, isCurrent, isUnseen, size, bytes, fieldStarts, header });
+      }
     } finally {
       fs.closeSync(fd);
     }

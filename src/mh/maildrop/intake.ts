@@ -5,7 +5,7 @@ import { errorMessage } from '../../system/errors.ts';
 import { syncPath, writeAll } from '../../system/files.ts';
 import { Pace } from '../../system/pace.ts';
 import { linkAsMessage, messagePath, nextNumber, statMessage } from '../folder.ts';
-import { type Header, parseHeader, readHeaderFrom } from '../header.ts';
+import { type HeaderExtent, readHeaderFrom, scanHeader } from '../header.ts';
 import { NumberSet } from '../number-set.ts';
 import { markNew, updateSequences } from '../sequences.ts';
 import { type Destination, END, type Piece } from './delivery.ts';
@@ -41,7 +41,7 @@ export class Intake implements Destination {
   private readonly directory: string;
   private readonly options: IntakeOptions;
   private staging: Staging | undefined;
-  private current: { fd: number; header: Header | undefined } | undefined;
+  private current: { fd: number; header: HeaderExtent | undefined } | undefined;
   private readonly runs: Run[] = [];
   private readonly faults = new Map<number, string>();
   private unnamedFaults = 0;
@@ -60,7 +60,7 @@ export class Intake implements Destination {
           this.endMessage();
         } else if (piece.length > 0) {
           this.staging ??= await Staging.create(this.directory, this.profile.settings.msgProtect);
-          this.current ??= { fd: await this.staging.next(), header: parseHeader(piece, false) };
+          this.current ??= { fd: await this.staging.next(), header: scanHeader(piece, false, []) };
           writeAll(this.current.fd, piece);
         }
       }

@@ -10,8 +10,9 @@ import { type LockedFile, lockFile } from '../lock.ts';
 
 /** Up to this many files are synced one by one, which does not wait for other programs' writes. */
 const FEW = 64;
-/** The kernel creates one file at a time in a directory, and that is most of a large run. So there are several. */
-const LANES = 4;
+/** ext4 searches a directory block from its start for each new name. Small directories halve the cost of a file. */
+const PER_DIRECTORY = 64;
+/** Files that other threads create while this one writes. */
 const OPEN_AHEAD = 32;
 const SYNC_EVERY = 4096;
 const FUSE_MAGIC = 0x65735546;
@@ -67,19 +68,19 @@ export class Staging {
   }
 
   path(index: number): string {
-    return index < FEW ? `${this.directory}/${index}` : `${this.directory}/lane${index % LANES}/${index}`;
+    const group = Math.floor(index / PER_DIRECTORY);
+    return group === 0 ? `${this.directory}/${index}` : `${this.directory}/d${group}/${index}`;
   }
 
   /** Creates the next file, open for reading and writing. The caller closes it. */
   async next(): Promise<number> {
-    if (this.count === FEW) for (let lane = 0; lane < LANES; lane++) fs.mkdirSync(`${this.directory}/lane${lane}`);
     while (this.count >= FEW && this.ahead.length < OPEN_AHEAD) {
-      const opening = open(this.path(this.count + this.ahead.length), 'wx+', this.mode);
+      const opening = open(this.prepare(this.count + this.ahead.length), 'wx+', this.mode);
       // It fails only the run that comes to need it.
       opening.catch(() => {});
       this.ahead.push(opening);
     }
-    const fd = await (this.ahead.shift() ?? fs.openSync(this.path(this.count), 'wx+', this.mode));
+    const fd = await (this.ahead.shift() ?? fs.openSync(this.prepare(this.count), 'wx+', this.mode));
     if (++this.count % SYNC_EVERY === 0) this.syncInBackground();
     try {
       this.needsChmod ??= (fs.fstatSync(fd).mode & 0o7777) !== this.mode;
@@ -117,6 +118,11 @@ export class Staging {
     // On NFS a file that is open would keep the directory from going.
     await removeTree(this.directory);
     removeIfEmpty(path.dirname(this.directory));
+  }
+
+  private prepare(index: number): string {
+    if (index > 0 && index % PER_DIRECTORY === 0) fs.mkdirSync(path.dirname(this.path(index)));
+    return this.path(index);
   }
 
   /** Has the disk work while we do, so that little is left for the last sync. */

@@ -50,7 +50,7 @@ function fullYear(digits: string): number {
   return year + (year < 70 ? 2000 : 1900);
 }
 
-function parseWritten(text: string): Written | undefined {
+export function parseWritten(text: string): Written | undefined {
   let rest = text.slice(0, MAX_DATE_CHARACTERS).toLowerCase();
   const take = (pattern: RegExp): string[] | undefined => {
     const match = pattern.exec(rest);

@@ -1,0 +1,326 @@
+// No failure, crash or other writer may cost a message.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { lockFile } from '../../../src/mh/lock.ts';
+import { lockSpool } from '../../../src/mh/maildrop/spool-lock.ts';
+import { Staging } from '../../../src/mh/maildrop/staging.ts';
+import { readSequences } from '../../../src/mh/sequences.ts';
+import { Home, mbox, message } from '../../support/home.js';
+import { runInProcess } from '../../support/in-process.js';
+import { NMH, programPath, run, testWith } from '../../support/programs.js';
+import { startUntilCall } from '../../support/strace.js';
+
+const MARK = '\x01\x01\x01\x01\n';
+const NOBODY = 65534;
+const mmdf = (...messages) => messages.map((text) => MARK + text + MARK).join('');
+const numbered = (count, kind = 'number') => Array.from({ length: count }, (_, index) => message(`${kind} ${index}`));
+const inc = (home, args = [], extra = {}) => runInProcess(home, ['inc', '-silent', ...args], extra);
+const strays = (home) => fs.readdirSync(home.path('Mail/inbox')).filter((name) => !/^(\d+|\.mh_sequences)$/.test(name));
+const INC = [process.execPath, programPath('mhctl'), 'inc', '-silent'];
+
+function homeWith(drop) {
+  const home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
+  home.write('Mail/drop', drop);
+  return home;
+}
+
+const traced = (home, ...options) =>
+  run('strace', ['-f', '-y', '-o', home.path('trace'), ...options, ...INC], { env: home.env() });
+
+/** What was done to the disk, in order, with repeats folded. */
+async function steps(home) {
+  await traced(home, '-e', 'trace=/^(fsync|syncfs|link|linkat|ftruncate|unlink|unlinkat)$');
+  const KINDS = {
+    'sync message': /fsync\(.*mhpopd-inc/,
+    'sync all': /syncfs\(/,
+    link: / link(at)?\(/,
+    'sync folder': /fsync\(.*inbox>/,
+    'sync sequences': /fsync\(.*mh_sequences>/,
+    'empty maildrop': /ftruncate\(.*drop>|unlink(at)?\(.*drop\/new/,
+    'sync maildrop': /fsync\(.*drop(\/new)?>/,
+  };
+  const lines = home.read('trace').split('\n');
+  const kinds = lines.flatMap((line) => Object.keys(KINDS).find((kind) => KINDS[kind].test(line)) ?? []);
+  return kinds.filter((kind, index) => kind !== kinds[index - 1]);
+}
+
+describe('the maildrop is emptied only after the messages and the folder are synced', () => {
+  const AFTER = ['link', 'sync folder', 'sync sequences', 'sync folder', 'empty maildrop', 'sync maildrop'];
+  testWith('strace')('a few messages, each by itself', async () => {
+    const home = homeWith(mbox(...numbered(20)));
+    expect(await steps(home)).toEqual(['sync message', ...AFTER]);
+    expect(
+      new Set(
+        home
+          .read('trace')
+          .match(/fsync\(\d+<[^>]*mhpopd-inc[^>]*/g)
+          .map((call) => call.split('<')[1]),
+      ).size,
+    ).toBe(20);
+  });
+  testWith('strace')('many, all at once', async () => {
+    expect(await steps(homeWith(mbox(...numbered(100))))).toEqual(['sync all', ...AFTER]);
+  });
+  testWith('strace')('a Maildir', async () => {
+    const home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
+    home.write('Mail/drop/new/1', message('one'));
+    expect(await steps(home)).toEqual(['sync message', ...AFTER]);
+  });
+});
+
+describe('a failing disk leaves the maildrop whole and the folder as it was', () => {
+  const expectUnchanged = (home, drop, { status, stderr }, code) => {
+    expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringContaining(code) });
+    expect(home.read('Mail/drop')).toBe(drop);
+    expect(fs.readdirSync(home.path('Mail/inbox'))).toEqual([]);
+    expect(home.exists('Mail/drop.lock')).toBe(false);
+  };
+  test('in the middle of a message', async () => {
+    const drop = mbox(...numbered(100), message('large', 'x\n'.repeat(10_000)));
+    const home = homeWith(drop);
+    expectUnchanged(home, drop, await run('prlimit', ['--fsize=5000', ...INC], { env: home.env() }), 'EFBIG');
+  });
+  testWith('strace')('when the folder cannot be synced', async () => {
+    const drop = mbox(...numbered(5));
+    const home = homeWith(drop);
+    expectUnchanged(
+      home,
+      drop,
+      await traced(home, '-P', home.path('Mail/inbox'), '-e', 'inject=fsync:error=EIO'),
+      'EIO',
+    );
+  });
+  for (const [count, fault] of [
+    [5, '/^link:error=ENOSPC:when=3'],
+    [100, 'syncfs:error=EIO'],
+    [200, '/^mkdir:error=ENOSPC:when=4'],
+  ]) {
+    testWith('strace')(`${fault} with ${count} messages`, async () => {
+      const drop = mbox(...numbered(count));
+      const home = homeWith(drop);
+      expectUnchanged(home, drop, await traced(home, '-e', `inject=${fault}`), /E[A-Z]+/.exec(fault)[0]);
+    });
+  }
+});
+
+describe('after SIGKILL the next run has every message whole, and clears what was left', () => {
+  for (const [call, copies, file] of [
+    ['/^mkdir:when=3', 100],
+    ['syncfs', 100],
+    ['/^link:when=11', 110],
+    ['ftruncate', 200, 'Mail/drop'],
+    ['/^unlink:when=30', 100],
+  ]) {
+    testWith('strace')(`at ${call}`, async () => {
+      const messages = numbered(100);
+      const home = homeWith(mbox(...messages));
+      const only = file ? ['-P', home.path(file)] : [];
+      expect((await traced(home, ...only, '-e', `inject=${call}:signal=KILL`)).signal).toBe('SIGKILL');
+      expect(strays(home)).not.toEqual([]);
+      fs.appendFileSync(home.path('Mail/drop'), mbox(message('later')));
+      expect((await inc(home)).status).toBe(0);
+      expect(home.messages('inbox')).toEqual([...messages.slice(0, copies - 100), ...messages, message('later')]);
+      expect(strays(home)).toEqual([]);
+    });
+  }
+});
+
+test("the files of a run that is still going are not cleared by another's", async () => {
+  const home = homeWith(mbox(message('one')));
+  const staging = await Staging.create(home.path('Mail/inbox'), 0o600);
+  fs.closeSync(await staging.next());
+  await inc(home);
+  expect(fs.existsSync(staging.path(0))).toBe(true);
+  await staging.remove();
+  expect(strays(home)).toEqual([]);
+});
+
+test('no descriptor stays open, whether a run succeeds or fails', async () => {
+  const home = homeWith(mbox(...numbered(100)));
+  for (const args of [['+drop'], ['-audit', 'log', '-notruncate'], []]) await inc(home, args);
+  expect(home.numbers('inbox')).toHaveLength(200);
+  const open = fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
+  const files = open.filter((link) => fs.existsSync(link)).map((link) => fs.readlinkSync(link));
+  expect(files.filter((file) => file.startsWith(home.directory))).toEqual([]);
+});
+
+test('mail is stored once even when the sequences cannot be written', async () => {
+  const home = homeWith(mbox(message('one')));
+  home.mkdir('Mail/inbox/.mh_sequences');
+  expect(await inc(home)).toMatchObject({ status: 0, stderr: expect.stringContaining('sequences were not updated') });
+  expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([[message('one')], '']);
+});
+
+describe('locks', () => {
+  test.each(['fcntl', 'flock', 'dot'])('a writer that honours only %s is kept out, and waited for', async (method) => {
+    const text = mbox(message('one'));
+    const home = homeWith(text.slice(0, 60));
+    const drop = home.path('Mail/drop');
+    const ours = await lockSpool(drop, { method: 'fcntl' });
+    await expect(lockFile(drop, { method, waitMs: 0 })).rejects.toThrow('is locked');
+    await ours.release();
+
+    const theirs = await lockFile(drop, { method });
+    const running = inc(home);
+    await expect(lockSpool(drop, { method: 'fcntl', waitMs: 100 })).rejects.toThrow('is locked');
+    fs.appendFileSync(drop, text.slice(60));
+    theirs.release();
+    expect((await running).status).toBe(0);
+    expect(home.messages('inbox')).toEqual([message('one')]);
+  });
+
+  test.each(['file', 'Maildir'])('runs that start together take each message of a %s once', async (kind) => {
+    const home = new Home();
+    const messages = numbered(100);
+    if (kind === 'file') home.write('Mail/drop', mbox(...messages));
+    else for (const [index, text] of messages.entries()) home.write(`Mail/drop/new/${1000 + index}`, text);
+    const results = await Promise.all([inc(home), inc(home), inc(home)]);
+    expect(results.map(({ status }) => status).sort()).toEqual([0, 1, 1]);
+    expect(home.messages('inbox')).toEqual(messages);
+  });
+
+  test('an unknown spoollocking in mts.conf is an error', async () => {
+    const home = homeWith(mbox(message('one')));
+    const env = { MHMTSCONF: home.write('mts.conf', 'spoollocking: magic\n') };
+    expect((await inc(home, [], { env })).stderr).toContain('spoollocking is "magic"');
+  });
+});
+
+describe('mail from a writer that takes no lock', () => {
+  /** Changes the maildrop after inc has read it. */
+  async function incWith(home, change) {
+    const { sync } = Staging.prototype;
+    const spy = vi.spyOn(Staging.prototype, 'sync').mockImplementationOnce(function () {
+      change(home.path('Mail/drop'));
+      return sync.call(this);
+    });
+    onTestFinished(() => spy.mockRestore());
+    return inc(home);
+  }
+  const [one, two, three] = numbered(3);
+
+  test.each([
+    ['mbox', mbox],
+    ['MMDF', mmdf],
+  ])('is taken too when it comes late, in %s', async (_name, pack) => {
+    const home = homeWith(pack(one, two));
+    expect((await incWith(home, (drop) => fs.appendFileSync(drop, pack(three)))).status).toBe(0);
+    expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([[one, two, three], '']);
+    expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 1-3\ncur: 1\n');
+  });
+
+  test.each([
+    ['mbox', mbox],
+    ['MMDF', mmdf],
+  ])('is taken again in full when it was unfinished, in %s', async (_name, pack) => {
+    const home = homeWith(pack(one, two).slice(0, -12));
+    await incWith(home, (drop) => fs.appendFileSync(drop, pack(two).slice(-12)));
+    expect(home.messages('inbox').toSpliced(1, 1)).toEqual([one, two]);
+  });
+
+  test('stays when the file was rewritten', async () => {
+    const home = homeWith(mbox(one));
+    expect((await incWith(home, (drop) => fs.writeFileSync(drop, mbox(two)))).stderr).toContain('was not emptied');
+    expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([[one], mbox(two)]);
+  });
+});
+
+describe('in a spool directory that the user cannot write to', () => {
+  const testAsNobody = testWith('root', { 'liblockfile-bin': 'dotlockfile' });
+
+  /** `group` may write to the spool. With "mail" that includes the setgid dotlockfile. */
+  async function setUp(group, profile = '') {
+    const home = new Home({ uid: NOBODY, gid: NOBODY, profile });
+    fs.mkdirSync(home.path('spool'));
+    await run('chgrp', [group, home.path('spool')]);
+    fs.chmodSync(home.path('spool'), 0o2775);
+    const drop = home.write('spool/reader', mbox(message('one')));
+    // nobody may be unable to read the installation, so the one capability for that is kept.
+    const keep = ['--inh-caps=+dac_read_search', '--ambient-caps=+dac_read_search'];
+    const asNobody = ['setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups', ...keep];
+    const command = ['env', `MAILDROP=${drop}`, ...asNobody, ...INC];
+    return { home, drop, command, start: () => run(command[0], command.slice(1), { env: home.env() }) };
+  }
+
+  testWith('root', 'strace', { 'liblockfile-bin': 'dotlockfile' })(
+    'the dot lock is taken through dotlockfile',
+    async () => {
+      const { home, drop, command } = await setUp('mail', 'spoollocking: dot\n');
+      const { exit } = await startUntilCall(home, command, { call: 'ftruncate', delayMs: 300 });
+      expect(fs.existsSync(`${drop}.lock`)).toBe(true);
+      expect(await exit).toBe(0);
+      expect([home.messages('inbox'), fs.readdirSync(home.path('spool'))]).toEqual([[message('one')], ['reader']]);
+    },
+  );
+
+  testAsNobody('with no way to take it, the other locks serve', async () => {
+    const { home, start } = await setUp('root');
+    expect(await start()).toMatchObject({ status: 0, stderr: '' });
+    expect([home.messages('inbox'), home.read('spool/reader')]).toEqual([[message('one')], '']);
+  });
+
+  testAsNobody('unless it is the configured one', async () => {
+    const { home, start } = await setUp('root', 'spoollocking: dot\n');
+    expect((await start()).stderr).toContain('cannot take the dot lock');
+    expect(home.numbers('inbox')).toEqual([]);
+  });
+
+  testAsNobody('a maildrop that cannot be emptied is refused', async () => {
+    const { home, drop, start } = await setUp('root');
+    fs.chmodSync(drop, 0o400);
+    expect((await start()).stderr).toContain('cannot be emptied (EACCES); -notruncate');
+    expect(home.numbers('inbox')).toEqual([]);
+  });
+});
+
+async function workBesideNmh() {
+  const ROUNDS = 3;
+  const home = homeWith('');
+  home.fill('inbox', numbered(ROUNDS, 'old'));
+  home.write('Mail/inbox/.mh_sequences', 'cur: 1\n');
+  const fetched = numbered(2 * ROUNDS, 'fetched');
+  // inc runs at the worst moment, when nmh has read the sequences and is about to write them.
+  const overlap = async (command, input, text) => {
+    const { exit } = await startUntilCall(home, command, { call: 'ftruncate', delayMs: 100, input });
+    fs.appendFileSync(home.path('Mail/drop'), mbox(text));
+    expect(await Promise.all([inc(home), exit])).toEqual([{ status: 0, stdout: '', stderr: '' }, 0]);
+  };
+  for (const [round, text] of numbered(ROUNDS, 'stored').entries()) {
+    await overlap(['/usr/lib/mh/rcvstore', '+inbox'], text, fetched[2 * round]);
+    await overlap(
+      [`${NMH}/mark`, '+inbox', `${round + 1}`, '-seq', 'marked', '-add', '-nozero'],
+      '',
+      fetched[2 * round + 1],
+    );
+  }
+  expect(home.messages('inbox').sort()).toEqual(
+    [...numbered(ROUNDS, 'old'), ...numbered(ROUNDS, 'stored'), ...fetched].sort(),
+  );
+  const sequences = await readSequences(home.profile(), home.path('Mail/inbox'));
+  expect([`${sequences.get('marked')}`, `${sequences.get('unseen')}`]).toEqual([
+    `1-${ROUNDS}`,
+    `${ROUNDS + 1}-${4 * ROUNDS}`,
+  ]);
+}
+
+testWith('nmh', 'strace')(
+  'mark and rcvstore in a loop beside inc lose no message and no sequence update',
+  workBesideNmh,
+);
+
+testWith('nmh')('a number that rcvstore takes while inc files its messages is passed over', async () => {
+  const [one, two, three] = numbered(3);
+  const home = homeWith(mbox(one, two, three));
+  const { linkSync } = fs;
+  const spy = vi.spyOn(fs, 'linkSync').mockImplementationOnce((...args) => {
+    linkSync(...args);
+    execFileSync('/usr/lib/mh/rcvstore', ['+inbox', '-nounseen'], { input: message('stored'), env: home.env() });
+  });
+  onTestFinished(() => spy.mockRestore());
+  expect((await inc(home, ['-nosilent', '-format', '%(msg) %{subject}'])).stdout).toContain(
+    '1 number 0\n3 number 1\n4 number 2\n',
+  );
+  expect(home.messages('inbox')).toEqual([one, message('stored'), two, three]);
+  expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 1 3-4\ncur: 1\n');
+});
