@@ -8,6 +8,7 @@ import { DOVECOT_POP3, startDovecot } from '../../support/dovecot.js';
 import { Home, message } from '../../support/home.js';
 import { runInProcess } from '../../support/in-process.js';
 import { run, testWith } from '../../support/programs.js';
+import { PASSWORD as SITE_PASSWORD, Site } from '../../support/servers.js';
 
 const PASSWORD = 'correct-horse';
 const TWO = [message('one', '.\n..dots\n'), message('two')];
@@ -20,6 +21,19 @@ function homeWithNetrc(profile, password = PASSWORD) {
 
 const fetchFrom = (home, port, args = [], extra = {}) =>
   runInProcess(home, ['inc', '-host', '127.0.0.1', '-port', `${port}`, ...args], extra);
+
+function expectInbox(home, corpus) {
+  // POP3 has one kind of line end, and ends every line.
+  const expected = corpus.map((bytes) =>
+    bytes
+      .toString('latin1')
+      .replaceAll('\r\n', '\n')
+      .replace(/(?<!\n)$/, '\n'),
+  );
+  const stored = home.messages('inbox', 'latin1');
+  expect(stored.length).toBe(expected.length);
+  expect(stored.findIndex((text, index) => text !== expected[index])).toBe(-1);
+}
 
 describe('from Dovecot', () => {
   const withDovecot = testWith('root', 'openssl', { 'dovecot-pop3d': DOVECOT_POP3 });
@@ -40,16 +54,7 @@ describe('from Dovecot', () => {
     dovecot.deliver('ann', corpus);
     const result = await home.mhctl(['inc', '-port', `${dovecot.port}`, '-silent'], { env: { MAILHOST: '127.0.0.1' } });
     expect(result).toMatchObject({ status: 0, stderr: '' });
-    // POP3 has one kind of line end, and ends every line.
-    const expected = corpus.map((bytes) =>
-      bytes
-        .toString('latin1')
-        .replaceAll('\r\n', '\n')
-        .replace(/(?<!\n)$/, '\n'),
-    );
-    const stored = home.messages('inbox', 'latin1');
-    expect(stored.length).toBe(expected.length);
-    expect(stored.findIndex((text, index) => text !== expected[index])).toBe(-1);
+    expectInbox(home, corpus);
     expect(dovecot.count('ann')).toBe(0);
     expect((await fetchFrom(home, dovecot.port)).stderr).toBe('no mail to incorporate\n');
   });
@@ -106,6 +111,54 @@ describe('from Dovecot', () => {
     expect([dovecot.count('bo'), home.numbers('inbox')]).toEqual([0, []]);
     await runInProcess(home, ['inc', '-file', 'box']);
     expect(home.messages('inbox')).toEqual(TWO);
+  });
+});
+
+describe('from mhpopd', () => {
+  test('mhctl inc fetches the corpus', async () => {
+    const site = new Site({ rc: 'incproc:\n' });
+    const corpus = loadCorpus();
+    site.home.fill('inbox', corpus);
+    const port = (await site.start('mhpopd')).portOf('plain');
+    const home = new Home();
+    home.write('.netrc', `machine 127.0.0.1 login reader password "${SITE_PASSWORD}"\n`);
+    const result = await home.mhctl(['inc', '-host', '127.0.0.1', '-port', `${port}`, '-silent']);
+    expect(result).toMatchObject({ status: 0, stderr: '' });
+    expectInbox(home, corpus);
+    expect((await fetchFrom(home, port)).stderr).toBe('no mail to incorporate\n');
+  });
+
+  test('each way to log in works, with and without TLS', async () => {
+    const site = new Site({ rc: 'incproc:\n' });
+    const { settings, certFile } = await site.certificate();
+    site.configure(settings);
+    site.home.fill('inbox', TWO);
+    const daemon = await site.start('mhpopd');
+    const extra = { env: { SSL_CERT_FILE: certFile }, ask: async () => SITE_PASSWORD };
+    const mechanisms = ['plain', 'login', 'cram-md5'].map((name) => ['-saslmech', name]);
+    for (const args of [
+      ['-apop'],
+      ...mechanisms,
+      ['-tls', '-sasl'],
+      ['-initialtls', '-port', `${daemon.portOf('tls')}`],
+    ]) {
+      const home = new Home();
+      const result = await fetchFrom(home, daemon.portOf('plain'), ['-user', 'reader', '-notruncate', ...args], extra);
+      expect(result, args.join(' ')).toMatchObject({ status: 0, stderr: '' });
+      expect(home.messages('inbox')).toEqual(TWO);
+    }
+  });
+
+  test("a worker's built-in inc fetches with the user's password, given incprompt", async () => {
+    const far = new Site({ rc: 'incproc:\n' });
+    far.home.fill('inbox', TWO);
+    const port = (await far.start('mhpopd')).portOf('plain');
+    const near = new Site({
+      profile: `inc: -host 127.0.0.1 -port ${port}\n`,
+      rc: 'incproc: builtin\nincprompt: Password*\ninc-timeout: 0\n',
+    });
+    expect(await near.download()).toHaveLength(2);
+    expect(near.home.messages('inbox')).toEqual(TWO);
   });
 });
 
