@@ -1,0 +1,214 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { readAccountsFile } from '../../src/auth/accounts.ts';
+import { describeProblem } from '../../src/config/problem.ts';
+import { loadProfile } from '../../src/config/profile.ts';
+import { loadServerConfig } from '../../src/config/server-config.ts';
+import { Home } from '../support/home.js';
+
+/** Loads the three files, and gives the settings and the problems with the home directory's path taken off. */
+function load({ server = '', mh = '', own = '', flags, prepare }) {
+  const home = new Home();
+  const { account } = home.profile();
+  home.write('.mh_profile', mh);
+  home.write('.mhpopdrc', own);
+  prepare?.(home);
+  const first = loadServerConfig(home.write('rc', server), flags);
+  const { profile, problems } = loadProfile(account, first.config);
+  const told = [...first.problems, ...problems].map((problem) => `${problem.severity} ${describeProblem(problem)}`);
+  return { ...profile, problems: told.map((line) => line.replaceAll(`${home.directory}/`, '')) };
+}
+
+test("the defaults are the manual's", () => {
+  expect(load({}).settings).toMatchObject({
+    path: 'Mail',
+    inbox: 'inbox',
+    draftFolder: undefined,
+    incproc: ['inc'],
+    rmmproc: undefined,
+    sendproc: ['send'],
+    context: 'context',
+    msgProtect: 0o644,
+    folderProtect: 0o711,
+    mhSequences: '.mh_sequences',
+    passwordfile: '.mhpopdpass',
+    incprompt: undefined,
+    pickfile: '.pick',
+    envpath: undefined,
+    incTimeout: 5,
+    rmmTimeout: 5,
+    sendTimeout: 5,
+    pickTimeout: 5,
+    pop3port: 110,
+    smtpport: 25,
+    piddir: '/var/run',
+    homePiddir: undefined,
+    logdir: undefined,
+    maxlogsize: 1024,
+    nosyslog: false,
+    reportmail: 'never',
+    usersAllow: '/etc/users.allow',
+    usersDeny: '/etc/users.deny',
+    mhProfile: '.mh_profile',
+    mhpopdrc: '.mhpopdrc',
+    timeout: 30,
+    debuglevel: undefined,
+    maxMessageSize: 100 << 20,
+  });
+});
+
+test('the MH profile overrides the server file, .mhpopdrc overrides both, and a flag overrides the server file', () => {
+  const { settings, origins } = load({
+    server: 'Path: a\nInbox: a\ncontext: a\ntimeout: 1',
+    mh: 'INBOX: b\ncontext: b',
+    own: '\nContext: c',
+    flags: [{ file: '-t', name: 'timeout', value: '2' }],
+  });
+  expect(settings).toMatchObject({ path: 'a', inbox: 'b', context: 'c', timeout: 2 });
+  expect(origins.context).toMatchObject({ file: expect.stringMatching(/\.mhpopdrc$/), line: 2 });
+});
+
+test('of two entries the MH profile takes the first, as nmh does, and our own files the last', () => {
+  expect(load({ mh: 'Inbox: a\nInbox: b', own: 'context: a\ncontext: b' }).settings).toMatchObject({
+    inbox: 'a',
+    context: 'b',
+  });
+});
+
+test('an empty value unsets a setting where the manual gives it a meaning, and is ignored elsewhere', () => {
+  const unset = 'Draft-Folder incproc rmmproc sendproc passwordfile incprompt pickfile envpath my-folders'.split(' ');
+  const ignored = 'Path Inbox context mh-sequences'.split(' ');
+  const { settings, problems } = load({
+    server: `${[...unset, ...ignored].map((name) => `${name}: x\n`).join('')}inc-timeout: 9\nmh-Path: /x`,
+    own: [...unset, ...ignored, 'inc-timeout', 'mh-Path'].map((name) => `${name}:  \n`).join(''),
+  });
+  expect(problems).toEqual([]);
+  expect(
+    Object.keys(settings)
+      .filter((key) => String(settings[key]) === 'x')
+      .sort(),
+  ).toEqual(['context', 'inbox', 'mhSequences', 'path']);
+  expect(settings).toMatchObject({
+    incproc: undefined,
+    sendproc: undefined,
+    pickfile: undefined,
+    incTimeout: 9,
+    mhPath: '/x',
+  });
+});
+
+test('mh-profile and mhpopdrc name the user files, and empty they turn them off', () => {
+  const files = {
+    mh: 'Inbox: mh',
+    own: 'context: own',
+    prepare: (home) => [home.write('a', 'Inbox: a'), home.write('b', 'context: b')],
+  };
+  expect(load({ ...files, server: 'mh-profile: a\nmhpopdrc: b' }).settings).toMatchObject({ inbox: 'a', context: 'b' });
+  expect(load({ ...files, server: 'mh-profile:\nmhpopdrc:' }).settings).toMatchObject({
+    inbox: 'inbox',
+    context: 'context',
+  });
+});
+
+test("a user's files cannot set the server's settings, and only .mhpopdrc is told of stray names", () => {
+  const stray = 'users-deny:\ntimeout: soon\nmy-folder: x\nEditor: vi\n';
+  const { settings, problems } = load({ server: 'pop3prot: 1', mh: stray, own: stray });
+  expect(settings).toMatchObject({ usersDeny: '/etc/users.deny', timeout: 30 });
+  expect(problems).toEqual([
+    'warning rc:1: unknown setting "pop3prot" is ignored; did you mean pop3port?',
+    'warning .mhpopdrc:1: users-deny is ignored here: only the server file can set it',
+    'warning .mhpopdrc:2: timeout is ignored here: only the server file can set it',
+    'warning .mhpopdrc:3: unknown setting "my-folder" is ignored; did you mean my-folders?',
+    'warning .mhpopdrc:4: unknown setting "Editor" is ignored',
+  ]);
+});
+
+test.each([
+  ['pop3port: 70000', 'pop3port: expected a port number from 0 to 65535, found "70000"'],
+  ['Msg-Protect: 688', 'Msg-Protect: expected an octal mode such as 600, found "688"'],
+  ['piddir: run', 'piddir: expected a path that starts with /, found "run"'],
+  ['mh-Path: bin', 'mh-Path: expected a path that starts with /, or builtin, found "bin"'],
+  ['reportmail: always', 'reportmail: expected one of never, nomail, mail, any, found "always"'],
+  [
+    'smtp-incapable: apop',
+    'smtp-incapable: expected a list separated by spaces, each one of login, plain, cram-md5, found "apop"',
+  ],
+  ['timeout: -1', 'timeout: expected seconds, from 0 to 2000000, found "-1"'],
+  ['incproc: "inc', 'incproc: expected a command and its arguments, with every quote closed, found ""inc"'],
+  [
+    'relay: imap://me:secret@example.org',
+    'relay: expected an smtp:// or smtps:// URL, or none, found "imap://me:(hidden)@example.org"',
+  ],
+  ['pop3sport: 995', 'pop3sport needs a certificate; set tls-cert'],
+  ['my-password secret', 'expected "name: value"'],
+  ['  Inbox: indented', 'an indented line continues an entry, and none is above it'],
+  [Buffer.from('Inbox: b\xfcro', 'latin1'), 'Inbox: the value is not valid UTF-8; save the file as UTF-8'],
+])('%s is an error with its file and line', (line, message) => {
+  const server = Buffer.concat([Buffer.from('# comment\n\n'), Buffer.from(line)]);
+  expect(load({ server }).problems).toEqual([`error rc:3: ${message}`]);
+});
+
+describe('a file reads the same', () => {
+  const clean =
+    '# note\n#: nmh note\n  goes on\nInbox: büro\nmy-folders: a\n# between\n\tb\n#Path: old\n  older\nmy-password: a #b: c\n';
+  const withComment = (bytes) => Buffer.concat([Buffer.from('# '), Buffer.from(bytes), Buffer.from(`\n${clean}`)]);
+  test.each([
+    ['clean', clean],
+    ['with CRLF', clean.replaceAll('\n', '\r\n')],
+    ['with CR', clean.replaceAll('\n', '\r')],
+    ['with a BOM', `\ufeff${clean}`],
+    ['in UTF-16LE', Buffer.from(`\ufeff${clean}`, 'utf16le')],
+    ['in UTF-16BE', Buffer.from(`\ufeff${clean}`, 'utf16le').swap16()],
+    ['in UTF-16 without a BOM', Buffer.from(clean, 'utf16le')],
+    ['with trailing spaces', clean.replaceAll('\n', ' \t\n')],
+    ['with no final newline', clean.trimEnd()],
+    ['with a Latin-1 comment', withComment([0x47, 0x72, 0xfc, 0xdf, 0xe9])],
+    ['with an EUC-JP comment', withComment([0xc0, 0xdf, 0xc4, 0xea])],
+  ])('%s', (_name, own) => {
+    const { settings, problems } = load({ own });
+    expect(problems).toEqual([]);
+    expect(settings).toMatchObject({ inbox: 'büro', myFolders: ['a', 'b'], myPassword: 'a #b: c', path: 'Mail' });
+  });
+});
+
+test("a user's file is read up to 1 MB, and refused past that, as a FIFO, or when anyone can write to it", () => {
+  const full = 'Inbox: big\n#'.padEnd(1 << 20, 'x');
+  expect(load({ own: full })).toMatchObject({ problems: [], settings: { inbox: 'big' } });
+  expect(load({ own: `${full}x` }).problems).toEqual([
+    expect.stringMatching(/^error .* larger than the limit of 1048576 bytes/),
+  ]);
+  const fifo = (home) => [fs.rmSync(home.path('.mhpopdrc')), execFileSync('mkfifo', [home.path('.mhpopdrc')])];
+  expect(load({ prepare: fifo }).problems).toEqual([expect.stringMatching(/^error .* not a regular file/)]);
+  const open = load({ prepare: (home) => home.write('.mhpopdrc', 'my-password: planted', 0o666) });
+  expect(open.problems).toEqual(['error .mhpopdrc: anyone can write to it; run: chmod o-w .mhpopdrc']);
+  expect(open.settings.myPassword).toBeUndefined();
+});
+
+describe('the accounts file', () => {
+  const read = (text) => readAccountsFile(new Home().write('accounts', text));
+
+  test('takes a dot in a name, # in a value, comments, quotes and names for ids', () => {
+    const accounts = read(
+      '; all\r\n[first.last]\r\nhome = /srv/a#b;c ; here\r\nUID=root\r\ngid = 7\r\n[x]\nhome="/a b"\nuid=1\ngid=root',
+    );
+    expect(accounts.get('first.last')).toMatchObject({
+      home: '/srv/a#b;c',
+      uid: 0,
+      gid: 7,
+      groups: [7],
+      shell: '/bin/sh',
+    });
+    expect(accounts.get('x')).toMatchObject({ home: '/a b', gid: 0 });
+  });
+
+  test.each([
+    ['\n[a]\nhome = /a\ngid = 1', ':2: [a] needs "uid ="'],
+    ['[a]\nhome = a\nuid = 1\ngid = 1', ':1: [a] needs "home = /an/absolute/path"'],
+    ['[a]\nhome = /a\nuid = -1\ngid = 1', 'needs "uid ="'],
+    ['[a]\nhome = /a\nuid = 4294967296\ngid = 1', 'needs "uid ="'],
+    ['[a]\nhom = /a', 'unknown key "hom"'],
+    ['[../a]', 'not a valid account name'],
+    ['home = /a', ':1: expected "[account]"'],
+  ])('refuses %j', (text, message) => expect(() => read(text)).toThrow(message));
+});
