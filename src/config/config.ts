@@ -16,6 +16,8 @@ export interface Config {
   origins: Partial<Record<SettingKey, Assignment>>;
   /** The `relay-NAME` settings, by lower-case NAME. */
   targetRelays: Record<string, string>;
+  /** The line that decided each of those. */
+  targetOrigins: Record<string, Assignment>;
 }
 
 /** An MH profile is shared with other programs, so names that are not a user's settings are none of our business. */
@@ -30,7 +32,7 @@ export function defaultConfig(): Config {
     const { type, default: text } = table[key];
     return [key, text === undefined ? undefined : type.parse(text)];
   });
-  return { settings: Object.fromEntries(values) as Settings, origins: {}, targetRelays: {} };
+  return { settings: Object.fromEntries(values) as Settings, origins: {}, targetRelays: {}, targetOrigins: {} };
 }
 
 /** `base` with the assignments on top. One that is wrong is left out and added to `problems`. */
@@ -43,6 +45,7 @@ export function applyLayer(
   const settings: Record<string, unknown> = { ...base.settings };
   const origins = { ...base.origins };
   const targetRelays = { ...base.targetRelays };
+  const targetOrigins = { ...base.targetOrigins };
 
   for (const assignment of assignments) {
     const { file, line, value } = assignment;
@@ -69,11 +72,13 @@ export function applyLayer(
       origins[key] = assignment;
     } else if (value === '') {
       delete targetRelays[target];
+      delete targetOrigins[target];
     } else {
       targetRelays[target] = value;
+      targetOrigins[target] = assignment;
     }
   }
-  return { settings: settings as Settings, origins, targetRelays };
+  return { settings: settings as Settings, origins, targetRelays, targetOrigins };
 }
 
 function whyIgnored(name: string, key: SettingKey | undefined): string {
@@ -89,5 +94,5 @@ function whyIgnored(name: string, key: SettingKey | undefined): string {
 
 /** A setting's text as it may be shown: no password, be it the whole value or part of a URL. */
 export function displayValue(key: SettingKey, value: string): string {
-  return table[key].secret && value !== '' ? '(hidden)' : oneLine(value.replace(/:[^/].*@/, ':(hidden)@'), 200);
+  return table[key].secret && value !== '' ? '(hidden)' : oneLine(value.replace(/:(?!\/\/).*@/, ':(hidden)@'), 200);
 }
