@@ -8,15 +8,25 @@ import { type Account, loadProfile, type Profile } from '../config/profile.ts';
 import { loadServerConfig } from '../config/server-config.ts';
 import { becomeUser } from '../system/privileges.ts';
 
+export function configHome(): string {
+  return process.env.XDG_CONFIG_HOME || path.join(currentAccount().home, '.config');
+}
+
 /** Where `mhctl init` puts an ordinary user's server file. */
 export function userServerFile(): string {
-  return path.join(process.env.XDG_CONFIG_HOME || path.join(currentAccount().home, '.config'), 'mhpopd', 'mhpopdrc');
+  return path.join(configHome(), 'mhpopd', 'mhpopdrc');
 }
 
 /** The file given by flag or $MHPOPDRC, else the user's own server file if there is one. Undefined is the default. */
 export function chooseServerFile(flag?: string): string | undefined {
-  const own = userServerFile();
-  return flag ?? (process.env.MHPOPDRC || (fs.existsSync(own) ? own : undefined));
+  return flag ?? (process.env.MHPOPDRC || (hasOwnServerFile() ? userServerFile() : undefined));
+}
+
+function hasOwnServerFile(): boolean {
+  // sudo may leave root with its caller's $HOME, whose files root must not obey.
+  const base = process.env.XDG_CONFIG_HOME || currentAccount().home;
+  if (ownIds()[0] === 0 && fs.statSync(base, { throwIfNoEntry: false })?.uid !== 0) return false;
+  return fs.existsSync(userServerFile());
 }
 
 export function loadLocalConfig(flag?: string): Config {
