@@ -1,0 +1,64 @@
+// The commands that a login runs, and the maildrop that inc reads.
+import fs from 'node:fs';
+import path from 'node:path';
+import type { Problem } from '../../config/problem.ts';
+import type { Profile } from '../../config/profile.ts';
+import { maildropPath, readMtsConf } from '../../mh/mts-conf.ts';
+import { type Command, findCommand, isMmh } from '../../mh/run/find-command.ts';
+import { findRmmproc } from '../../mh/run/rmmproc.ts';
+import { readPickFile } from '../../pop3d/pick-file.ts';
+import { shellWord } from '../shell-word.ts';
+import { at, attempt, type Findings, fromProblem } from './finding.ts';
+import { may } from './rights.ts';
+
+export function* checkCommands(profile: Profile): Findings {
+  const { incproc } = profile.settings;
+  const inc = yield* attempt(
+    'command',
+    'correct incproc',
+    () => incproc && findCommand(profile, incproc, 'inc', 'incproc'),
+  );
+  const rmm = yield* attempt('command', 'correct rmmproc', () => findRmmproc(profile));
+  const problems: Problem[] = [];
+  const picks = readPickFile(profile, problems).map((rule) => rule.command);
+  yield* problems.map((problem) => fromProblem('pickfile', problem));
+  for (const command of [inc, rmm, ...picks]) yield* checkMhCommand(profile, command);
+  if (inc?.name === 'inc') yield* checkMaildrop(profile, inc);
+}
+
+/** What one of nmh's or mmh's programs needs in order to run at all. */
+export function* checkMhCommand(profile: Profile, command: Command | undefined): Findings {
+  if (command?.file === undefined) return;
+  const directory = path.dirname(command.file);
+  const mmh = isMmh(command);
+  if (mmh && profile.settings.envpath === undefined) {
+    const message = 'the commands of mmh call one another through PATH, and get none';
+    yield { severity: 'error', topic: 'command', message, fix: `set "envpath: ${directory}:/usr/bin:/bin"` };
+  }
+  const isMh = ['inc', 'pick', 'rmm', 'send'].includes(command.name) && fs.existsSync(path.join(directory, 'mhparam'));
+  const theirProfile = path.join(profile.account.home, mmh ? '.mmh/profile' : '.mh_profile');
+  if (isMh && !fs.existsSync(theirProfile)) {
+    const message = `the commands in ${directory} do not run without ${theirProfile}`;
+    const fix = `run ${mmh ? 'mmh' : 'install-mh'} once, or set "mh-Path: builtin"`;
+    yield { severity: 'error', topic: 'command', message, fix };
+  }
+}
+
+function* checkMaildrop(profile: Profile, inc: Command): Findings {
+  const { account, mhEntries, origins } = profile;
+  if (/(^|\s)-(fi|ho|prox)/.test([mhEntries.get('inc'), ...inc.args].join(' '))) return;
+  const maildrop = maildropPath(profile, readMtsConf());
+  if (maildrop === undefined) {
+    const message = 'an account from the accounts file has no maildrop of its own, so no new mail is brought in';
+    yield { severity: 'note', topic: 'maildrop', message, fix: 'set MailDrop in its ~/.mhpopdrc' };
+  } else if (fs.existsSync(maildrop) && !may(maildrop, fs.constants.R_OK | fs.constants.W_OK)) {
+    const word = shellWord(maildrop);
+    yield {
+      severity: 'error',
+      topic: 'maildrop',
+      ...at(origins.mailDrop),
+      message: `${account.name} cannot read and empty the maildrop ${maildrop}`,
+      fix: `run: chown ${account.uid} ${word} && chmod u+rw ${word}`,
+    };
+  }
+}

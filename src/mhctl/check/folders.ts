@@ -1,0 +1,87 @@
+// Whether the user can use their folders, and whether others can read them.
+import fs from 'node:fs';
+import path from 'node:path';
+import type { Profile } from '../../config/profile.ts';
+import { folderPath, listMessages, messagePath } from '../../mh/folder.ts';
+import { servedDirectories } from '../../pop3d/offer.ts';
+import { findGroupId } from '../../system/passwd.ts';
+import { shellWord } from '../shell-word.ts';
+import { at, type Findings } from './finding.ts';
+import { lineage, may, mayCreateIn, nearestExisting } from './rights.ts';
+
+const { R_OK, X_OK } = fs.constants;
+
+function directoriesInUse(profile: Profile): string[] {
+  const { inbox, draftFolder } = profile.settings;
+  const drafts = draftFolder === undefined ? [] : [folderPath(profile, draftFolder)];
+  return [...new Set([folderPath(profile, inbox), ...servedDirectories(profile), ...drafts])];
+}
+
+export function* checkFolders(profile: Profile): Findings {
+  const { account, mhDirectory, settings, origins } = profile;
+  if (!may(account.home, X_OK)) {
+    const message = `the home directory ${account.home} is missing, or closed to ${account.name}`;
+    yield { severity: 'error', topic: 'folders', message, fix: `create it, with uid ${account.uid} as its owner` };
+    return;
+  }
+  const unusable = [mhDirectory, ...directoriesInUse(profile)].filter(
+    (directory) => !mayCreateIn(directory) || (fs.existsSync(directory) && !may(directory, R_OK)),
+  );
+  for (const file of new Set(unusable.map(nearestExisting))) {
+    const word = shellWord(file);
+    const [message, fix] = fs.statSync(file).isDirectory()
+      ? [`${account.name} cannot read and write it`, `run: chown ${account.uid} ${word} && chmod u+rwx ${word}`]
+      : ['it is a file, where a directory is needed', 'move it away'];
+    yield { severity: 'error', topic: 'folders', file, message, fix };
+  }
+  for (const folder of settings.myFolders ?? []) {
+    if (folder === settings.inbox || fs.existsSync(folderPath(profile, folder))) continue;
+    const [message, fix] = [`there is no folder ${folder}`, 'correct the name, or create the folder'];
+    yield { severity: 'warning', topic: 'folders', ...at(origins.myFolders), message, fix };
+  }
+}
+
+interface Rights {
+  mode: number;
+  gid: number;
+}
+
+/** A message's name is a number that anyone can guess, so to pass through its folder is enough. */
+export function* checkPrivacy(profile: Profile): Findings {
+  const { account, settings, mhDirectory, mhProfileFile } = profile;
+  if (!may(account.home, X_OK)) return;
+  const ownGroup = findGroupId(account.name);
+  // Strangers, and members of a group that is not the user's alone.
+  const isExposed = (message: Rights, above: Rights[]): boolean =>
+    [undefined, account.gid, message.gid].some((group) => {
+      const bits = ({ mode, gid }: Rights): number => (gid === group && gid !== ownGroup ? mode >> 3 : mode);
+      return bits(message) & R_OK && above.every((directory) => bits(directory) & X_OK);
+    });
+
+  for (const directory of directoriesInUse(profile)) {
+    const existing = nearestExisting(directory);
+    const above: Rights[] = lineage(fs.realpathSync(existing)).map((each) => fs.statSync(each));
+    if (existing !== directory) above.push({ mode: settings.folderProtect, gid: account.gid });
+    const newest = may(directory, R_OK | X_OK) && mayCreateIn(directory) ? listMessages(directory).at(-1) : undefined;
+    const [future, present] = [
+      isExposed({ mode: settings.msgProtect, gid: account.gid }, above),
+      newest !== undefined && isExposed(fs.statSync(messagePath(directory, newest)), above),
+    ];
+    if (!future && !present) continue;
+    const modes = `Msg-Protect is ${settings.msgProtect.toString(8)}, Folder-Protect ${settings.folderProtect.toString(8)}`;
+    const top = directory.startsWith(`${mhDirectory}/`) ? mhDirectory : directory;
+    const profileFile = mhProfileFile ?? path.join(account.home, '.mhpopdrc');
+    const fixes = [
+      future && `set "Msg-Protect: 600" and "Folder-Protect: 700" in ${profileFile}`,
+      fs.existsSync(top) && `run: chmod 700 ${shellWord(top)}`,
+    ];
+    yield {
+      severity: 'warning',
+      topic: 'privacy',
+      file: directory,
+      message: `other users of this machine can read ${present ? 'the' : 'new'} mail here${future ? ` (${modes})` : ''}`,
+      fix: fixes.filter(Boolean).join(', and '),
+    };
+    return;
+  }
+}

@@ -1,0 +1,37 @@
+// Whether an account can log in.
+import { readSecret } from '../../auth/password-file.ts';
+import { whyDenied } from '../../config/access.ts';
+import type { Account, Profile } from '../../config/profile.ts';
+import type { Settings } from '../../config/settings.ts';
+import { pop3Mechanisms } from '../../pop3d/front.ts';
+import { PROGRAMS } from '../places.ts';
+import { attempt, type Findings } from './finding.ts';
+
+export function* checkAccess(settings: Settings, account: Account): Findings {
+  for (const program of PROGRAMS) {
+    const reason = whyDenied(settings, program, account);
+    // A file that cannot be used is among the server's findings.
+    if (!reason?.startsWith('denied by')) continue;
+    const allow = settings.usersAllow && `, or add "${program}: ${account.name}" to ${settings.usersAllow}`;
+    const message = `${account.name} cannot log in to ${program}: ${reason}`;
+    yield { severity: 'error', topic: 'access', message, fix: `change that rule${allow ?? ''}` };
+  }
+}
+
+export function* checkPassword(profile: Profile): Findings {
+  const { settings } = profile;
+  const secret = yield* attempt('password', 'set passwordfile to a file of your own, and run mhpasswd', () =>
+    readSecret(profile),
+  );
+  const offersDigests =
+    pop3Mechanisms(settings).some((name) => name === 'APOP' || name === 'CRAM-MD5') ||
+    !settings.smtpIncapable?.includes('cram-md5');
+  if (secret?.kind === 'scrypt' && offersDigests) {
+    yield {
+      severity: 'warning',
+      topic: 'password',
+      message: 'the password is hashed, so a client that chooses APOP or CRAM-MD5 cannot log in',
+      fix: 'set "pop3-incapable: apop cram-md5" and "smtp-incapable: cram-md5", or run mhpasswd without --hash',
+    };
+  }
+}

@@ -1,0 +1,62 @@
+// Whether submitted mail has a way out. No other host is contacted.
+import fs from 'node:fs';
+import type { Profile } from '../../config/profile.ts';
+import { findInNetrc } from '../../mh/netrc.ts';
+import { chooseTransport, nmhTransportSettings, type Transport } from '../../mh/send/transport.ts';
+import { chooseSender } from '../../smtpd/sender.ts';
+import { checkMhCommand } from './commands.ts';
+import { at, attempt, type Finding, type Findings } from './finding.ts';
+import { may } from './rights.ts';
+
+const SET_RELAY = 'add "relay: smtp://HOST:587" to ~/.mhpopdrc, with its password in ~/.netrc';
+
+const noTransport = (why: string, fix = `install a mail transfer agent, or ${SET_RELAY}`): Finding => ({
+  severity: 'error',
+  topic: 'transport',
+  message: `mail cannot be sent: ${why}`,
+  fix,
+});
+
+export function* checkSending(profile: Profile): Findings {
+  const { settings, origins } = profile;
+  const note = { severity: 'note', topic: 'transport' } as const;
+  const sender = yield* attempt('command', 'correct sendproc', () => chooseSender(profile));
+  if (!sender) return;
+  if (sender.kind === 'built-in' && settings.relay === 'none') {
+    yield { ...note, ...at(origins.relay), message: 'mail can be sent to this user alone', fix: SET_RELAY };
+  } else if (sender.kind === 'built-in') {
+    yield* checkTransport(profile, chooseTransport(profile));
+  } else if (!sender.command) {
+    const message = 'sendproc is empty, so submitted mail is kept as a draft and not sent';
+    yield { ...note, ...at(origins.sendproc), message, fix: 'remove that line to have it sent' };
+  } else {
+    yield* checkMhCommand(profile, sender.command);
+    if (sender.command.name === 'send') yield* checkMhTransport(profile, sender.dialect);
+  }
+}
+
+function* checkMhTransport(profile: Profile, dialect: 'nmh' | 'mmh'): Findings {
+  const { mts, sendmail, nmhOnly } = nmhTransportSettings(profile);
+  const program = (dialect === 'mmh' ? profile.mhEntries.get('sendmail') : sendmail) ?? '/usr/sbin/sendmail';
+  const pipes = dialect === 'mmh' || (mts?.startsWith('sendmail') && !nmhOnly);
+  if (!pipes || !program.startsWith('/') || may(program.split(/\s/)[0], fs.constants.X_OK)) return;
+  const relayIsPassedOver = profile.settings.mhPath !== undefined || profile.origins.sendproc !== undefined;
+  const fix = `install a mail transfer agent, or ${relayIsPassedOver ? 'set "sendproc: builtin" and ' : ''}${SET_RELAY}`;
+  yield noTransport(`${dialect} hands it to ${program}, which is not there`, fix);
+}
+
+function* checkTransport(profile: Profile, transport: Transport | undefined): Findings {
+  if (transport === undefined && nmhTransportSettings(profile).nmhOnly) {
+    yield noTransport('the MH profile names a way that only nmh knows', SET_RELAY);
+  } else if (transport === undefined) {
+    yield noTransport('there is no relay and no sendmail');
+  } else if (transport.kind === 'sendmail') {
+    if (!may(transport.program, fs.constants.X_OK)) yield noTransport(`${transport.program} cannot be run`);
+  } else if (transport.login !== 'off' && transport.password === undefined) {
+    const { host, user, login } = transport;
+    const known = yield* attempt('transport', 'correct ~/.netrc', () => findInNetrc(profile, host, user) ?? {});
+    if (!known || known.password !== undefined || login !== 'required') return;
+    const fix = `add "machine ${host} login ${user ?? 'NAME'} password SECRET" to ~/.netrc, with mode 600`;
+    yield noTransport(`there is no password for ${host}`, fix);
+  }
+}

@@ -1,0 +1,72 @@
+// The server's own files and accounts.
+import fs from 'node:fs';
+import path from 'node:path';
+import { ownIds, readAccountsFile } from '../../auth/accounts.ts';
+import { readAccessFile } from '../../config/access.ts';
+import { type Config, displayValue } from '../../config/config.ts';
+import { plaintextPolicy } from '../../config/server-config.ts';
+import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
+import { frontCredentials } from '../../daemon/supervisor/supervisor.ts';
+import { pop3Mechanisms } from '../../pop3d/front.ts';
+import { shellWord } from '../shell-word.ts';
+import { at, attempt, type Findings } from './finding.ts';
+import { anyoneCanRead, mayCreateIn } from './rights.ts';
+
+export function* checkServerFiles({ settings, origins }: Config, serverFile: string): Findings {
+  const { accounts, usersAllow, usersDeny } = settings;
+  if (accounts !== undefined) yield* attempt('accounts', 'correct that file', () => readAccountsFile(accounts));
+  for (const file of [usersAllow, usersDeny]) {
+    yield* attempt('access', 'correct that file; until then nobody can log in', () => readAccessFile(file));
+  }
+  for (const file of [serverFile, accounts, usersAllow, usersDeny]) {
+    if (file === undefined || !fs.existsSync(file)) continue;
+    const stats = fs.statSync(file);
+    if (!stats.isFile() || !(stats.mode & 0o002)) continue;
+    const message = 'anyone can write to it, and so decide who logs in';
+    yield { severity: 'warning', topic: 'permissions', file, message, fix: `run: chmod o-w ${shellWord(file)}` };
+  }
+  for (const key of ['myPassword', 'relay'] as const) {
+    const origin = origins[key];
+    if (!origin || !displayValue(key, origin.value).includes('(hidden)') || !anyoneCanRead(serverFile)) continue;
+    const fix = key === 'relay' ? "move it to each user's ~/.netrc" : 'remove the line, and run mhpasswd';
+    yield { severity: 'warning', topic: 'permissions', ...at(origin), message: 'anyone can read this password', fix };
+  }
+}
+
+export function* checkMechanisms({ settings, origins }: Config): Findings {
+  const noWayIn = { severity: 'error', topic: 'mechanisms', fix: 'take a name off that list' } as const;
+  const needsTls = plaintextPolicy(settings) === 'never' && settings.tlsCert === undefined;
+  const usable = (name: string): boolean => !needsTls || ['apop', 'cram-md5'].includes(name.toLowerCase());
+  if (!pop3Mechanisms(settings).some(usable)) {
+    yield { ...noWayIn, ...at(origins.pop3Incapable), message: 'pop3-incapable leaves no way to log in' };
+  }
+  if (
+    !(['login', 'plain', 'cram-md5'] as const).some((name) => usable(name) && !settings.smtpIncapable?.includes(name))
+  ) {
+    yield { ...noWayIn, ...at(origins.smtpIncapable), message: 'smtp-incapable leaves no way to log in' };
+  }
+}
+
+/** What only the user who starts the servers can find out. */
+export function* checkProcessRights({ settings, origins }: Config): Findings {
+  const front = yield* attempt('run-as', 'create that account, or change run-as', () => frontCredentials(settings));
+  if (front && settings.runAs === 'nobody') {
+    yield {
+      severity: 'note',
+      topic: 'run-as',
+      ...at(origins.runAs),
+      message: 'the process that faces the network runs as nobody, whom other services may share',
+      fix: 'create a system account mhpopd, and set "run-as: mhpopd"',
+    };
+  }
+  const pidDirectory = path.dirname(pidFilePath('mhpopd', settings));
+  const directories = [
+    ownIds()[0] === 0 ? ['piddir', pidDirectory, origins.piddir] : ['home-piddir', pidDirectory, origins.homePiddir],
+    ['logdir', settings.logdir, origins.logdir],
+  ] satisfies [string, string | undefined, Config['origins']['logdir']][];
+  for (const [name, directory, origin] of directories) {
+    if (directory === undefined || mayCreateIn(directory)) continue;
+    const message = `the servers cannot write in ${directory}`;
+    yield { severity: 'error', topic: 'permissions', ...at(origin), message, fix: `change ${name}` };
+  }
+}
