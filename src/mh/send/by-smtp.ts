@@ -60,10 +60,9 @@ export async function sendBySmtp(
     if (credentials && (connection.allowsAuth || transport.login === 'required')) {
       await step((done) => connection.login(credentials, done));
     }
-    // As objects, so that nodemailer does not parse the addresses again.
     const smtpEnvelope = {
-      from: { address: envelope.from },
-      to: envelope.to.map((address) => ({ address })),
+      from: envelope.from,
+      to: [...envelope.to],
       use8BitMime: isEightBit(message),
     };
     const info = await step<{ rejectedErrors?: SmtpFailure[] }>((done) => connection.send(smtpEnvelope, content, done));
