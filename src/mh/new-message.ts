@@ -3,6 +3,7 @@ import type { Profile } from '../config/profile.ts';
 import { fsync, syncPath, temporaryPath, writeAll } from '../system/files.ts';
 import { ensureDirectory, linkAsMessage, nextNumber } from './folder.ts';
 import { NumberSet } from './number-set.ts';
+import { OVERWRITERS, outwait } from './overwriters.ts';
 import { forget, markNew, updateSequences } from './sequences.ts';
 
 /** A message being written. It has a hidden name until it is whole and on disk, so no reader sees a part of it. */
@@ -72,6 +73,8 @@ export async function deliver(
   const message = new NewMessage(directory, profile.settings.msgProtect);
   try {
     for await (const chunk of content) message.write(chunk);
+    await message.seal();
+    await outwait(OVERWRITERS, directory);
   } catch (error) {
     message.abort();
     throw error;

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { ifExists } from '../system/errors.ts';
-import { syncPath } from '../system/files.ts';
+import { errorCode, ifExists } from '../system/errors.ts';
+import { syncPath, temporaryPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
-import { messagePath, statMessage } from './folder.ts';
+import { linkAsMessage, messagePath, nextNumber, statMessage } from './folder.ts';
 import { NumberSet } from './number-set.ts';
 import { forget, updateSequences } from './sequences.ts';
 
@@ -32,7 +32,8 @@ export async function removeMessages(
       for (const number of numbers) {
         const stats = statMessage(directory, number);
         if (stats && confirm?.(number, stats) === false) continue;
-        if (stats) ifExists(() => removeFile(directory, number, stats, unlink));
+        const remove = confirm ? removeIfSame : removeFile;
+        if (stats && ifExists(() => remove(directory, number, stats, unlink)) === false) continue;
         gone.push(number);
         if (pace.isDue) await pace.rest();
       }
@@ -46,12 +47,41 @@ export async function removeMessages(
   if (failure) throw failure;
 }
 
-function removeFile(directory: string, number: number, stats: fs.Stats, unlink: boolean): void {
+function removeFile(directory: string, number: number, stats: fs.Stats, unlink: boolean): true {
   const file = messagePath(directory, number);
-  const backup = `${directory}/,${number}`;
-  // rename(2) does nothing at all when both names are links to one file.
-  const isBackedUp = (): boolean =>
-    stats.nlink > 1 && fs.lstatSync(backup, { throwIfNoEntry: false })?.ino === stats.ino;
-  if (unlink || isBackedUp()) fs.unlinkSync(file);
-  else fs.renameSync(file, backup);
+  if (unlink || isBackedUp(directory, number, stats)) fs.unlinkSync(file);
+  else fs.renameSync(file, backupPath(directory, number));
+  return true;
+}
+
+export function backupPath(directory: string, number: number): string {
+  return `${directory}/,${number}`;
+}
+
+/** rename(2) does nothing at all when both names are links to one file. */
+function isBackedUp(directory: string, number: number, stats: fs.Stats): boolean {
+  return stats.nlink > 1 && fs.lstatSync(backupPath(directory, number), { throwIfNoEntry: false })?.ino === stats.ino;
+}
+
+/** MH may renumber between a look at a name and its removal. So the file is taken aside, and looked at there. */
+function removeIfSame(directory: string, number: number, stats: fs.Stats, unlink: boolean): boolean {
+  const keepsBackup = !unlink && !isBackedUp(directory, number, stats);
+  const aside = keepsBackup ? backupPath(directory, number) : temporaryPath(directory);
+  try {
+    fs.renameSync(messagePath(directory, number), aside);
+  } catch (error) {
+    // Removing mail is how a user makes room, so it must work without any.
+    if (errorCode(error) !== 'ENOSPC' && errorCode(error) !== 'EDQUOT') throw error;
+    return removeFile(directory, number, stats, unlink);
+  }
+  const isSame = fs.statSync(aside).ino === stats.ino;
+  if (!isSame) putBack(aside, directory, number);
+  else if (!keepsBackup) fs.unlinkSync(aside);
+  return isSame;
+}
+
+/** Makes a file that was removed by mistake a message again, under its number if that is still free. */
+export function putBack(file: string, directory: string, number: number): void {
+  linkAsMessage(file, directory, fs.existsSync(messagePath(directory, number)) ? nextNumber(directory) : number);
+  fs.unlinkSync(file);
 }

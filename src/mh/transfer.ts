@@ -7,6 +7,7 @@ import { Pace } from '../system/pace.ts';
 import { ensureDirectory, linkAsMessage, messageNumber, messagePath, nextNumber, statMessage } from './folder.ts';
 import { NewMessage } from './new-message.ts';
 import { NumberSet } from './number-set.ts';
+import { OVERWRITERS, outwait } from './overwriters.ts';
 import { removeMessages } from './remove.ts';
 import { addTo, pruneSequences, readPrivate, readSequences, updateSequences } from './sequences.ts';
 
@@ -49,7 +50,7 @@ export interface Chosen {
 
 /**
  * Moves messages with their sequences, and gives each one's new number by its old. A number that has come to name
- * another file is left alone. A move that was cut short is completed, not repeated.
+ * another file is left alone, and so is a message whose new name has. A move that was cut short is completed, not repeated.
  */
 export async function moveMessages(
   profile: Profile,
@@ -64,7 +65,9 @@ export async function moveMessages(
   fs.accessSync(source, fs.constants.W_OK);
 
   await pruneSequences(profile, destination);
+  await outwait(OVERWRITERS, destination);
 
+  const filed = new Map<number, { original: fs.Stats; copy: fs.Stats; number: number }>();
   const findLink = linkFinder(destination);
   const pace = new Pace();
   let next = nextNumber(destination);
@@ -73,8 +76,12 @@ export async function moveMessages(
     if (stats?.ino !== message.ino) continue;
     try {
       const number = findLink(stats) ?? (await linkOrCopy(messagePath(source, message.number), destination, next));
-      moved.set(message.number, number);
       next = Math.max(next, number + 1);
+      const copy = statMessage(destination, number);
+      // Otherwise the source was renumbered in this very moment, and we have filed a second name of another message.
+      if (copy?.size !== stats.size || (copy.dev === stats.dev && copy.nlink > 1 && copy.ino !== stats.ino)) continue;
+      moved.set(message.number, number);
+      filed.set(message.number, { original: stats, copy, number });
     } catch (error) {
       if (!isMissing(error) || statMessage(source, message.number)) throw error;
     }
@@ -83,12 +90,21 @@ export async function moveMessages(
   await syncPath(destination);
   await carrySequences(profile, source, destination, moved);
 
-  const inodes = new Map(messages.map(({ number, ino }) => [number, ino]));
+  await outwait(OVERWRITERS, destination);
   await removeMessages(profile, source, moved.keys(), {
     unlink: true,
-    confirm: (number, stats) => stats.ino === inodes.get(number),
+    // The inode alone would not do: once a copied message is removed, the next new file is likely to get it.
+    confirm(number, stats) {
+      const record = filed.get(number);
+      if (!record || !isSameState(record.original, stats)) return false;
+      return isSameState(record.copy, statMessage(destination, record.number));
+    },
   });
   return moved;
+}
+
+function isSameState(before: fs.Stats, now: fs.Stats | undefined): boolean {
+  return now?.ino === before.ino && now.size === before.size && now.mtimeMs === before.mtimeMs;
 }
 
 /** Gives a function that tells under which number a file is already hard-linked in the folder, if it is. */

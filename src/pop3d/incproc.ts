@@ -5,8 +5,13 @@ import { maildropPath, readMtsConf } from '../mh/mts-conf.ts';
 import { type Command, findCommand, folderArgument } from '../mh/run/find-command.ts';
 import type { Outcome } from '../mh/run/run-command.ts';
 
+export interface IncPlan extends Command {
+  /** Where it takes the mail from, if that is known to be a file or directory here. */
+  maildrop?: string;
+}
+
 /** The command with all its arguments. Undefined where there is nothing to run, or surely nothing to fetch. */
-export function planInc(profile: Profile): Command | undefined {
+export function planInc(profile: Profile): IncPlan | undefined {
   const { account, settings, origins } = profile;
   if (settings.incproc === undefined) return undefined;
   const command = findCommand(profile, settings.incproc, 'inc', 'incproc');
@@ -29,7 +34,7 @@ export function planInc(profile: Profile): Command | undefined {
 
   // Most polls find no mail, and to start a program costs more than all the rest of a login.
   const isStandard = command.file === undefined || (settings.mhPath === undefined && settings.incproc[0] === 'inc');
-  return isStandard && isEmpty(maildrop) ? undefined : { ...command, args };
+  return isStandard && isEmpty(maildrop) ? undefined : { ...command, args, maildrop };
 }
 
 function isEmpty(maildrop: string): boolean {

@@ -4,11 +4,12 @@ import { describeProblem, type Problem } from '../config/problem.ts';
 import type { Session } from '../daemon/worker/worker.ts';
 import { ensureDirectory, folderPath } from '../mh/folder.ts';
 import type { Catalog, Listing } from '../mh/index/catalog.ts';
-import type { Command } from '../mh/run/find-command.ts';
+import { OVERWRITERS, outwait } from '../mh/overwriters.ts';
 import { describeFailure, runCommand } from '../mh/run/run-command.ts';
 import { lockState } from '../mh/state.ts';
 import { errorMessage } from '../system/errors.ts';
-import { incSucceeded, planInc } from './incproc.ts';
+import { type IncPlan, incSucceeded, planInc } from './incproc.ts';
+import { watchOutsideInc } from './outside-inc.ts';
 import { readPickFile } from './pick-file.ts';
 import { applyPickRules } from './sorting.ts';
 
@@ -72,16 +73,27 @@ export class Intake {
   }
 
   /** Resolves when inc has finished or fallen silent. */
-  private async incorporate({ profile, password, log }: Session, inc: Command): Promise<{ done: Promise<void> }> {
+  private async incorporate({ profile, password, log }: Session, inc: IncPlan): Promise<{ done: Promise<void> }> {
     const { incprompt, incTimeout } = profile.settings;
     const prompt =
       incprompt === undefined || password === undefined ? undefined : { pattern: incprompt, answer: password };
+    let finish: ReturnType<typeof watchOutsideInc> | undefined;
+    if (inc.file !== undefined) {
+      const inbox = folderPath(profile, profile.settings.inbox);
+      // An inc goes on when its worker is killed, and a second one would write over its messages.
+      await outwait(OVERWRITERS, inbox, (incTimeout || Number.POSITIVE_INFINITY) * 1000);
+      finish = watchOutsideInc(inbox, inc.name === 'inc' ? inc.maildrop : undefined);
+    }
     const job = runCommand(profile, inc, inc.args, { timeoutSeconds: incTimeout, log, prompt });
     this.incIsOverdue = (await job.inTime) === undefined;
-    const done = job.done.then((outcome) => {
+    const done = job.done.then(async (outcome) => {
+      await finish?.(outcome).catch((error) =>
+        log.warn('new mail may not be on disk', { reason: errorMessage(error) }),
+      );
       this.incIsOverdue = false;
       if (!incSucceeded(outcome)) log.warn('incproc failed', { reason: describeFailure(outcome) });
     });
+    if (!this.incIsOverdue) await done;
     return { done };
   }
 

@@ -83,6 +83,9 @@ async function folderTarget(
   return {
     async open() {
       await offerToCreate(silent ? { ...invocation, ask: undefined } : invocation, folder.directory);
+      // Not later: once we hold the maildrop's lock, another inc would be waiting for us.
+      const { OVERWRITERS, outwait } = await import('../overwriters.ts');
+      await outwait(OVERWRITERS, folder.directory);
       await listing?.open();
       intake = new (await import('../maildrop/intake.ts')).Intake(profile, folder.directory, {
         changeCur: line.flag('changecur') ?? true,

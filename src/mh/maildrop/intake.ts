@@ -7,11 +7,13 @@ import { Pace } from '../../system/pace.ts';
 import { linkAsMessage, messagePath, nextNumber, statMessage } from '../folder.ts';
 import { type HeaderExtent, readHeaderFrom, scanHeader } from '../header.ts';
 import { NumberSet } from '../number-set.ts';
+import { outwait, RENUMBERERS } from '../overwriters.ts';
 import { markNew, updateSequences } from '../sequences.ts';
 import { type Destination, END, type Piece } from './delivery.ts';
 import { Staging } from './staging.ts';
 
 const MAX_NAMED_FAULTS = 100;
+const MAX_LOOKS = 4;
 
 export interface IntakeOptions {
   /** Makes the first new message the current one. */
@@ -75,7 +77,9 @@ export class Intake implements Destination {
     const runs: Run[] = [];
     try {
       await staging.sync();
+      await outwait(RENUMBERERS, this.directory);
       await this.link(staging, runs);
+      await this.replaceOverwritten(staging);
       await syncPath(this.directory);
     } catch (error) {
       await this.takeBack(runs);
@@ -136,6 +140,23 @@ export class Intake implements Destination {
       this.options.onFiled(index + 1, staging.count);
       await this.pace.rest();
     }
+  }
+
+  /** A sortm that started while the messages got their numbers may have renamed another file onto one of them. */
+  private async replaceOverwritten(staging: Staging): Promise<void> {
+    for (let look = 0; look < MAX_LOOKS; look++) {
+      await outwait(RENUMBERERS, this.directory);
+      let next: number | undefined;
+      for (let index = this.count; index < staging.count; index++) {
+        const file = staging.path(index);
+        if (fs.statSync(file).nlink === 1) {
+          next = linkAsMessage(file, this.directory, next ?? nextNumber(this.directory)) + 1;
+        }
+        if (this.pace.isDue) await this.pace.rest();
+      }
+      if (next === undefined) return;
+    }
+    throw new Error('another program keeps removing the new messages');
   }
 
   /** The source keeps the whole batch, so a part of it in the folder would come a second time. */
