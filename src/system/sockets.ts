@@ -2,11 +2,12 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import { errorCode } from './errors.ts';
-import { addressOf, declareChecked } from './libc.ts';
+import { addressOf, declare, declareChecked } from './libc.ts';
 
 const socket = declareChecked('int socket(int, int, int)');
 const socketpair = declareChecked('int socketpair(int, int, int, void *)');
 const setsockopt = declareChecked('int setsockopt(int, int, int, void *, uint32_t)');
+const getsockopt = declare('int getsockopt(int, int, int, void *, void *)');
 const bind = declareChecked('int bind(int, void *, uint32_t)');
 const listen = declareChecked('int listen(int, int)');
 const getsockname = declareChecked('int getsockname(int, void *, void *)');
@@ -18,6 +19,7 @@ const recvmsg = declareChecked('intptr_t recvmsg(int, void *, int)');
 const [AF_UNIX, AF_INET, AF_INET6] = [1, 2, 10];
 const [SOCK_STREAM, SOCK_DGRAM, SOCK_SEQPACKET, SOCK_CLOEXEC] = [1, 2, 5, 0x80000];
 const [SOL_SOCKET, SO_REUSEADDR, SCM_RIGHTS, IPPROTO_IPV6, IPV6_V6ONLY] = [1, 2, 1, 41, 26];
+const [SO_ACCEPTCONN, SO_DOMAIN] = [30, 39];
 const [MSG_DONTWAIT, MSG_NOSIGNAL, MSG_CMSG_CLOEXEC] = [0x40, 0x4000, 0x40000000];
 const BACKLOG = 4096;
 
@@ -63,6 +65,14 @@ export function bindListener(address: string, port: number, bothFamilies: boolea
     fs.closeSync(fd);
     throw error;
   }
+}
+
+export function isTcpListener(fd: number): boolean {
+  const option = (name: number): number => {
+    const value = ints(0);
+    return getsockopt(fd, SOL_SOCKET, name, value, ints(4)) === 0 ? value[0] : 0;
+  };
+  return option(SO_ACCEPTCONN) === 1 && [AF_INET, AF_INET6].includes(option(SO_DOMAIN));
 }
 
 export function boundPort(fd: number): number {

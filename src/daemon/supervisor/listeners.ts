@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import type { ServerProgram } from '../../config/access.ts';
 import { SETTINGS, type Settings } from '../../config/settings.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
-import { bindListener, boundPort } from '../../system/sockets.ts';
+import { bindListener, boundPort, isTcpListener } from '../../system/sockets.ts';
 import type { ListenerRole } from '../messages.ts';
 
 export const PORT_SETTINGS = {
@@ -41,6 +41,9 @@ export function activatedListeners(program: ServerProgram, settings: Settings): 
   if (Number(LISTEN_PID) !== process.pid) return [];
   return Array.from({ length: Number(LISTEN_FDS) }, (_, index) => {
     const fd = FIRST_PASSED_FD + index;
+    if (!isTcpListener(fd)) {
+      throw new Error('systemd passed no listening TCP socket; give ListenStream a port, and leave Accept off');
+    }
     const port = boundPort(fd);
     const name = LISTEN_FDNAMES.split(':')[index];
     const tls = name === 'pop3s' || name === 'smtps' || port === settings[PORT_SETTINGS[program].tls];

@@ -145,7 +145,7 @@ export async function supervise(launch: Launch): Promise<string[]> {
   async function stop(): Promise<void> {
     if (stopping) return;
     stopping = true;
-    notify('STOPPING');
+    notify('STOPPING', config.settings.stopTimeout);
     log.info('stopping');
     for (const { fd } of listeners) fs.closeSync(fd);
     setTimeout(() => {
