@@ -4,12 +4,54 @@ import { BUILT_INS } from '../mh/commands/index.ts';
 import { VERSION } from '../system/version.ts';
 
 /** Of an option that is given twice, the last counts. */
-const last = (given: string | string[]): string => [given].flat().at(-1) ?? '';
-const value = { type: 'string', requiresArg: true, coerce: last } as const;
+const last = <T extends string>(given: T | T[]): T => (Array.isArray(given) ? given[given.length - 1] : given);
+const value = { type: 'string', requiresArg: true, coerce: last<string> } as const;
+const values = { type: 'string', array: true, nargs: 1 } as const;
 const serverFile = { alias: 's', ...value, describe: 'The server configuration file' } as const;
 
 export async function runCli(args: string[]): Promise<void> {
   const cli = yargs(args).scriptName('mhctl').usage('$0 <command>');
+  cli.command(
+    'init [user]',
+    'Set up the servers for you, or as root for the system',
+    (command) =>
+      command.positional('user', { type: 'string', describe: 'As root, the account whose password to set' }).options({
+        config: { ...serverFile, describe: 'The server configuration file to write' },
+        hostname: { ...value, describe: 'The name that clients connect to' },
+        'alt-name': { ...values, describe: 'A further name or IP address for the certificate' },
+        listen: { ...values, describe: 'An address to listen on, in place of all' },
+        pop3port: { ...value, describe: 'The POP3 port with STLS' },
+        pop3sport: { ...value, describe: 'The POP3 port with implicit TLS' },
+        smtpport: { ...value, describe: 'The SMTP port with STARTTLS' },
+        smtpsport: { ...value, describe: 'The SMTP port with implicit TLS' },
+        'tls-cert': { ...value, describe: 'A certificate to use, in place of a self-signed one' },
+        'tls-key': { ...value, describe: 'Its key' },
+        relay: { ...value, describe: 'The smtp:// or smtps:// URL for outgoing mail, or none' },
+        'mh-path': { ...value, describe: 'The directory of the MH commands, or builtin' },
+        accounts: { ...value, describe: "A file of accounts outside the system's" },
+        'password-stdin': { type: 'boolean', describe: 'Read the mail password from standard input' },
+        prompt: { type: 'boolean', default: true, describe: 'Ask on a terminal; --no-prompt never asks' },
+        units: { type: 'boolean', default: true, describe: 'Install the systemd units; --no-units does not' },
+      }),
+    async (options) => (await import('./init/init.ts')).runInit(options),
+  );
+  cli.command(
+    'client-config [user]',
+    'Print the settings for a mail client',
+    (command) =>
+      command.positional('user', { type: 'string', describe: 'The account, if not your own' }).options({
+        config: serverFile,
+        host: { ...value, describe: 'The name that clients connect to, if not the hostname setting' },
+        address: { ...value, describe: "The user's mail address" },
+        format: {
+          choices: ['text', 'autoconfig', 'mobileconfig', 'srv'] as const,
+          coerce: last<'text' | 'autoconfig' | 'mobileconfig' | 'srv'>,
+          describe: 'What to print',
+        },
+        output: { alias: 'o', ...value, conflicts: 'format', describe: 'Write the three files into this directory' },
+      }),
+    async (options) => (await import('./client-config/client-config.ts')).runClientConfig(options),
+  );
   cli.command(
     'check [user]',
     'Show the settings, and find what stops logins or sending',
