@@ -1,0 +1,28 @@
+# Both servers and nmh in one container. docs/deployment.md shows its use.
+FROM node:22-bookworm-slim AS build
+# node-pty is compiled from source, against the headers that come with Node.
+RUN apt-get update && apt-get install -y --no-install-recommends g++ make python3
+ENV npm_config_nodedir=/usr/local
+WORKDIR /opt/mhpopd
+COPY package.json package-lock.json tsconfig.json tsconfig.pop3.json ./
+COPY scripts scripts
+COPY src src
+RUN npm ci && npm prune --omit=dev --ignore-scripts
+
+FROM node:22-bookworm-slim
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends ca-certificates nmh \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --system --user-group --home-dir / --shell /usr/sbin/nologin mhpopd
+COPY --from=build /opt/mhpopd/node_modules /opt/mhpopd/node_modules
+COPY --from=build /opt/mhpopd/dist /opt/mhpopd/dist
+COPY package.json LICENSE /opt/mhpopd/
+COPY docker/entrypoint.sh /usr/local/bin/mhpopd-container
+RUN for name in mhpopd mhsmtpd mhpasswd mhctl; do ln -s "/opt/mhpopd/dist/bin/$name.js" "/usr/local/bin/$name"; done
+
+ENV MHPOPDRC=/etc/mhpopd/mhpopdrc
+VOLUME ["/etc/mhpopd", "/srv/mail"]
+EXPOSE 110 995 587 465
+HEALTHCHECK --interval=60s --timeout=15s --start-period=20s CMD ["mhpopd-container", "health"]
+ENTRYPOINT ["mhpopd-container"]
+CMD ["serve"]

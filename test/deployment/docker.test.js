@@ -1,0 +1,83 @@
+// No Docker engine is needed: the files are validated, and the entry point runs on a machine made of namespaces.
+import fs from 'node:fs';
+import { expect, test } from 'vitest';
+import { mbox, message } from '../support/home.js';
+import { HOST, LETTER, Machine } from '../support/machine.js';
+import { ROOT, run, testWith } from '../support/programs.js';
+import { eventually } from '../support/servers.js';
+
+const read = (name) => fs.readFileSync(`${ROOT}/${name}`, 'utf8');
+const onMachine = testWith('root', 'iproute2', 'curl', 'nmh');
+
+test('the Dockerfile is clean, and copies only what the checkout has', async () => {
+  const lint = await run(`${ROOT}/node_modules/.bin/dockerfile-utils`, ['lint', '--json', 'Dockerfile'], { cwd: ROOT });
+  expect(JSON.parse(lint.stdout)).toEqual([]);
+  const sources = [...read('Dockerfile').matchAll(/^COPY (?!--from)(.*) \S+$/gm)].flatMap(([, words]) =>
+    words.split(' '),
+  );
+  expect(sources).toContain('docker/entrypoint.sh');
+  expect(sources.filter((name) => !fs.existsSync(`${ROOT}/${name}`))).toEqual([]);
+});
+
+testWith('docker-compose')('docker-compose accepts the compose file', async () => {
+  const env = { PATH: process.env.PATH, MHPOPD_HOSTNAME: HOST };
+  const { status, stdout, stderr } = await run('docker-compose', ['config'], { cwd: ROOT, env });
+  expect([status, stderr]).toEqual([0, '']);
+  expect(stdout).toContain(`MHPOPD_HOSTNAME: ${HOST}`);
+});
+
+/** Runs the entry point with the image's environment and the compose file's capabilities. */
+async function container() {
+  const machine = await Machine.boot();
+  await machine.ok('mkdir -m 755 /srv/mail');
+  const capabilities = /cap_add: \[(.*)\]/.exec(read('docker-compose.yml'))[1].toLowerCase().split(', ');
+  const entry = `setpriv --bounding-set=-all,+${capabilities.join(',+')} /run/mhpopd/docker/entrypoint.sh`;
+  const env = { MHPOPDRC: /^ENV MHPOPDRC=(.*)/m.exec(read('Dockerfile'))[1], MHPOPD_HOSTNAME: HOST };
+  const exec = (args, input) => machine.sh(`${entry} ${args}`, { env, input });
+  const serve = async () => {
+    const job = machine.start(`echo $$ > /run/entry.pid; exec ${entry} serve`, { env });
+    await eventually(() => expect(job.output.match(/ ready /g), job.output).toHaveLength(2));
+    return job;
+  };
+  return {
+    machine,
+    exec,
+    serve,
+    signal: (name, file = 'entry') => machine.ok(`kill -${name} $(cat /run/${file}.pid)`),
+  };
+}
+
+onMachine('the entry point sets up with no account, serves those that are added, reloads and stops', async () => {
+  const { machine, exec, serve, signal } = await container();
+  const job = await serve();
+  expect(job.output).toContain('Nobody can log in yet');
+  expect(await machine.ok('find /srv/mail -mindepth 1')).toBe('');
+  expect((await exec('health')).status).toBe(0);
+
+  expect((await exec('add-account carol', 'open sesame\n')).status).toBe(0);
+  expect((await exec('add-account dave', '\n')).stderr).toContain('dave has no password and cannot log in');
+  expect((await exec('add-account carol', 'other\n')).stderr).toContain('carol exists');
+  expect((await exec('add-account ../etc', 'other\n')).stderr).toContain('usage');
+  expect(await machine.ok('stat -c "%u %a" /srv/mail/*')).toBe('10000 700\n10001 700\n');
+  expect(await exec('mhctl check -q carol')).toMatchObject({ status: 0, stdout: '' });
+
+  const account = { login: 'carol:open sesame', certificate: '/etc/mhpopd/cert.pem', text: LETTER };
+  expect(await machine.sendAndFetch({ ...account, smtp: `smtps://${HOST}`, pop3: `pop3s://${HOST}` })).toBe(LETTER);
+  await signal('HUP');
+  await eventually(() => expect(job.output.match(/ reloaded/g)).toHaveLength(2));
+  // nmh's inc, for a uid that /etc/passwd does not have.
+  machine.write('/srv/mail/carol/maildrop', mbox(message('delivered')), 0o600);
+  const fetch = `curl -sS --cacert ${account.certificate} -u '${account.login}' pop3s://${HOST}/2`;
+  expect(await machine.ok(fetch)).toContain('Subject: delivered');
+
+  await signal('TERM');
+  expect(await job.exited).toBe(0);
+  expect(job.output.match(/ stopped/g)).toHaveLength(2);
+  expect((await exec('health')).status).toBe(1);
+
+  const second = await serve();
+  expect(await machine.ok(fetch)).toContain('Subject: delivered');
+  await signal('KILL', 'mhsmtpd');
+  expect(await second.exited).toBe(1);
+  expect(second.output).toMatch(/mhpopd\[\d+\]: info stopped/);
+});
