@@ -1,4 +1,4 @@
-import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import type { Settings } from '../config/settings.ts';
@@ -20,13 +20,70 @@ export function acceptTls(stream: Duplex, context: tls.SecureContext): tls.TLSSo
   return socket.on('_tlsError', () => socket.destroy()).on('error', () => socket.destroy());
 }
 
+/** Calls `done` once: with nothing when the handshake is through, or with why it failed, and then closes the socket. */
+export function watchHandshake(socket: tls.TLSSocket, done: (failure?: string) => void): void {
+  const finish = (why?: string): void => {
+    socket.off('secure', finish).off('_tlsError', failed).off('error', failed).off('end', left).off('close', left);
+    done(why && `TLS handshake failed: ${why}`);
+    if (why) socket.destroy();
+  };
+  // OpenSSL's message has an address and a source file around the reason.
+  const failed = (error: Error & { reason?: string }): void => finish(error.reason ?? error.message);
+  // Our sockets may be half-open, so Node would go on waiting for a client that can say no more.
+  const left = (): void => finish('closed by client');
+  socket.on('secure', finish).on('end', left).on('close', left);
+  socket.prependListener('_tlsError', failed).prependListener('error', failed);
+}
+
+/** Resolves with nothing when the handshake is through, or with why the socket was closed. 0 ms is no limit. */
+export function awaitHandshake(
+  socket: tls.TLSSocket,
+  timeoutMs: number,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  return new Promise((resolve) => {
+    const giveUp = (reason: string): void => {
+      resolve(reason);
+      socket.destroy();
+    };
+    const interrupt = (): void => giveUp(String(signal.reason));
+    const timer = timeoutMs > 0 ? setTimeout(giveUp, timeoutMs, 'timeout') : undefined;
+    signal.addEventListener('abort', interrupt);
+    watchHandshake(socket, (failure) => {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', interrupt);
+      resolve(failure);
+    });
+    if (signal.aborted) interrupt();
+  });
+}
+
+function parseCertificate(pem: string, file: string): X509Certificate {
+  try {
+    return new X509Certificate(pem);
+  } catch {
+    throw new Error(`${file} holds no certificate in PEM`);
+  }
+}
+
+function parseKey(pem: string, file: string): KeyObject {
+  try {
+    return createPrivateKey(pem);
+  } catch {
+    const locked = /^(-----BEGIN |Proc-Type: 4,)ENCRYPTED/m.test(pem);
+    throw new Error(
+      `${file} ${locked ? 'has a passphrase; remove it with openssl pkey' : 'holds no private key in PEM'}`,
+    );
+  }
+}
+
 /** Reads the certificate and key, and throws unless they work together. Undefined where none is set. */
 export function readTlsMaterial({ tlsCert, tlsKey }: Settings): TlsMaterial | undefined {
   if (tlsCert === undefined || tlsKey === undefined) return undefined;
   try {
     const [cert, key] = [tlsCert, tlsKey].map((file) => readBounded(file, MAX_CONFIG_BYTES / 4).data.toString());
     // OpenSSL accepts a key of another type than the certificate's, and Node skips an empty file.
-    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
+    if (!parseCertificate(cert, tlsCert).checkPrivateKey(parseKey(key, tlsKey))) {
       throw new Error('the key does not belong to the certificate');
     }
     secureContext({ cert, key });

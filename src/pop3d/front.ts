@@ -6,13 +6,14 @@ import type { Settings } from '../config/settings.ts';
 import type { Client, Protocol } from '../daemon/front/client.ts';
 import type { Grant } from '../daemon/front/gate.ts';
 import type { Ending, Handover } from '../daemon/messages.ts';
-import { acceptTls } from '../daemon/tls.ts';
+import { acceptTls, watchHandshake } from '../daemon/tls.ts';
 import { MECHANISMS, type Mechanism } from '../pop3/credentials.ts';
 import { authorize, Hangup, loginCapabilities, Pop3Connection, Pop3Error } from '../pop3/index.ts';
 import { isSasl } from '../pop3/sasl.ts';
 import { duplicate } from '../system/fcntl.ts';
-import { descriptorOf, socketPair, streamOver } from '../system/sockets.ts';
+import { descriptorOf } from '../system/sockets.ts';
 import { connectionOptions } from './connection-options.ts';
+import { relay } from './relay.ts';
 
 export const pop3: Protocol = {
   counts: ['retrieved', 'deleted', 'octets'],
@@ -29,6 +30,8 @@ async function serve(client: Client): Promise<Ending> {
   const { settings, secureContext } = client;
   const mechanisms = pop3Mechanisms(settings);
   let secure = client.socket instanceof tls.TLSSocket;
+  let handshaking: tls.TLSSocket | undefined;
+  let handshakeFailure: string | undefined;
   const connection = new Pop3Connection(client.socket, connectionOptions(settings, client.log, client.signal));
   try {
     const grant = await authorize(connection, {
@@ -41,7 +44,11 @@ async function serve(client: Client): Promise<Ending> {
         secureContext &&
         ((stream) => {
           secure = true;
-          return acceptTls(stream, secureContext());
+          handshaking = acceptTls(stream, secureContext());
+          watchHandshake(handshaking, (failure) => {
+            [handshaking, handshakeFailure] = [undefined, failure];
+          });
+          return handshaking;
         }),
       async authenticate(credentials) {
         const result = await client.login(credentials, secure);
@@ -52,10 +59,12 @@ async function serve(client: Client): Promise<Ending> {
     const { stream, pending } = await connection.detach();
     const handover = { pending: pending.toString('base64'), capabilities: loginCapabilities(mechanisms) };
     const socket = stream as net.Socket;
-    return await (secure ? relay(socket, grant, handover, settings) : handOver(socket, grant, handover));
+    return await (secure ? relay(socket, grant, handover, client) : handOver(socket, grant, handover));
   } catch (error) {
+    // No last reply can reach a client in mid-handshake.
+    handshaking?.destroy();
     connection.close(error);
-    return { reason: error instanceof Hangup ? error.message : 'internal error', counts: {} };
+    return { reason: handshakeFailure ?? (error instanceof Hangup ? error.message : 'internal error'), counts: {} };
   }
 }
 
@@ -65,24 +74,4 @@ function handOver(socket: net.Socket, grant: Grant, handover: Handover): Promise
   const copy = duplicate(fd);
   socket.destroy();
   return grant.attach(copy, handover);
-}
-
-/** How long the last replies may take to reach a client once its worker is done, where `timeout` is no limit. */
-const FALLBACK_LINGER_S = 60;
-
-async function relay(socket: net.Socket, grant: Grant, handover: Handover, { timeout }: Settings): Promise<Ending> {
-  const [ours, theirs] = socketPair('stream');
-  const worker = streamOver(ours);
-  const closed = new Promise((resolve) => socket.once('close', resolve));
-  worker.pipe(socket, { end: false });
-  socket.pipe(worker);
-  // However the worker's side ends, what it has said is passed on first.
-  worker.on('error', () => {}).once('end', () => worker.destroy());
-  worker.once('close', () => socket.destroySoon());
-  socket.once('close', () => worker.destroy());
-
-  const ending = await grant.attach(theirs, handover);
-  if (!socket.destroyed) socket.setTimeout((timeout || FALLBACK_LINGER_S) * 1000, () => socket.destroy());
-  await closed;
-  return ending;
 }

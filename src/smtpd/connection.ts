@@ -1,7 +1,10 @@
 // smtp-server's connection, adapted where its own ways are not ours. package.json pins its version for that reason.
+import type net from 'node:net';
+import tls from 'node:tls';
 import type { SMTPServer, SMTPServerAddress } from 'smtp-server';
 import { SMTPConnection } from 'smtp-server/lib/smtp-connection';
 import type { Client } from '../daemon/front/client.ts';
+import { watchHandshake } from '../daemon/tls.ts';
 import { MAX_FAILED_LOGINS } from '../pop3/authorization.ts';
 import { type Credentials, isPlaintext } from '../pop3/credentials.ts';
 import { MAX_BAD_COMMANDS } from '../pop3/dialogue.ts';
@@ -25,6 +28,8 @@ export class Connection extends SMTPConnection {
   channel: WorkerChannel | undefined;
   /** Why it ended, for the log. */
   reason = 'closed by client';
+  /** Why STARTTLS came to nothing, which says more than the errors that follow from it. */
+  handshakeFailure: string | undefined;
   /** A message is with the worker, and the client must hear what became of it. */
   committing = false;
   /** The text of a 421 that waits for that. */
@@ -98,8 +103,16 @@ export class Connection extends SMTPConnection {
   }
 
   override _onTimeout(): void {
-    if (this._upgrading) this.abandonHandshake();
-    else if (this.client.settings.timeout > 0 || this._closing) super._onTimeout();
+    if (this.client.settings.timeout > 0 || this._closing) super._onTimeout();
+  }
+
+  /** The one place where smtp-server shows the TLS socket of STARTTLS before its handshake is through. */
+  override _armTimeout(socket?: net.Socket): void {
+    super._armTimeout(socket);
+    if (!(socket instanceof tls.TLSSocket)) return;
+    watchHandshake(socket, (failure) => {
+      if (!this._closed) this.handshakeFailure = failure;
+    });
   }
 
   override close(): void {

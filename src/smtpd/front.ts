@@ -40,7 +40,8 @@ async function serve(client: Client): Promise<Ending> {
 
   await closed.promise;
   connection.channel?.close();
-  return { reason: connection.reason, counts: (await connection.channel?.ended)?.counts ?? {} };
+  const reason = connection.handshakeFailure ?? connection.reason;
+  return { reason, counts: (await connection.channel?.ended)?.counts ?? {} };
 }
 
 function createServer({ settings, secureContext }: Client): SMTPServer {

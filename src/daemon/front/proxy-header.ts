@@ -8,6 +8,7 @@ const V2_SIGNATURE = Buffer.from('0d0a0d0a000d0a515549540a', 'hex');
 const V2_FIXED_BYTES = 16;
 const V2_MAX_BYTES = 4096;
 const TIMEOUT_MS = 10_000;
+const NO_HEADER = 'no PROXY header from an address in proxy-from';
 
 /** `address` is undefined where the balancer speaks for itself, as in a health check. */
 export interface ProxyHeader {
@@ -20,7 +21,7 @@ export function parseProxyHeader(bytes: Buffer): ProxyHeader | undefined {
   const mayBe = (prefix: Buffer): boolean => prefix.subarray(0, bytes.length).equals(bytes.subarray(0, prefix.length));
   if (mayBe(V1_PREFIX)) return parseV1(bytes);
   if (mayBe(V2_SIGNATURE)) return parseV2(bytes);
-  throw new Error('no PROXY header');
+  throw new Error(NO_HEADER);
 }
 
 function parseV1(bytes: Buffer): ProxyHeader | undefined {
@@ -49,18 +50,26 @@ function parseV2(bytes: Buffer): ProxyHeader | undefined {
   return { length, address: normalizeAddress(source.toString('hex').replace(/.{4}(?!$)/g, '$&:')) };
 }
 
-/** Reads the header, and leaves what follows it in the socket. */
-export function readProxyHeader(socket: net.Socket, signal: AbortSignal): Promise<string | undefined> {
+/**
+ * Reads the header, and leaves what follows it in the socket.
+ * Undefined if the balancer closes without a byte, as its plainest health check does, or if the signal aborts.
+ */
+export function readProxyHeader(socket: net.Socket, signal: AbortSignal): Promise<ProxyHeader | undefined> {
   return new Promise((resolve, reject) => {
     let bytes = Buffer.alloc(0);
     const finish = (): void => {
       clearTimeout(timer);
-      signal.removeEventListener('abort', giveUp);
-      socket.off('readable', read).off('end', giveUp).off('close', giveUp);
+      signal.removeEventListener('abort', ended);
+      socket.off('readable', read).off('end', ended).off('close', ended);
     };
-    const giveUp = (): void => {
+    const fail = (error: unknown): void => {
       finish();
-      reject(new Error('no PROXY header'));
+      reject(error);
+    };
+    const ended = (): void => {
+      finish();
+      if (bytes.length === 0 || signal.aborted) resolve(undefined);
+      else reject(new Error('an incomplete PROXY header'));
     };
     const read = (): void => {
       bytes = Buffer.concat([bytes, socket.read() ?? Buffer.alloc(0)]);
@@ -70,14 +79,13 @@ export function readProxyHeader(socket: net.Socket, signal: AbortSignal): Promis
         finish();
         if (bytes.length > header.length) socket.unshift(bytes.subarray(header.length));
         // The stream takes a tick to notice that its 'readable' listener is gone, and until then it cannot flow.
-        setImmediate(resolve, header.address);
+        setImmediate(resolve, header);
       } catch (error) {
-        finish();
-        reject(error);
+        fail(error);
       }
     };
-    const timer = setTimeout(giveUp, TIMEOUT_MS);
-    signal.addEventListener('abort', giveUp);
-    socket.on('readable', read).on('end', giveUp).on('close', giveUp);
+    const timer = setTimeout(() => fail(new Error(NO_HEADER)), TIMEOUT_MS);
+    signal.addEventListener('abort', ended);
+    socket.on('readable', read).on('end', ended).on('close', ended);
   });
 }

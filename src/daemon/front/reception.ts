@@ -8,7 +8,7 @@ import { errorMessage } from '../../system/errors.ts';
 import { childLog } from '../child.ts';
 import type { Link } from '../link.ts';
 import type { Ending, FromFront, FrontConfiguration } from '../messages.ts';
-import { acceptTls, secureContext } from '../tls.ts';
+import { acceptTls, awaitHandshake, secureContext } from '../tls.ts';
 import { clientKey, isLoopback, normalizeAddress } from './address.ts';
 import type { Client, Interruption, Protocol } from './client.ts';
 import type { Gate, Grant } from './gate.ts';
@@ -16,6 +16,13 @@ import type { Metrics } from './metrics.ts';
 import { readProxyHeader } from './proxy-header.ts';
 
 const familyOf = (address: string): 'ipv4' | 'ipv6' => (address.includes(':') ? 'ipv6' : 'ipv4');
+
+interface Arrival extends Pick<Client, 'address' | 'log'> {
+  conn: string;
+  implicitTls: boolean;
+  /** It came through a balancer that named no client, so `address` is the balancer's. */
+  unnamed: boolean;
+}
 
 export class Reception {
   private readonly protocol: Protocol;
@@ -57,10 +64,11 @@ export class Reception {
 
   async accept(socket: net.Socket, implicitTls: boolean): Promise<void> {
     socket.on('error', () => {});
+    // A client that has left already has no address.
+    if (socket.remoteAddress === undefined) return void socket.destroy();
     const { settings } = this.configuration;
     const conn = this.idPrefix + (this.nextId++).toString(36);
-    // A client that has left already has no address.
-    let address = normalizeAddress(socket.remoteAddress ?? '0.0.0.0');
+    let address = normalizeAddress(socket.remoteAddress);
     const log = childLog(this.link, settings.debuglevel, { conn });
     const turnAway = (reason: string): void => {
       this.metrics.add('connections_refused_total');
@@ -76,14 +84,20 @@ export class Reception {
     this.metrics.set('connections', this.open.size);
     let key: string | undefined;
     try {
-      const proxied = this.proxies?.check(address, familyOf(address));
-      if (proxied) address = (await readProxyHeader(socket, interrupt.signal)) ?? address;
+      let unnamed = false;
+      if (this.proxies?.check(address, familyOf(address))) {
+        const header = await readProxyHeader(socket, interrupt.signal);
+        // A protocol would wait in vain for an end that came with the header.
+        if (!header || socket.destroyed || socket.readableEnded) return void socket.destroy();
+        unnamed = header.address === undefined;
+        address = header.address ?? address;
+      }
       const held = this.perClient.get(clientKey(address)) ?? 0;
       if (held >= settings.maxConnectionsPerIp) return turnAway('too many connections from your address');
       key = clientKey(address);
       this.perClient.set(key, held + 1);
-      this.metrics.add('connections_total');
-      await this.serve(implicitTls ? this.encrypt(socket) : socket, { conn, address, log }, interrupt);
+      if (!unnamed) this.metrics.add('connections_total');
+      await this.serve(socket, { conn, address, log, implicitTls, unnamed }, interrupt);
     } catch (error) {
       log.warn('connection dropped', { address, reason: errorMessage(error) });
       socket.destroy();
@@ -101,14 +115,14 @@ export class Reception {
     else this.perClient.set(key, held);
   }
 
-  private encrypt(socket: net.Socket): net.Socket {
+  private encrypt(socket: net.Socket): tls.TLSSocket {
     if (!this.context) throw new Error('there is no certificate for the TLS port');
     return acceptTls(socket, this.context);
   }
 
   private async serve(
-    socket: net.Socket,
-    { conn, address, log }: Pick<Client, 'address' | 'log'> & { conn: string },
+    raw: net.Socket,
+    { conn, address, log, implicitTls, unnamed }: Arrival,
     interrupt: AbortController,
   ): Promise<void> {
     const { settings, epoch } = this.configuration;
@@ -123,12 +137,14 @@ export class Reception {
     let grant: Grant | undefined;
     let ending: Ending;
     try {
-      ending = await this.protocol.serve({
-        socket,
+      const secured = implicitTls ? this.encrypt(raw) : undefined;
+      const failure = secured && (await awaitHandshake(secured, settings.timeout * 1000, interrupt.signal));
+      const client: Client = {
+        socket: secured ?? raw,
         address,
         settings,
         log,
-        allowPlaintext: policy === 'always' || (policy === 'loopback' && isLoopback(address)),
+        allowPlaintext: policy === 'always' || (policy === 'loopback' && isLoopback(address) && !unnamed),
         secureContext: context && (() => this.context ?? context),
         signal: interrupt.signal,
         challenge: () => newChallenge(epoch, serverName(settings)),
@@ -141,13 +157,16 @@ export class Reception {
           }
           return result;
         },
-      });
+      };
+      ending = failure ? { reason: failure, counts: {} } : await this.protocol.serve(client);
     } finally {
       clearTimeout(deadline);
       grant?.abandon();
     }
-    for (const [name, count] of Object.entries(ending.counts)) this.metrics.add(`${name}_total`, count);
+    for (const name of this.protocol.counts) this.metrics.add(`${name}_total`, ending.counts[name] ?? 0);
     const counts = user && Object.fromEntries(this.protocol.counts.map((name) => [name, ending.counts[name] ?? 0]));
-    if (settings.logLogins) log.info('disconnect', { address, user, ...counts, reason: ending.reason });
+    // A balancer's health checks would fill the log.
+    const level = unnamed && user === undefined ? 'debug' : 'info';
+    if (settings.logLogins) log[level]('disconnect', { address, user, ...counts, reason: ending.reason });
   }
 }

@@ -1,0 +1,46 @@
+// A TLS session cannot be handed to another process, so the front passes its bytes to and from the worker.
+import type net from 'node:net';
+import type { Client } from '../daemon/front/client.ts';
+import type { Grant } from '../daemon/front/gate.ts';
+import type { Ending, Handover } from '../daemon/messages.ts';
+import { socketPair, streamOver } from '../system/sockets.ts';
+
+/** How long a client has to close once all is sent, and to take the last replies when nobody can wait for it. */
+const LINGER_MS = 2000;
+/** How long it may leave them unread otherwise, where `timeout` is no limit. */
+const FALLBACK_TIMEOUT_S = 60;
+
+/** Resolves when the session is over and the socket is closed. */
+export async function relay(
+  socket: net.Socket,
+  grant: Grant,
+  handover: Handover,
+  { settings, signal }: Pick<Client, 'settings' | 'signal'>,
+): Promise<Ending> {
+  const [ours, theirs] = socketPair('stream');
+  const worker = streamOver(ours);
+  const closed = new Promise((resolve) => socket.once('close', resolve));
+  worker.pipe(socket).pipe(worker);
+  worker.on('error', () => {}).once('close', () => socket.end());
+  socket.once('close', () => worker.destroy());
+
+  const ending = await grant.attach(theirs, handover);
+  // To close with input unread would reset the connection, and the client would lose the replies on their way to it.
+  socket.unpipe(worker).resume();
+  worker.end();
+
+  const timers: NodeJS.Timeout[] = [];
+  const closeIn = (ms: number): void => void timers.push(setTimeout(() => socket.destroy(), ms));
+  const hurry = (): void => closeIn(LINGER_MS);
+  closeIn((settings.timeout || FALLBACK_TIMEOUT_S) * 1000);
+  socket.on('drain', () => timers[0].refresh());
+  // What we still hold may be mail that QUIT has deleted, and then even a stop waits for the client.
+  const expendable = !ending.counts.deleted;
+  if (socket.writableFinished || (expendable && (signal.aborted || ending.reason === 'timeout'))) hurry();
+  if (expendable) signal.addEventListener('abort', hurry);
+  socket.once('finish', hurry);
+  await closed;
+  signal.removeEventListener('abort', hurry);
+  for (const timer of timers) clearTimeout(timer);
+  return ending;
+}
