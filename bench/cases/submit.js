@@ -1,0 +1,38 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { submit } from '../rig/client.js';
+import { corpus } from '../rig/mail.js';
+import { startPostfix } from '../rig/postfix.js';
+import { reportTimes, sample } from '../rig/report.js';
+
+const bodyOf = (bytes) => bytes.toString('latin1', bytes.indexOf('\n\n')).replaceAll('\r\n', '\n');
+
+export default async function ({ ours, directory }) {
+  const messages = corpus.filter((_, index) => index % 3 === 0).slice(0, 2000);
+  const bodies = messages.map(bodyOf).sort();
+  const { name, home } = ours.addUser([]);
+  const postfix = await startPostfix(`${directory}/postfix`);
+  async function toUs() {
+    const ms = await submit(ours.smtp.plain, name, messages, 10);
+    const drafts = `${home}/Mail/drafts`;
+    const stored = fs.readdirSync(drafts).map((file) => bodyOf(fs.readFileSync(`${drafts}/${file}`)));
+    assert.ok(stored.sort().join() === bodies.join(), 'the drafts are wrong');
+    fs.rmSync(drafts, { recursive: true });
+    return ms;
+  }
+  async function toPostfix() {
+    const ms = await submit(postfix.smtp, undefined, messages, 10);
+    assert.equal(postfix.takeHeld(), messages.length);
+    return ms;
+  }
+  try {
+    reportTimes(
+      '2,000 synced submissions over 10 connections',
+      'Postfix',
+      1,
+      await sample({ runs: 7 }, toUs, toPostfix),
+    );
+  } finally {
+    await postfix.stop();
+  }
+}
