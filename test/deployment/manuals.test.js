@@ -1,0 +1,32 @@
+import fs from 'node:fs';
+import { expect } from 'vitest';
+import { BUILT_INS } from '../../src/mh/commands/index.ts';
+import { ROOT, run, runOurs, testWith } from '../support/programs.js';
+
+const test = testWith('mandoc');
+const cwd = `${ROOT}/man`;
+
+test('every man page is clean under mandoc -Tlint', async () => {
+  const pages = fs.readdirSync(cwd);
+  expect(pages).toEqual(expect.arrayContaining(['mhctl.1', 'mhpasswd.1', 'mhpopd.8', 'mhsmtpd.8']));
+  expect(await run('mandoc', ['-Tlint', ...pages], { cwd })).toMatchObject({ status: 0, stdout: '', stderr: '' });
+});
+
+test('the man pages name every subcommand and option that --help lists', async () => {
+  const help = async (program, ...args) => (await runOurs(program, [...args, '--help'])).stdout;
+  const subcommands = [...(await help('mhctl')).matchAll(/^ +mhctl ([a-z][\w-]*)/gm)].map(([, name]) => name);
+  expect(subcommands).toEqual(expect.arrayContaining(['init', 'pick']));
+  const own = subcommands.filter((name) => !(name in BUILT_INS)).map((name) => ['mhctl.1', name]);
+  for (const [page, ...args] of [['mhpopd.8'], ['mhsmtpd.8'], ['mhpasswd.1'], ...own]) {
+    const shown = (await run('mandoc', ['-Tascii', page], { cwd })).stdout
+      .replace(/.[\b]/g, '')
+      .replaceAll('--no-', '--');
+    const options = (await help(page.slice(0, -2), ...args)).match(/(?<=^ +(-\w, )?)--[\w-]+/gm);
+    const words = shown.match(/[\w-]+/g);
+    const wanted = [...options, ...(page === 'mhctl.1' ? subcommands : [])];
+    expect(
+      wanted.filter((word) => !words.includes(word)),
+      page,
+    ).toEqual([]);
+  }
+});
