@@ -1,0 +1,111 @@
+// The package as npm installs it. npm works on a copy of the checkout, since a pack rebuilds dist/.
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { afterAll, expect, test } from 'vitest';
+import { HOST, LETTER, Machine, PROGRAMS } from '../support/machine.js';
+import { ROOT, run, testWith } from '../support/programs.js';
+
+const TIMEOUT_MS = 600_000;
+const manifest = JSON.parse(fs.readFileSync(`${ROOT}/package.json`, 'utf8'));
+const onMachine = testWith('root', 'iproute2', 'curl', 'git', 'g++', 'make', 'python3');
+// What the npm that runs the tests says of its own project is left out; the machine's configuration is not.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^(npm_(?!config_)|npm_config_(local_prefix|allow_scripts)$|GIT_)/.test(name),
+  ),
+);
+
+async function ok(cwd, command, ...args) {
+  const { status, stdout, stderr } = await run(command, args, { cwd, env, timeout: TIMEOUT_MS });
+  expect(status, stdout + stderr).toBe(0);
+  return stdout;
+}
+
+let directory;
+let installs;
+afterAll(async () => {
+  await Promise.allSettled(Object.values((await installs) ?? {}));
+  if (directory) fs.rmSync(directory, { recursive: true, force: true });
+}, TIMEOUT_MS);
+
+/** Both installs run at once, since each spends its time compiling node-pty. They resolve with their prefixes. */
+async function startInstalls() {
+  process.umask(0o022);
+  directory = fs.mkdtempSync(path.join(os.tmpdir(), 'mhpopd-package-'));
+  fs.chmodSync(directory, 0o755);
+  const copy = path.join(directory, 'source');
+  const files = (await ok(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard')).split('\0');
+  for (const file of files.filter((name) => name !== '' && fs.existsSync(path.join(ROOT, name)))) {
+    fs.cpSync(path.join(ROOT, file), path.join(copy, file));
+  }
+  await ok(copy, 'git', 'init', '-q');
+  await ok(copy, 'git', 'add', '.');
+  await ok(copy, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '-qnm', 'Copy');
+  fs.symlinkSync(`${ROOT}/node_modules`, `${copy}/node_modules`);
+
+  const install = async (name, spec) => {
+    const prefix = path.join(directory, name);
+    const flags = ['--prefer-offline', '--no-audit', '--allow-scripts=koffi,node-pty'];
+    await ok(directory, 'npm', 'install', '-g', `--prefix=${prefix}`, ...flags, await spec);
+    return prefix;
+  };
+  const tarball = ok(copy, 'npm', 'pack').then(() => `${copy}/mhpopd-${manifest.version}.tgz`);
+  const both = { tarball: install('from-tarball', tarball), 'git URL': install('from-git', `git+file://${copy}`) };
+  for (const each of Object.values(both)) each.catch(() => {});
+  return both;
+}
+
+const CONSUMER = `import { createServer, type Maildrop, messageSize } from 'mhpopd/pop3';
+const content = Buffer.from('Subject: typed\\n\\n');
+const maildrop: Maildrop = { messages: [{ size: messageSize(content), uid: '1' }], read: () => content, commit: async () => {} };
+// @ts-expect-error A maildrop needs more than its messages.
+export const partial: Maildrop = { messages: [] };
+console.log(createServer({ hostname: 'example.org', authenticate: async () => maildrop }).listening, maildrop.messages[0].size);
+`;
+
+for (const source of ['tarball', 'git URL']) {
+  onMachine(
+    `installed from a ${source}, it serves an ordinary user over TLS and gives a typed mhpopd/pop3`,
+    async () => {
+      installs ??= startInstalls();
+      const prefix = await (await installs)[source];
+      const installed = `${prefix}/lib/node_modules/mhpopd`;
+      expect(fs.realpathSync(installed)).toBe(installed);
+      expect(fs.readdirSync(installed)).not.toContain('src');
+      expect(fs.existsSync(`${prefix}/share/man/man8/mhpopd.8`)).toBe(true);
+
+      const machine = await Machine.boot();
+      await machine.ok(`mkdir /run/prefix; mount --bind ${prefix} /run/prefix; umount /run/mhpopd; rm /run/bin/mh*`);
+      const alice = { user: 'alice', env: { PATH: '/run/prefix/bin:/run/bin:/usr/bin:/bin' } };
+      for (const name of PROGRAMS) expect(await machine.ok(`${name} -v`, alice)).toBe(`${name} ${manifest.version}\n`);
+      const said = await machine.ok(`mhctl init --hostname ${HOST} --relay none`, alice);
+      // Its next steps: mhpasswd, both servers, check and client-config.
+      const steps = await machine.ok(said.split('Next steps:\n')[1], { ...alice, input: 'open sesame\n' });
+      expect(steps).toMatch(/0 errors, 0 warnings/);
+      // A command under a pty shows that node-pty was built.
+      machine.write('/home/alice/.mhpopdrc', 'incproc: /usr/bin/touch incorporated\n');
+      const account = { login: 'alice:open sesame', certificate: '/home/alice/.config/mhpopd/cert.pem', text: LETTER };
+      const urls = { smtp: `smtps://${HOST}:1465`, pop3: `pop3s://${HOST}:1995` };
+      expect(await machine.sendAndFetch({ ...account, ...urls })).toBe(LETTER);
+      expect(machine.exists('/home/alice/incorporated')).toBe(true);
+
+      // Beside the global node_modules, a module finds the package by its name.
+      const lib = `${prefix}/lib`;
+      fs.writeFileSync(`${lib}/consumer.mts`, CONSUMER);
+      const types = ['--types', 'node', '--typeRoots', `${ROOT}/node_modules/@types`];
+      await ok(lib, `${ROOT}/node_modules/.bin/tsc`, '--strict', '--module', 'nodenext', ...types, 'consumer.mts');
+      expect(await ok(lib, process.execPath, 'consumer.mjs')).toBe('false 18\n');
+    },
+    TIMEOUT_MS,
+  );
+}
+
+test('every dependency that has an install script is declared, and named where the docs install', () => {
+  const { packages } = JSON.parse(fs.readFileSync(`${ROOT}/package-lock.json`, 'utf8'));
+  const scripted = Object.entries(packages).filter(([name, each]) => name && each.hasInstallScript && !each.optional);
+  const names = (list) => list.map(([name]) => name.replace(/.*node_modules\//, '')).sort();
+  expect(Object.keys(manifest.allowScripts).sort()).toEqual(names(scripted));
+  const flag = `--allow-scripts=${names(scripted.filter(([, each]) => !each.dev))}`;
+  expect(fs.readFileSync(`${ROOT}/docs/deployment.md`, 'utf8')).toContain(flag);
+});
