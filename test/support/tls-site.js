@@ -53,7 +53,7 @@ export async function secured(way, server, tls, options) {
 }
 
 export const proxyLine = (address) =>
-  `PROXY ${address.includes(':') ? `TCP6 ${address} ::1` : `TCP4 ${address} 127.0.0.1`} 40000 110\r\n`;
+  `PROXY ${address.includes(':') ? `TCP6 ${address} ::1` : `TCP4 ${address} 127.0.0.1`} 1025 110\r\n`;
 
 /** How many sockets the processes with this title hold. */
 export function socketsOf(server, title) {

@@ -7,13 +7,14 @@ const V1_MAX_BYTES = 107;
 const V2_SIGNATURE = Buffer.from('0d0a0d0a000d0a515549540a', 'hex');
 const V2_FIXED_BYTES = 16;
 const V2_MAX_BYTES = 4096;
+const PORT_BYTES = 2;
 const TIMEOUT_MS = 10_000;
 const NO_HEADER = 'no PROXY header from an address in proxy-from';
 
-/** `address` is undefined where the balancer speaks for itself, as in a health check. */
 export interface ProxyHeader {
   length: number;
-  address: string | undefined;
+  /** Undefined where the balancer names no client, as in a health check of version 2. */
+  source: { address: string; port: number } | undefined;
 }
 
 /** Undefined while the header is incomplete. Throws where the bytes are no header. */
@@ -28,11 +29,11 @@ function parseV1(bytes: Buffer): ProxyHeader | undefined {
   const end = bytes.subarray(0, V1_MAX_BYTES).indexOf('\r\n');
   if (end === -1 && bytes.length < V1_MAX_BYTES) return undefined;
   const [, family, source, ...rest] = bytes.toString('latin1', 0, Math.max(end, 0)).split(' ');
-  if (family === 'UNKNOWN') return { length: end + 2, address: undefined };
+  if (family === 'UNKNOWN') return { length: end + 2, source: undefined };
   if (rest.length !== 3 || family !== `TCP${net.isIP(source)}` || family === 'TCP0') {
     throw new Error('a malformed PROXY header');
   }
-  return { length: end + 2, address: normalizeAddress(source) };
+  return { length: end + 2, source: { address: normalizeAddress(source), port: Number(rest[1]) } };
 }
 
 function parseV2(bytes: Buffer): ProxyHeader | undefined {
@@ -40,14 +41,16 @@ function parseV2(bytes: Buffer): ProxyHeader | undefined {
   const [command, family] = [bytes[12], bytes[13] >> 4];
   const length = V2_FIXED_BYTES + bytes.readUInt16BE(14);
   const addressBytes = command === 0x21 ? ({ 1: 4, 2: 16 }[family] ?? 0) : 0;
-  if ((command !== 0x20 && command !== 0x21) || length > V2_MAX_BYTES || length < V2_FIXED_BYTES + 2 * addressBytes) {
+  const leastBytes = V2_FIXED_BYTES + (addressBytes && 2 * (addressBytes + PORT_BYTES));
+  if ((command !== 0x20 && command !== 0x21) || length > V2_MAX_BYTES || length < leastBytes) {
     throw new Error('a malformed PROXY header');
   }
   if (bytes.length < length) return undefined;
-  const source = bytes.subarray(V2_FIXED_BYTES, V2_FIXED_BYTES + addressBytes);
-  if (addressBytes === 0) return { length, address: undefined };
-  if (addressBytes === 4) return { length, address: source.join('.') };
-  return { length, address: normalizeAddress(source.toString('hex').replace(/.{4}(?!$)/g, '$&:')) };
+  if (addressBytes === 0) return { length, source: undefined };
+  const raw = bytes.subarray(V2_FIXED_BYTES, V2_FIXED_BYTES + addressBytes);
+  const address =
+    addressBytes === 4 ? raw.join('.') : normalizeAddress(raw.toString('hex').replace(/.{4}(?!$)/g, '$&:'));
+  return { length, source: { address, port: bytes.readUInt16BE(V2_FIXED_BYTES + 2 * addressBytes) } };
 }
 
 /**

@@ -89,8 +89,10 @@ export class Reception {
         const header = await readProxyHeader(socket, interrupt.signal);
         // A protocol would wait in vain for an end that came with the header.
         if (!header || socket.destroyed || socket.readableEnded) return void socket.destroy();
-        unnamed = header.address === undefined;
-        address = header.address ?? address;
+        const { source } = header;
+        // A health check of version 1 names the balancer's own end of this connection.
+        unnamed = !source || (source.address === address && source.port === socket.remotePort);
+        address = source?.address ?? address;
       }
       const held = this.perClient.get(clientKey(address)) ?? 0;
       if (held >= settings.maxConnectionsPerIp) return turnAway('too many connections from your address');
