@@ -8,6 +8,7 @@ export type Request =
   | { type: 'begin'; envelope: Envelope }
   /** Only this makes a message whole. If the channel closes before it, nothing is kept. */
   | { type: 'commit' }
+  /** The message was too large. */
   | { type: 'abort' };
 
 /** The answer to `recipient` and to `commit`. `text` starts with the enhanced status code. */

@@ -53,6 +53,10 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
       return undefined;
     }
     if (frame.type === 'recipient') return recipientReply(sender, frame.address);
+    if (frame.type === 'abort') {
+      counts.rejected++;
+      log.warn('submission failed', { ...submission?.describe(), reason: 'larger than max-message-size' });
+    }
     const reply = frame.type === 'commit' ? await commit() : undefined;
     discard();
     if (frame.type === 'begin') submission = new Submission(session, sender(), checkedEnvelope(frame.envelope));
