@@ -26,7 +26,7 @@ export class Daemon {
   /** Resolves once it accepts connections. `wrapper` is a command that ends by running the server. */
   static async start(program, args, options) {
     const daemon = new Daemon(program, args, options);
-    await daemon.waitFor(/ ready version=/);
+    await daemon.waitFor(/\bready version=/);
     return daemon;
   }
 

@@ -48,7 +48,7 @@ export class Site {
     const daemon = new Daemon(program, ['-s', this.serverFile, ...args], { ...options, env });
     onTestFinished(() => daemon.stop());
     onTestFailed(() => console.error(daemon.log.slice(-8000)));
-    await daemon.waitFor(/ ready version=/);
+    await daemon.waitFor(/\bready version=/);
     this[program] = daemon;
     return daemon;
   }
