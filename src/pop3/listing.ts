@@ -33,24 +33,60 @@ export function listing(messages: readonly MessageInfo[], column: Column, delete
   return summary[column];
 }
 
+const MAX_UID_LENGTH = 70;
+const MAX_LINE_BYTES = 100;
+const [LF, CR, SPACE, ZERO, TILDE] = [10, 13, 32, 48, 126];
+
+const badUid = (index: number): Pop3Error =>
+  new Pop3Error(`message ${index + 1} has an id that POP3 does not allow`, 'SYS/PERM');
+
 export function listingLine(messages: readonly MessageInfo[], index: number, column: Column): string {
-  const message = messages[index];
-  if (column === 'uid' && !/^[!-~]{1,70}$/.test(message.uid)) {
-    throw new Pop3Error(`message ${index + 1} has an id that POP3 does not allow`, 'SYS/PERM');
-  }
-  return `${index + 1} ${message[column]}`;
+  const line = Buffer.allocUnsafe(MAX_LINE_BYTES);
+  return line.toString('latin1', 0, writeLine(line, 0, messages[index], index, column) - '\r\n'.length);
 }
 
-const LINES_PER_PART = 512;
-
+// Byte by byte, since to make 60,000 strings would take most of a login's time.
 function render(messages: readonly MessageInfo[], column: Column, deleted: ReadonlySet<number>): Buffer {
   const parts: Buffer[] = [];
-  for (let start = 0; start < messages.length; start += LINES_PER_PART) {
-    let text = '';
-    for (let index = start; index < Math.min(start + LINES_PER_PART, messages.length); index++) {
-      if (!deleted.has(index)) text += `${listingLine(messages, index, column)}\r\n`;
+  let part = Buffer.allocUnsafe(0);
+  let at = 0;
+  for (let index = 0; index < messages.length; index++) {
+    if (deleted.size > 0 && deleted.has(index)) continue;
+    if (at + MAX_LINE_BYTES > part.length) {
+      parts.push(part.subarray(0, at));
+      part = Buffer.allocUnsafe(32 * 1024);
+      at = 0;
     }
-    parts.push(Buffer.from(text, 'latin1'));
+    at = writeLine(part, at, messages[index], index, column);
   }
-  return Buffer.concat([...parts, Buffer.from('.\r\n')]);
+  return Buffer.concat([...parts, part.subarray(0, at), Buffer.from('.\r\n')]);
+}
+
+function writeLine(target: Buffer, offset: number, { size, uid }: MessageInfo, index: number, column: Column): number {
+  let at = writeNumber(target, offset, index + 1);
+  target[at++] = SPACE;
+  if (column === 'size') {
+    at = writeNumber(target, at, size);
+  } else {
+    if (uid.length === 0 || uid.length > MAX_UID_LENGTH) throw badUid(index);
+    for (let i = 0; i < uid.length; i++) {
+      const code = uid.charCodeAt(i);
+      if (code <= SPACE || code > TILDE) throw badUid(index);
+      target[at++] = code;
+    }
+  }
+  target[at++] = CR;
+  target[at++] = LF;
+  return at;
+}
+
+function writeNumber(target: Buffer, offset: number, number: number): number {
+  let end = offset + 1;
+  for (let power = 10; power <= number; power *= 10) end++;
+  for (let at = end, rest = number; at > offset; ) {
+    const tens = Math.floor(rest / 10);
+    target[--at] = ZERO + rest - 10 * tens;
+    rest = tens;
+  }
+  return end;
 }

@@ -17,7 +17,8 @@ export interface Maildrop {
   readonly messages: readonly MessageInfo[];
   /**
    * A failure before the first chunk gets `-ERR`. A later one drops the connection, so that the client
-   * cannot take a part for the whole. Each chunk is used up before the next is asked for.
+   * cannot take a part for the whole. Each chunk is used up before the next is asked for, and a message of
+   * up to 32 KB that is given at once is used up at once, so buffers may be reused.
    */
   read(index: number): MessageContent | Promise<MessageContent>;
   /** Called at QUIT if anything was deleted. The client gets `+OK` when this resolves. */

@@ -8,11 +8,11 @@ const CAPACITY = FLUSH_AT + 2 * SLICE_BYTES + 8192;
 const MAX_SPARE = 8;
 
 // Buffers are borrowed for as long as a reply is on its way, so that an idle connection holds none.
-const spare: Buffer[] = [];
+const spare: DataView[] = [];
 
 /** Gathers replies into large writes. The caller flushes when `isFull`, before it appends more. */
 export class Output {
-  private buffer: Buffer | undefined;
+  private buffer: DataView | undefined;
   private length = 0;
 
   get isFull(): boolean {
@@ -23,15 +23,15 @@ export class Output {
     return this.length === 0;
   }
 
-  private borrow(): Buffer {
-    this.buffer ??= spare.pop() ?? Buffer.allocUnsafeSlow(CAPACITY);
+  private borrow(): DataView {
+    this.buffer ??= spare.pop() ?? new DataView(Buffer.allocUnsafeSlow(CAPACITY).buffer);
     return this.buffer;
   }
 
   /** Appends ASCII text. */
   text(text: string): void {
     const buffer = this.borrow();
-    for (let i = 0; i < text.length; i++) buffer[this.length + i] = text.charCodeAt(i);
+    for (let i = 0; i < text.length; i++) buffer.setUint8(this.length + i, text.charCodeAt(i));
     this.length += text.length;
   }
 
@@ -42,7 +42,7 @@ export class Output {
   /** Hands what was gathered to the stream, and calls `done` when the stream has passed it on. */
   writeTo(stream: Writable, reusable: boolean, done: () => void): void {
     const buffer = this.borrow();
-    const bytes = buffer.subarray(0, this.length);
+    const bytes = Buffer.from(buffer.buffer, 0, this.length);
     [this.buffer, this.length] = [undefined, 0];
     stream.write(bytes, (error) => {
       if (reusable && !error && spare.length < MAX_SPARE) spare.push(buffer);

@@ -8,15 +8,13 @@ export class SizeCounter {
 
   add(chunk: Uint8Array): this {
     if (chunk.length === 0) return this;
-    let missing = 0;
-    let previous = this.last;
-    for (let i = 0; i < chunk.length; i++) {
-      const byte = chunk[i];
-      if (byte === LF && previous !== CR) missing++;
-      previous = byte;
+    // Buffer's indexOf is memchr; Uint8Array's is a loop.
+    const bytes = Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+    this.octets += bytes.length;
+    for (let at = bytes.indexOf(LF); at !== -1; at = bytes.indexOf(LF, at + 1)) {
+      if ((at === 0 ? this.last : bytes[at - 1]) !== CR) this.octets++;
     }
-    this.octets += chunk.length + missing;
-    this.last = previous;
+    this.last = bytes[bytes.length - 1];
     return this;
   }
 
@@ -29,23 +27,40 @@ export function messageSize(message: Uint8Array): number {
   return new SizeCounter().add(message).size;
 }
 
+/** The XOR turns an LF into a zero byte, and only a zero byte gains its top bit when 1 is taken from each. */
+function holdsLf(word: number): boolean {
+  const bytes = word ^ 0x0a0a0a0a;
+  return (((bytes - 0x01010101) | 0) & ~bytes & 0x80808080) !== 0;
+}
+
 export class WireEncoder {
   private last = LF;
 
   /** Writes `chunk` at `offset`, and gives the new offset. It needs room for twice the chunk. */
-  encode(chunk: Uint8Array, target: Uint8Array, offset: number): number {
+  encode(chunk: Uint8Array, target: DataView, offset: number): number {
+    const { length } = chunk;
+    const source = new DataView(chunk.buffer, chunk.byteOffset, length);
     let at = offset;
     let previous = this.last;
-    for (let i = 0; i < chunk.length; i++) {
-      const byte = chunk[i];
-      if (byte === LF) {
-        if (previous !== CR) target[at++] = CR;
-      } else if (previous === LF && byte === DOT) {
-        // RFC 1939 §3: a line that starts with a dot gets a second one.
-        target[at++] = DOT;
+    for (let i = 0; i < length; ) {
+      // RFC 1939 §3: a line that starts with a dot gets a second one.
+      if (previous === LF && chunk[i] === DOT) target.setUint8(at++, DOT);
+
+      // The line up to its LF, four bytes at a time, which is where a download spends its time.
+      const start = i;
+      for (; i + 4 <= length; i += 4, at += 4) {
+        const word = source.getInt32(i, true);
+        if (holdsLf(word)) break;
+        target.setInt32(at, word, true);
       }
-      target[at++] = byte;
-      previous = byte;
+      while (i < length && chunk[i] !== LF) target.setUint8(at++, chunk[i++]);
+      if (i > start) previous = chunk[i - 1];
+      if (i === length) break;
+
+      if (previous !== CR) target.setUint8(at++, CR);
+      target.setUint8(at++, LF);
+      previous = LF;
+      i++;
     }
     this.last = previous;
     return at;

@@ -4,9 +4,13 @@ import { messagePath } from '../mh/folder.ts';
 import type { Listing } from '../mh/index/catalog.ts';
 import { digestOf, type IndexEntry, isSameFile, isUnchanged } from '../mh/index/entry.ts';
 import { type MessageContent, Pop3Error } from '../pop3/index.ts';
+import { SLICE_BYTES } from '../pop3/output.ts';
+import { DirectoryReader } from '../system/directory-reader.ts';
 import { errorCode, isMissing } from '../system/errors.ts';
 
 const CHUNK_BYTES = 128 * 1024;
+/** The library has encoded a message of one slice before anything else runs, so all sessions can share this. */
+const small = Buffer.allocUnsafeSlow(SLICE_BYTES);
 const MAX_SEARCHES = 3;
 const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | fs.constants.O_NOCTTY;
 
@@ -17,23 +21,6 @@ function open(entry: IndexEntry): number | undefined {
   } catch (error) {
     if (isMissing(error) || errorCode(error) === 'EACCES' || errorCode(error) === 'ELOOP') return undefined;
     throw error;
-  }
-}
-
-/** A small message whole. The check comes after the read, so it covers a change during the read too. */
-function readWhole(entry: IndexEntry): Buffer | undefined {
-  const fd = open(entry);
-  if (fd === undefined) return undefined;
-  try {
-    const content = Buffer.allocUnsafe(entry.bytes);
-    const count = fs.readSync(fd, content, 0, entry.bytes, 0);
-    return count === entry.bytes && isUnchanged(entry, fs.fstatSync(fd)) ? content : undefined;
-  } catch (error) {
-    // A directory or a FIFO has taken its name.
-    if (fs.fstatSync(fd).isFile()) throw error;
-    return undefined;
-  } finally {
-    fs.closeSync(fd);
   }
 }
 
@@ -62,13 +49,38 @@ export class MessageReader {
   private readonly listAgain: (suspect: IndexEntry) => Promise<readonly Listing[]>;
   /** The folders as they were at the last miss. Any identical copy will do for reading. */
   private found: { listings: readonly Listing[]; byDigest: Map<string, IndexEntry> } | undefined;
+  private folder: { directory: string; reader: DirectoryReader } | undefined;
 
   constructor(listAgain: (suspect: IndexEntry) => Promise<readonly Listing[]>) {
     this.listAgain = listAgain;
   }
 
   read(entry: IndexEntry): MessageContent {
-    return (entry.bytes <= CHUNK_BYTES && readWhole(entry)) || this.stream(entry);
+    return (entry.bytes <= small.length && this.readSmall(entry)) || this.stream(entry);
+  }
+
+  close(): void {
+    this.folder?.reader.close();
+    this.folder = undefined;
+  }
+
+  /** The check comes after the read, so it covers a change during the read too. */
+  private readSmall(entry: IndexEntry): Buffer | undefined {
+    try {
+      if (this.folder?.directory !== entry.directory) {
+        this.close();
+        this.folder = { directory: entry.directory, reader: new DirectoryReader(entry.directory) };
+      }
+      const { reader } = this.folder;
+      reader.open(String(entry.number));
+      const whole = reader.read(small, entry.bytes, 0) === entry.bytes && isUnchanged(entry, reader.stat());
+      return whole ? small.subarray(0, entry.bytes) : undefined;
+    } catch {
+      // The slow way finds the message again, or says what is wrong.
+      return undefined;
+    } finally {
+      this.folder?.reader.closeFile();
+    }
   }
 
   private async *stream(offered: IndexEntry): AsyncGenerator<Buffer> {

@@ -49,6 +49,7 @@ async function openMaildrop(session: Session): Promise<Maildrop> {
   return {
     messages: report ? [...offered, report] : offered,
     read: (index) => (report && index === offered.length ? report.content : reader.read(offered[index])),
+    close: () => reader.close(),
     async commit(indexes) {
       try {
         const deleted = indexes.filter((index) => index < offered.length).map((index) => offered[index]);

@@ -1,22 +1,66 @@
-// Reading many files of one directory. Through libc it takes a quarter less time than through node:fs, which walks
-// the whole path again for each file.
+// Looking at many files of one directory. Through libc it takes a half to three quarters of the time that node:fs
+// does, which walks the whole path again for each file and builds four Dates for each stat.
 import fs from 'node:fs';
-import { declareChecked } from './libc.ts';
+import os from 'node:os';
+import { systemError } from './errors.ts';
+import { declare, declareChecked, lastErrno } from './libc.ts';
 
 const openat = declareChecked('int openat(int, const char *, int)');
 const pread = declareChecked('long pread(int, void *, size_t, int64_t)');
 const close = declareChecked('int close(int)');
+const statx = declare('int statx(int, const char *, int, uint32_t, void *)');
 
-const { O_RDONLY, O_DIRECTORY, O_NONBLOCK, O_NOCTTY } = fs.constants;
+const { S_IFMT, S_IFREG, S_IFLNK, O_RDONLY, O_DIRECTORY, O_NONBLOCK, O_NOCTTY } = fs.constants;
 const O_CLOEXEC = 0o2000000;
+const [AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH, STATX_BASIC_STATS] = [0x100, 0x1000, 0x7ff];
+
+/** The numbers are exactly those that fs.Stats would hold. */
+export interface FileFacts extends Pick<fs.Stats, 'ino' | 'size' | 'nlink' | 'mtimeMs' | 'ctimeMs'> {
+  kind: 'file' | 'symlink' | 'other';
+}
+
+// A struct statx, which has one layout on every machine.
+const found = new DataView(new ArrayBuffer(256));
+const foundBytes = new Uint8Array(found.buffer);
+const int64 = (at: number): number => found.getUint32(at + 4, true) * 2 ** 32 + found.getUint32(at, true);
+const milliseconds = (at: number): number =>
+  (found.getInt32(at + 4, true) * 2 ** 32 + found.getUint32(at, true)) * 1e3 + found.getUint32(at + 8, true) / 1e6;
+
+function factsOf(fd: number, name: string, flags: number): FileFacts | undefined {
+  if (statx(fd, name, flags, STATX_BASIC_STATS, foundBytes) === -1) {
+    const errno = lastErrno();
+    if (errno === os.constants.errno.ENOENT) return undefined;
+    throw systemError(errno, 'statx');
+  }
+  const type = found.getUint16(28, true) & S_IFMT;
+  return {
+    kind: type === S_IFREG ? 'file' : type === S_IFLNK ? 'symlink' : 'other',
+    nlink: found.getUint32(16, true),
+    ino: int64(32),
+    size: int64(40),
+    ctimeMs: milliseconds(96),
+    mtimeMs: milliseconds(112),
+  };
+}
 
 /** Has one of the directory's files open at a time. */
 export class DirectoryReader {
   private readonly directoryFd: number;
-  private fd = -1;
+  /** The open file. */
+  fd = -1;
 
   constructor(directory: string) {
     this.directoryFd = fs.openSync(directory, O_RDONLY | O_DIRECTORY);
+  }
+
+  /** Undefined where there is no such name. */
+  lstat(name: string): FileFacts | undefined {
+    return factsOf(this.directoryFd, name, AT_SYMLINK_NOFOLLOW);
+  }
+
+  /** Of the open file. */
+  stat(): FileFacts | undefined {
+    return factsOf(this.fd, '', AT_EMPTY_PATH);
   }
 
   open(name: string): void {
@@ -37,7 +81,7 @@ export class DirectoryReader {
     }
   }
 
-  private closeFile(): void {
+  closeFile(): void {
     const { fd } = this;
     this.fd = -1;
     if (fd !== -1) close(fd);

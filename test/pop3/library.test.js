@@ -71,12 +71,15 @@ describe('a message on the wire', () => {
   });
 
   test('is the same however it is cut into chunks', () => {
-    const text = fc.string({ unit: fc.constantFrom('.', '\r', '\n', '\r\n', 'a', '\0', '\xff'), maxLength: 40 });
+    const text = fc.string({
+      unit: fc.constantFrom('.', '\r', '\n', '\r\n', 'a', 'abcd', '\0', '\x0b', '\x8a', '\xff'),
+      maxLength: 40,
+    });
     const property = fc.property(fc.array(text, { maxLength: 6 }), fc.nat(5), (parts, bodyLines) => {
       const chunks = parts.map((part) => Buffer.from(part, 'latin1'));
       const encode = (cut) => {
         const [encoder, target] = [new WireEncoder(), Buffer.alloc(2000)];
-        const length = chunks.reduce((at, chunk) => encoder.encode(cut(chunk), target, at), 0);
+        const length = chunks.reduce((at, chunk) => encoder.encode(cut(chunk), new DataView(target.buffer), at), 0);
         return target.toString('latin1', 0, length) + encoder.terminator;
       };
       const lines = (parts.join('').match(/[^\n]*\n|[^\n]+/g) ?? []).map((line) => `${line.replace(/\r?\n/, '')}\r\n`);
@@ -220,6 +223,18 @@ describe('logging in', () => {
 });
 
 describe('a maildrop that fails', () => {
+  test.each(['', 'a b', 'a\r\n.', 'x'.repeat(71)])('to give a proper id, as %j, gets -ERR for UIDL', async (uid) => {
+    const messages = [
+      { size: 0, uid: '~'.repeat(70) },
+      { size: 2 ** 40, uid },
+    ];
+    const client = await (await start([], { maildrop: { messages } })).login();
+    for (const command of ['UIDL', 'UIDL 2'])
+      expect(await client.send(command)).toMatch(/^-ERR \[SYS\/PERM\] message 2/);
+    expect(await client.send('UIDL 1')).toBe(`+OK 1 ${'~'.repeat(70)}`);
+    expect(await client.lines('LIST')).toEqual(['1 0', '2 1099511627776']);
+  });
+
   test('gets -ERR before the first chunk, on one line, and an unknown error shows nothing of itself', async () => {
     const errors = [];
     const read = (index) =>

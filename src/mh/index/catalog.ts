@@ -43,7 +43,8 @@ export class Catalog {
       if (sameItems(before, this.settled)) return this.settled;
 
       const pending = folders.filter((folder) => folder.entries.some((entry) => !entry.settled));
-      settleUids(folders);
+      // One folder's own UIDs are distinct already.
+      if (pending.length > 0 || folders.length > 1 || folders[0].departed.length > 0) settleUids(folders);
       for (const [index, folder] of folders.entries()) {
         if (pending.includes(folder) || folder.entries !== before[index]) this.saveLater(folder, profile, log);
       }

@@ -26,12 +26,14 @@ export function digestOf({ uid }: IndexEntry): string {
   return uid.length === DIGEST_LENGTH ? uid : uid.slice(0, DIGEST_LENGTH);
 }
 
+export type FileState = Pick<fs.Stats, 'ino' | 'size' | 'mtimeMs' | 'ctimeMs'>;
+
 /** Whether the file is surely as it was read. */
-export function isUnchanged(entry: IndexEntry, stats: fs.Stats): boolean {
-  return stats.ctimeMs === entry.ctimeMs && isSameFile(entry, stats);
+export function isUnchanged(entry: IndexEntry, stats: FileState | undefined): boolean {
+  return stats?.ctimeMs === entry.ctimeMs && isSameFile(entry, stats);
 }
 
 /** Like `isUnchanged`, but it lets pass a rename, a new link or a chmod. */
-export function isSameFile(entry: IndexEntry, stats: fs.Stats | undefined): boolean {
+export function isSameFile(entry: IndexEntry, stats: FileState | undefined): boolean {
   return stats?.ino === entry.ino && stats.size === entry.bytes && stats.mtimeMs === entry.mtimeMs;
 }

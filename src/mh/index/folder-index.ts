@@ -1,11 +1,12 @@
 // One folder's messages, kept in memory and brought up to date on demand.
 import fs from 'node:fs';
+import { DirectoryReader } from '../../system/directory-reader.ts';
 import { errorCode, ifExists, isMissing } from '../../system/errors.ts';
 import { DirectoryWatch } from '../../system/inotify.ts';
 import { Pace } from '../../system/pace.ts';
-import { messageNumber, messagePath, statMessage } from '../folder.ts';
-import { type IndexEntry, isUnchanged } from './entry.ts';
-import { identify } from './identify.ts';
+import { messageNumber, statMessage } from '../folder.ts';
+import { type FileState, type IndexEntry, isUnchanged } from './entry.ts';
+import { Identification } from './identify.ts';
 
 /** While MH renumbers a folder, one look may miss a message or see it twice. We look again until it is still. */
 const MAX_LOOKS = 4;
@@ -41,7 +42,7 @@ export class FolderIndex {
       let changed = identity === this.watched ? this.changedNumbers() : undefined;
       if (changed) changed = [...changed, ...this.unwatched];
       for (let look = 0; look < MAX_LOOKS && changed?.length !== 0; look++) {
-        if (changed) await this.update([...new Set(changed)], false);
+        if (changed) await this.update([...new Set(changed)]);
         else await this.rescan(identity);
         if (!this.watch || look === MAX_LOOKS - 1) break;
         changed = this.changedNumbers();
@@ -70,65 +71,93 @@ export class FolderIndex {
     this.watched = identity;
     this.unwatched.clear();
     this.unreadable.clear();
-    await this.update(numbersAmong(ifExists(() => fs.readdirSync(this.directory)) ?? []), true);
+    // Another thread reads the directory while this one checks the files that are known already.
+    const listing = fs.promises
+      .readdir(this.directory)
+      .catch((error) => (isMissing(error) ? [] : Promise.reject(error)));
+    const known = Float64Array.from(this.entries.map(({ number }) => number));
+    const [names] = await settleBoth(listing, this.update(known));
+    await this.update(numbersAmong(names).filter((number) => !includesSorted(known, number)));
   }
 
-  /** Looks at these files. If they are `all` there are, any other entry has gone. */
-  private async update(numbers: readonly number[], all: boolean): Promise<void> {
+  /** Looks at these files. */
+  private async update(numbers: ArrayLike<number>): Promise<void> {
+    if (numbers.length === 0) return;
     const old = this.entries;
     const next: IndexEntry[] = [];
     const gone: IndexEntry[] = [];
     const pace = new Pace();
+    const sorted = new Float64Array(numbers).sort();
     let added = false;
     let at = 0;
-    const passOver = (below: number): void => {
-      for (; at < old.length && old[at].number < below; at++) (all ? gone : next).push(old[at]);
-    };
 
-    for (const number of Float64Array.from(numbers).sort()) {
-      passOver(number);
-      const known = old[at]?.number === number ? old[at++] : undefined;
-      const stats = this.stat(number);
-      if (known && stats && isUnchanged(known, stats)) {
-        next.push(known);
-      } else {
-        const entry = stats && (await this.read(number, pace));
-        if (known) gone.push(known);
-        if (entry) next.push(entry);
-        added ||= entry !== undefined;
+    const reader = ifExists(() => new DirectoryReader(this.directory));
+    try {
+      for (let index = 0; index < sorted.length; index++) {
+        const number = sorted[index];
+        while (at < old.length && old[at].number < number) next.push(old[at++]);
+        const known = old[at]?.number === number ? old[at++] : undefined;
+        const state = reader && this.stat(reader, number);
+        if (known && isUnchanged(known, state)) {
+          next.push(known);
+          if (index % 256 !== 0) continue;
+        } else {
+          const reading = reader && state && this.startReading(reader, number, state);
+          while (reading?.step()) if (pace.isDue) await pace.rest();
+          const entry = reading?.entry(this.directory, number);
+          if (known) gone.push(known);
+          if (entry) next.push(entry);
+          else if (state) this.unwatched.add(number);
+          added ||= entry !== undefined;
+        }
+        if (pace.isDue) await pace.rest();
       }
-      if (number % 16 === 0 && pace.isDue) await pace.rest();
+    } finally {
+      reader?.close();
     }
-    passOver(Number.POSITIVE_INFINITY);
 
     for (const entry of gone) if (entry.settled) this.departed.push(entry);
-    if (added || gone.length > 0) this.entries = next;
+    if (added || gone.length > 0) this.entries = next.concat(old.slice(at));
   }
 
-  private stat(number: number): fs.Stats | undefined {
-    const own = fs.lstatSync(messagePath(this.directory, number), { throwIfNoEntry: false });
-    const isSymlink = own?.isSymbolicLink();
-    if (isSymlink || (own?.isFile() && own.nlink > 1)) this.unwatched.add(number);
-    else this.unwatched.delete(number);
-    this.unreadable.delete(number);
-    if (isSymlink) return statMessage(this.directory, number);
-    return own?.isFile() ? own : undefined;
+  /** Undefined where the name leads to no regular file. */
+  private stat(reader: DirectoryReader, number: number): FileState | undefined {
+    const own = reader.lstat(String(number));
+    if (own?.kind === 'symlink' || (own?.kind === 'file' && own.nlink > 1)) this.unwatched.add(number);
+    else if (this.unwatched.size > 0) this.unwatched.delete(number);
+    if (this.unreadable.size > 0) this.unreadable.delete(number);
+    if (own?.kind === 'symlink') return statMessage(this.directory, number);
+    return own?.kind === 'file' ? own : undefined;
   }
 
-  private async read(number: number, pace: Pace): Promise<IndexEntry | undefined> {
+  private startReading(reader: DirectoryReader, number: number, state: FileState): Identification | undefined {
     try {
-      const entry = await identify(this.directory, number, pace);
-      if (!entry) this.unwatched.add(number);
-      return entry;
+      reader.open(String(number));
+      return new Identification(reader, state);
     } catch (error) {
       const code = errorCode(error);
       if (code === 'EACCES') this.unreadable.add(number);
       // Any other fault fails the listing. Left out, the message would look new to clients when it came back.
-      else if (!isMissing(error) && code !== 'EFTYPE' && code !== 'EAGAIN') throw error;
-      this.unwatched.add(number);
+      else if (!isMissing(error) && code !== 'EAGAIN') throw error;
       return undefined;
     }
   }
+}
+
+/** Like Promise.all, but it lets neither run on behind the other's failure. */
+async function settleBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
+  await Promise.allSettled([a, b]);
+  return [await a, await b];
+}
+
+function includesSorted(sorted: Float64Array, number: number): boolean {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (sorted[middle] < number) low = middle + 1;
+    else high = middle;
+  }
+  return sorted[low] === number;
 }
 
 function numbersAmong(names: Iterable<string>): number[] {

@@ -1,13 +1,10 @@
 // Reads a message once, for its POP3 size and its digest. Clients keep UIDs for years, so what is hashed, and how,
 // must never change: docs/formats.md.
-import { createHash, hash } from 'node:crypto';
-import fs from 'node:fs';
+import { createHash, type Hash, hash } from 'node:crypto';
 import { SizeCounter } from '../../pop3/wire.ts';
+import type { DirectoryReader } from '../../system/directory-reader.ts';
 import { isOpenForWriting } from '../../system/fcntl.ts';
-import { openRegular } from '../../system/files.ts';
-import type { Pace } from '../../system/pace.ts';
-import { messagePath } from '../folder.ts';
-import { DIGEST_LENGTH, type IndexEntry } from './entry.ts';
+import { DIGEST_LENGTH, type FileState, type IndexEntry, isSameFile } from './entry.ts';
 
 const CHUNK_BYTES = 256 * 1024;
 const [TAB, LF, SPACE] = [9, 10, 32];
@@ -38,56 +35,57 @@ export function annotationLength(start: Buffer): number {
   }
 }
 
-function readChunk(fd: number, position: number, bytes: number): Buffer {
-  const wanted = Math.min(CHUNK_BYTES, bytes - position);
-  let filled = 0;
-  for (let count = 1; filled < wanted && count > 0; filled += count) {
-    count = fs.readSync(fd, chunk, filled, wanted - filled, position + filled);
+/** Takes in the open file chunk by chunk. `seen` is how the file was just before it was opened. */
+export class Identification {
+  private readonly reader: DirectoryReader;
+  private readonly seen: FileState;
+  private readonly beingWritten: boolean | undefined;
+  private readonly counter = new SizeCounter();
+  private hasher: Hash | undefined;
+  private digest = '';
+  private position = 0;
+
+  constructor(reader: DirectoryReader, seen: FileState) {
+    this.reader = reader;
+    this.seen = seen;
+    this.beingWritten = isOpenForWriting(reader.fd);
   }
-  return chunk.subarray(0, filled);
-}
 
-/** Undefined while the file is being written. */
-export async function identify(directory: string, number: number, pace: Pace): Promise<IndexEntry | undefined> {
-  const { fd, stats } = openRegular(messagePath(directory, number));
-  try {
-    const beingWritten = isOpenForWriting(fd);
-    if (beingWritten) return undefined;
-
-    const first = readChunk(fd, 0, stats.size);
-    const counter = new SizeCounter().add(first);
-    const content = first.subarray(annotationLength(first));
-    let digest: string;
-    if (stats.size <= CHUNK_BYTES) {
-      digest = hash('sha256', content);
-    } else {
-      const hasher = createHash('sha256').update(content);
-      for (let position = CHUNK_BYTES; position < stats.size; position += CHUNK_BYTES) {
-        if (pace.isDue) await pace.rest();
-        const next = readChunk(fd, position, stats.size);
-        counter.add(next);
-        hasher.update(next);
-      }
-      digest = hasher.digest('hex');
+  /** Reads one chunk, and says whether there is another. */
+  step(): boolean {
+    if (this.beingWritten) return false;
+    const { position, seen } = this;
+    const wanted = Math.min(CHUNK_BYTES, seen.size - position);
+    const bytes = chunk.subarray(0, this.reader.read(chunk, wanted, position));
+    // Cut short, it has changed, and is left without a digest.
+    if (bytes.length < wanted) return false;
+    this.counter.add(bytes);
+    this.position += wanted;
+    const content = position === 0 ? bytes.subarray(annotationLength(bytes)) : bytes;
+    if (this.position < seen.size) {
+      this.hasher = (this.hasher ?? createHash('sha256')).update(content);
+      return true;
     }
+    this.digest = this.hasher?.update(content).digest('hex') ?? hash('sha256', content);
+    return false;
+  }
 
-    const { ino, size: bytes, mtimeMs, ctimeMs } = fs.fstatSync(fd);
-    if (bytes !== stats.size || mtimeMs !== stats.mtimeMs) return undefined;
-    const uid = digest.slice(0, DIGEST_LENGTH);
-    const maybeUnfinished = beingWritten === undefined || undefined;
-    return {
+  /** Undefined if the file is being written, or has changed since it was seen. */
+  entry(directory: string, number: number): IndexEntry | undefined {
+    const { ino, size: bytes, mtimeMs, ctimeMs } = this.seen;
+    const entry: IndexEntry = {
       directory,
       number,
       ino,
       bytes,
       mtimeMs,
       ctimeMs,
-      size: counter.size,
-      uid,
+      size: this.counter.size,
+      // A slice of a string would keep the whole alive.
+      uid: Buffer.from(this.digest, 'latin1').toString('latin1', 0, DIGEST_LENGTH),
       settled: false,
-      maybeUnfinished,
+      maybeUnfinished: this.beingWritten === undefined || undefined,
     };
-  } finally {
-    fs.closeSync(fd);
+    return this.digest !== '' && isSameFile(entry, this.reader.stat()) ? entry : undefined;
   }
 }
