@@ -1,0 +1,74 @@
+import { execFile } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { generated } from '../scripts/settings-docs.js';
+import { readAccountsFile } from '../src/auth/accounts.ts';
+import { readAccessFile } from '../src/config/access.ts';
+import { defaultConfig } from '../src/config/config.ts';
+import { loadServerConfig } from '../src/config/server-config.ts';
+import { SETTINGS } from '../src/config/settings.ts';
+import { readPickFile } from '../src/pop3d/pick-file.ts';
+import { Home } from './support/home.js';
+import { ROOT } from './support/programs.js';
+
+const read = (file) => fs.readFileSync(path.join(ROOT, file), 'utf8');
+const uncommented = (file) => read(file).replace(/^[#;](?=[\w/-]+:|\[|\w+ =)/gm, '');
+
+test.each(Object.keys(generated))('%s agrees with the settings table; npm run docs rewrites it', (file) => {
+  expect(read(file)).toBe(generated[file]);
+  for (const { name } of Object.values(SETTINGS)) expect(read(file)).toContain(name);
+});
+
+test('the samples are valid once uncommented, and the server file then holds the defaults', () => {
+  const home = new Home();
+  const { config, problems } = loadServerConfig(home.write('rc', uncommented('etc/mhpopdrc')));
+  expect([problems, config.settings]).toEqual([[], defaultConfig().settings]);
+  expect(Object.keys(config.origins).length).toBeGreaterThan(50);
+  home.write('.mhpopdrc', uncommented('etc/user.mhpopdrc'));
+  home.write('Mail/.pick', uncommented('etc/pick'));
+  expect(home.profile().settings.myFolders).toEqual(['inbox', 'lists/nmh']);
+  expect(readPickFile(home.profile(), problems).map(({ background }) => background)).toEqual([false, false, true]);
+  expect(
+    ['allow', 'deny'].map((name) => readAccessFile(home.write(name, uncommented(`etc/users.${name}`))).length),
+  ).toEqual([1, 2]);
+  expect([...readAccountsFile(home.write('accounts', uncommented('etc/accounts'))).keys()]).toEqual(['first.last']);
+});
+
+test('every link between pages leads to a file and a heading', () => {
+  const pages = ['README.md', ...fs.readdirSync(`${ROOT}/docs`).map((name) => `docs/${name}`)];
+  const anchors = (page) =>
+    read(page)
+      .match(/^#+ .*/gm)
+      .map((line) =>
+        line
+          .replace(/^#+ |[^\w -]/g, '')
+          .replaceAll(' ', '-')
+          .toLowerCase(),
+      );
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]*))?\)/g)].flatMap(([link, file, anchor]) => {
+      const target = file ? path.join(path.dirname(page), file) : page;
+      return fs.existsSync(path.join(ROOT, target)) && (!anchor || anchors(target).includes(anchor))
+        ? []
+        : [`${page} ${link}`];
+    }),
+  );
+  expect(broken).toEqual([]);
+});
+
+test("the library's example serves its message", async () => {
+  const example = /```js\n([\s\S]*?)```/.exec(read('docs/pop3-library.md'))[1];
+  const client = `, async function () {
+    const socket = (await import('node:net')).connect(this.address().port, '127.0.0.1');
+    socket.end('USER demo\\nPASS secret\\nRETR 1\\nDELE 1\\nQUIT\\n').pipe(process.stdout);
+    socket.on('close', () => this.close(() => console.log(mail.length, 'left')));
+  });`;
+  const script = example.replace("1110, '127.0.0.1');", `0, '127.0.0.1'${client}`);
+  const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], {
+    cwd: ROOT,
+    timeout: 30_000,
+  });
+  expect(stdout).toMatch(/It works\.\r\n\.\r\n[\s\S]*\+OK bye\r\n0 left\n$/);
+});
