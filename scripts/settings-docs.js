@@ -73,8 +73,15 @@ function between(file, lines) {
 
 /** What each file should hold. */
 export const generated = {
-  'docs/configuration.md': execFileSync('node_modules/.bin/biome', ['format', '--stdin-file-path=docs/configuration.md'], {
- cwd: ROOT, encoding: 'utf8', input: between('docs/configuration.md', ['', ...markdown]) }),
+  'docs/configuration.md': execFileSync(
+    'node_modules/.bin/biome',
+    ['format', '--stdin-file-path=docs/configuration.md'],
+    {
+      cwd: ROOT,
+      encoding: 'utf8',
+      input: between('docs/configuration.md', ['', ...markdown]),
+    },
+  ),
   'man/mhpopdrc.5': between('man/mhpopdrc.5', mdoc),
   'etc/mhpopdrc': `${sample.join('\n')}\n`,
 };
