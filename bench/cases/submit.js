@@ -17,12 +17,14 @@ export default async function ({ ours, directory }) {
     const drafts = `${home}/Mail/drafts`;
     const stored = fs.readdirSync(drafts).map((file) => bodyOf(fs.readFileSync(`${drafts}/${file}`)));
     assert.ok(stored.sort().join() === bodies.join(), 'the drafts are wrong');
-    fs.rmSync(drafts, { recursive: true });
+    // Not removed: ext4 is slow to make files for a while after many were.
+    fs.renameSync(drafts, `${drafts}${performance.now()}`);
     return ms;
   }
   async function toPostfix() {
+    const before = postfix.countHeld();
     const ms = await submit(postfix.smtp, undefined, messages, 10);
-    assert.equal(postfix.takeHeld(), messages.length);
+    assert.equal(postfix.countHeld() - before, messages.length);
     return ms;
   }
   try {

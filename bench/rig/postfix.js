@@ -67,12 +67,7 @@ postlog unix-dgram n - n - 1 postlogd
   }
   return {
     smtp: { port },
-    /** Counts the held messages, and removes them. */
-    takeHeld() {
-      const names = fs.readdirSync(`${queue}/hold`);
-      for (const name of names) fs.rmSync(`${queue}/hold/${name}`);
-      return names.length;
-    },
+    countHeld: () => fs.readdirSync(`${queue}/hold`).length,
     stop: () => master.kill() && exited,
   };
 }

@@ -11,6 +11,7 @@ export class NewMessage {
   readonly directory: string;
   readonly temporary: string;
   private fd: number | undefined;
+  private committed = false;
 
   constructor(directory: string, mode: number) {
     this.directory = directory;
@@ -41,6 +42,7 @@ export class NewMessage {
       await this.seal();
       const number = linkAsMessage(this.temporary, this.directory, from ?? nextNumber(this.directory));
       fs.unlinkSync(this.temporary);
+      this.committed = true;
       await syncPath(this.directory);
       return number;
     } catch (error) {
@@ -52,7 +54,7 @@ export class NewMessage {
   /** Removes the hidden file. It does no harm after a commit. */
   abort(): void {
     this.close();
-    fs.rmSync(this.temporary, { force: true });
+    if (!this.committed) fs.rmSync(this.temporary, { force: true });
   }
 
   private close(): void {

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import { ensureDirectory, folderPath, messagePath, statMessage } from '../mh/folder.ts';
+import { ensureDirectory, folderPath, messagePath, nextNumber, statMessage } from '../mh/folder.ts';
 import { LockTimeout } from '../mh/lock.ts';
 import { NewMessage } from '../mh/new-message.ts';
 import { lockState } from '../mh/state.ts';
@@ -28,17 +28,18 @@ const latest = new Map<string, number>();
 /** Resolves once the draft and its name are on disk. */
 export async function commitDraft(profile: Profile, message: NewMessage): Promise<Draft> {
   const { directory } = message;
+  await message.seal();
   if (profile.settings.draftFolder === undefined) return commitSingleDraft(profile, message);
   const previous = latest.get(directory);
-  const number = await message.commit(
-    previous !== undefined && statMessage(directory, previous) ? previous + 1 : undefined,
-  );
-  latest.set(directory, number);
+  const next = previous !== undefined && statMessage(directory, previous) ? previous + 1 : nextNumber(directory);
+  // Noted before the commit's sync, during which other drafts come.
+  latest.set(directory, next);
+  const number = await message.commit(next);
+  if (number > next) latest.set(directory, number);
   return { file: messagePath(directory, number), release() {} };
 }
 
 async function commitSingleDraft(profile: Profile, message: NewMessage): Promise<Draft> {
-  await message.seal();
   const lock = await lockState(profile, 'draft').catch((error) => {
     if (!(error instanceof LockTimeout)) throw error;
     throw new SmtpError(451, '4.3.0 your last message is still being sent; set Draft-Folder to send several at once');

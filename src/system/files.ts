@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
+import { SharedRun } from './shared-run.ts';
 
 export const fsync: (fd: number) => Promise<void> = promisify(fs.fsync);
 
@@ -49,8 +50,20 @@ export function writeAll(fd: number, data: Uint8Array, position?: number): void 
   }
 }
 
-/** Syncs a file, or the names in a directory. */
+const syncs = new Map<string, SharedRun>();
+
+/** Syncs a file, or the names in a directory. Messages that are stored at once share the sync of their folder. */
 export async function syncPath(target: string): Promise<void> {
+  const shared = syncs.get(target) ?? new SharedRun();
+  syncs.set(target, shared);
+  try {
+    await shared.run(() => syncNow(target));
+  } finally {
+    if (shared.isIdle) syncs.delete(target);
+  }
+}
+
+async function syncNow(target: string): Promise<void> {
   const fd = fs.openSync(target, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
   try {
     await fsync(fd);
