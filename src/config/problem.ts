@@ -2,6 +2,7 @@
 export interface Origin {
   file: string;
   line?: number;
+  column?: number;
 }
 
 export interface Problem extends Origin {
@@ -9,8 +10,8 @@ export interface Problem extends Origin {
   message: string;
 }
 
-export function describeOrigin({ file, line }: Origin): string {
-  return line === undefined ? file : `${file}:${line}`;
+export function describeOrigin({ file, line, column }: Origin): string {
+  return [file, line, column].filter((part) => part !== undefined).join(':');
 }
 
 export function describeProblem(problem: Problem): string {

@@ -11,22 +11,22 @@ export const OVERWRITERS: readonly string[] = ['inc', ...RENUMBERERS];
 
 const DEFAULT_WAIT_MS = 20_000;
 
-/** Resolves once none of `programs` is at work in the folder. */
+/** Resolves once none of `programs` is at work in the folder, or in any of several. */
 export async function outwait(
   programs: readonly string[],
-  directory: string,
+  directories: string | readonly string[],
   waitMs: number = DEFAULT_WAIT_MS,
 ): Promise<void> {
   const deadline = performance.now() + waitMs;
   for (let pause = 2; ; pause = Math.min(pause * 2, 100)) {
-    const found = findAtWork(programs, directory);
+    const found = findAtWork(programs, [directories].flat());
     if (found === undefined) return;
-    if (performance.now() >= deadline) throw new LockTimeout(`${found} is at work in ${directory}; try again later`);
+    if (performance.now() >= deadline) throw new LockTimeout(`${found}; try again later`);
     await sleep(pause);
   }
 }
 
-function findAtWork(programs: readonly string[], directory: string): string | undefined {
+function findAtWork(programs: readonly string[], directories: readonly string[]): string | undefined {
   const uid = process.getuid?.();
   for (const pid of fs.readdirSync('/proc')) {
     // Our parent may be a script of such a name that is waiting for us.
@@ -34,7 +34,9 @@ function findAtWork(programs: readonly string[], directory: string): string | un
     try {
       if (fs.statSync(`/proc/${pid}`, { throwIfNoEntry: false })?.uid !== uid) continue;
       const name = fs.readFileSync(`/proc/${pid}/comm`, 'utf8').trimEnd();
-      if (programs.includes(name) && worksIn(pid, name, fs.realpathSync(directory))) return `${name} (process ${pid})`;
+      if (!programs.includes(name)) continue;
+      const directory = directories.find((each) => fs.existsSync(each) && worksIn(pid, name, fs.realpathSync(each)));
+      if (directory !== undefined) return `${name} (process ${pid}) is at work in ${directory}`;
     } catch (error) {
       // It has just ended, or is not ours to look into.
       if (!/^(ENOENT|ESRCH|EACCES|EPERM)$/.test(errorCode(error) ?? '')) throw error;

@@ -63,6 +63,19 @@ export async function runCli(args: string[]): Promise<void> {
       }),
     async (options) => (await import('./check/check.ts')).runCheck(options),
   );
+  cli.command(
+    'rules',
+    'Apply your mail rules now',
+    (command) =>
+      command.options({
+        config: serverFile,
+        'dry-run': { alias: 'n', type: 'boolean', describe: 'Show what would happen to each message, and why' },
+        file: { ...value, implies: 'dry-run', describe: 'Try this rules file in place of your own' },
+        inc: { type: 'boolean', conflicts: 'dry-run', describe: 'First run inc and the pick file, as a login does' },
+        quiet: { alias: 'q', type: 'boolean', describe: 'Print only what fails' },
+      }),
+    async (options) => (await import('./rules.ts')).runRules(options),
+  );
   for (const [name, { summary }] of Object.entries(BUILT_INS)) cli.command(name, `${summary} (see -help)`);
   await cli
     .demandCommand(1, 'name a command')

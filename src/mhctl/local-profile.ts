@@ -47,8 +47,8 @@ export function enterAccount(name: string | undefined, config: Config): Account 
 }
 
 /** The caller's profile for an MH command, with $MH and $MHCONTEXT honoured as nmh does. */
-export function loadOwnProfile(): Profile {
-  const server = loadLocalConfig();
+export function loadOwnProfile(serverFlag?: string): Profile {
+  const server = loadLocalConfig(serverFlag);
   const { MH, MHCONTEXT } = process.env;
   if (MH && !fs.existsSync(MH)) throw new Error(`the profile ${MH}, which $MH names, does not exist`);
   const mhProfile = MH ? path.resolve(MH) : server.settings.mhProfile;

@@ -1,5 +1,5 @@
-// What a login does before it lists: incproc, then the pick file. Whatever fails here, the mail that is in the
-// folders is still served.
+// What a login does before it lists: incproc, the pick file, then the rules. Whatever fails here, the mail that is in
+// the folders is still served.
 import { describeProblem, type Problem } from '../config/problem.ts';
 import type { Session } from '../daemon/worker/worker.ts';
 import { ensureDirectory, folderPath } from '../mh/folder.ts';
@@ -7,6 +7,8 @@ import type { Catalog, Listing } from '../mh/index/catalog.ts';
 import { OVERWRITERS, outwait } from '../mh/overwriters.ts';
 import { describeFailure, runCommand } from '../mh/run/run-command.ts';
 import { lockState } from '../mh/state.ts';
+import type { LoginRules } from '../rules/at-login.ts';
+import { hasRules } from '../rules/presence.ts';
 import { errorMessage } from '../system/errors.ts';
 import { type IncPlan, incSucceeded, planInc } from './incproc.ts';
 import { watchOutsideInc } from './outside-inc.ts';
@@ -17,6 +19,7 @@ export class Intake {
   private readonly catalog: Catalog;
   private running: Promise<void> | undefined;
   private queued: Promise<void> | undefined;
+  private rules: LoginRules | undefined;
   /** An inc that outlived its timeout is still at work, and holds the sort lock. */
   incIsOverdue = false;
 
@@ -50,7 +53,8 @@ export class Intake {
     const problems: Problem[] = [];
     const pickRules = readPickFile(profile, problems);
     for (const problem of problems.slice(0, 20)) log.warn('pick rule skipped', { reason: describeProblem(problem) });
-    if (!inc && pickRules.length === 0) return;
+    const hasRulesFile = hasRules(profile);
+    if (!inc && pickRules.length === 0 && !hasRulesFile) return;
 
     try {
       const inbox = folderPath(profile, profile.settings.inbox);
@@ -59,10 +63,16 @@ export class Intake {
       const lock = await lockState(profile, 'sort', (profile.settings.incTimeout || Number.POSITIVE_INFINITY) * 1000);
       let incDone: Promise<void> | undefined;
       try {
+        const incStarted = inc && Date.now();
         if (inc) ({ done: incDone } = await this.incorporate(session, inc));
         const snapshot = async (): Promise<Listing> =>
           this.withoutUnfinished(await this.catalog.scan(profile, inbox, log), inbox);
         if (pickRules.length > 0) await applyPickRules(profile, pickRules, snapshot, log);
+        // Until inc has written the sequences, its mail looks as if it had been read.
+        if (hasRulesFile && !this.incIsOverdue) {
+          this.rules ??= new (await import('../rules/at-login.ts')).LoginRules(this.catalog);
+          await this.rules.apply(profile, log, incStarted);
+        }
       } finally {
         if (this.incIsOverdue) void incDone?.then(lock.release);
         else lock.release();

@@ -1,9 +1,11 @@
 // Who sends a user's submissions.
 import type { Profile } from '../config/profile.ts';
+import type { Header } from '../mh/header.ts';
 import { type Command, findCommand, isMmh } from '../mh/run/find-command.ts';
 import { defaultRouter, type Router } from '../mh/send/dispatch.ts';
 import { isCarriable, isPlainAddress } from '../mh/send/envelope.ts';
 import { NO_TRANSPORT, nmhTransportSettings } from '../mh/send/transport.ts';
+import type { OutgoingTargets } from '../rules/outgoing.ts';
 import { SmtpError } from './channel.ts';
 
 export type Sender =
@@ -17,20 +19,37 @@ export type Sender =
       blindField: 'Dcc' | 'Bcc';
       /** The built-in send, for mail that MH's cannot deliver as it is. A sendproc of the user's own is never bypassed. */
       fallback: Router | undefined;
+      /** A message with a recipient whom one of these takes goes by the built-in send. */
+      targets: OutgoingTargets | undefined;
     };
 
-export function chooseSender(profile: Profile): Sender {
+export function chooseSender(profile: Profile, targets?: OutgoingTargets): Sender {
   const { sendproc, relay, mhPath } = profile.settings;
   // Whoever names a relay and no command wants the relay used.
   const prefersRelay = relay !== undefined && mhPath === undefined && profile.origins.sendproc === undefined;
   const command = sendproc && findCommand(profile, prefersRelay ? ['builtin'] : sendproc, 'send', 'sendproc');
-  if (command && command.file === undefined) return { kind: 'built-in', router: defaultRouter(profile) };
+  if (command && command.file === undefined) {
+    const rest = defaultRouter(profile);
+    return { kind: 'built-in', router: targets?.before(rest) ?? rest };
+  }
 
   const dialect = command && isMmh(command) ? 'mmh' : 'nmh';
   // nmh refuses Dcc when it pipes to sendmail, and without knowing its transport we must expect that.
   const knowsDcc = dialect === 'mmh' || /smtp$/.test(nmhTransportSettings(profile).mts ?? '');
   const fallback = command?.name === 'send' ? defaultRouter(profile) : undefined;
-  return { kind: 'mh', command, dialect, blindField: knowsDcc ? 'Dcc' : 'Bcc', fallback };
+  return { kind: 'mh', command, dialect, blindField: knowsDcc ? 'Dcc' : 'Bcc', fallback, targets };
+}
+
+/** Who sends this message. Throws the reply for one that the rules would split between a relay and a sendproc. */
+export function senderFor(sender: Sender, recipients: readonly string[], header: Header): Sender {
+  if (sender.kind === 'built-in' || !sender.targets) return sender;
+  const { targets, fallback } = sender;
+  if (!recipients.some((address) => targets.takes(address, header))) return sender;
+  const router = targets.before(fallback ?? (() => undefined));
+  const stranded = recipients.find((address) => router(address, header) === undefined);
+  if (stranded === undefined) return { kind: 'built-in', router };
+  const remedy = 'send it a message of its own, or add an outgoing Default target to the rules';
+  throw new SmtpError(554, `5.7.1 the built-in send has no way to ${stranded}; ${remedy}`);
 }
 
 /** Throws the reply for a recipient whom the message could not reach. */
@@ -38,6 +57,9 @@ export function checkRecipient(sender: Sender, address: string): void {
   if (!isCarriable(address)) throw new SmtpError(553, '5.1.3 that is not an address');
   if (sender.kind === 'built-in') {
     if (sender.router(address) === undefined) throw new SmtpError(550, `5.7.1 ${NO_TRANSPORT}`);
+  } else if (sender.targets?.takes(address)) {
+    const route = sender.targets.before(() => undefined)(address);
+    if (route === undefined) throw new SmtpError(550, '5.7.1 the relay of its target in the rules is "none"');
   } else if (!isPlainAddress(address) && sender.fallback?.(address) === undefined) {
     throw new SmtpError(553, '5.1.3 MH could misread this address; it needs "sendproc: builtin" and a relay');
   }

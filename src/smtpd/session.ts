@@ -3,6 +3,7 @@ import type net from 'node:net';
 import type { Ending } from '../daemon/messages.ts';
 import type { Session } from '../daemon/worker/worker.ts';
 import { type Envelope, isCarriable } from '../mh/send/envelope.ts';
+import { findOutgoingTargets } from '../rules/presence.ts';
 import { errorCode, errorMessage } from '../system/errors.ts';
 import { type Reply, type Request, readFrames, SmtpError, writeFrame } from './channel.ts';
 import { checkRecipient, chooseSender, type Sender } from './sender.ts';
@@ -11,9 +12,10 @@ import { Submission } from './submission.ts';
 export async function serveSubmissions(socket: net.Socket, session: Session): Promise<Ending> {
   const { profile, log, signal } = session;
   const counts = { submitted: 0, rejected: 0, octets: 0 };
+  const targets = await findOutgoingTargets(profile, (reason) => log.warn('no rule was applied', { reason }));
   let chosen: Sender | undefined;
   const sender = (): Sender => {
-    chosen ??= chooseSender(profile);
+    chosen ??= chooseSender(profile, targets);
     return chosen;
   };
   let submission: Submission | undefined;

@@ -14,7 +14,7 @@ import { commitDraft, startDraft } from './drafts.ts';
 import { removeEarlierTry, retryKey } from './failed-drafts.ts';
 import { LfConverter } from './line-ends.ts';
 import { writeMhHeader } from './mh-header.ts';
-import type { Sender } from './sender.ts';
+import { type Sender, senderFor } from './sender.ts';
 import { sendAndReport } from './sending.ts';
 
 /** With the largest envelope before it, a header still fits what header.ts reads. */
@@ -71,6 +71,7 @@ export class Submission {
     if (header.end > MAX_SUBMITTED_HEADER_BYTES || header.malformed?.includes('header is over')) {
       throw new SmtpError(552, `5.3.4 the header is larger than ${MAX_SUBMITTED_HEADER_BYTES} bytes`);
     }
+    this.sender = senderFor(this.sender, this.envelope.to, header);
     let head: Buffer | undefined;
     if (this.sender.kind === 'mh') {
       const attachField = profile.mhEntries.get('attachment-header');

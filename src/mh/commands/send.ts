@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { findOutgoingTargets } from '../../rules/presence.ts';
 import { messagePath } from '../folder.ts';
 import { defaultRouter } from '../send/dispatch.ts';
 import { sendDraft } from '../send/draft.ts';
@@ -58,10 +59,12 @@ export async function send(invocation: Invocation): Promise<number> {
       ? [`-${token.on ? '' : 'no'}${token.name}`, ...(token.value === undefined ? [] : [token.value])]
       : [],
   );
-  const router = defaultRouter(
+  const rest = defaultRouter(
     { ...profile, settings: { ...profile.settings, sendproc: ['send', ...given] } },
     invocation.env,
   );
+  const targets = await findOutgoingTargets(profile, (reason) => invocation.warn(`no rule is applied: ${reason}`));
+  const router = targets?.before(rest) ?? rest;
 
   const { files, folder } = await chooseDrafts(invocation, line);
   let status = 0;

@@ -3,6 +3,7 @@ import os from 'node:os';
 import type { Profile } from '../../config/profile.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { folderPath } from '../folder.ts';
+import { type Header, parseHeader } from '../header.ts';
 import { deliver } from '../new-message.ts';
 import { localAddress } from '../notice.ts';
 import { sendBySendmail } from './by-sendmail.ts';
@@ -14,8 +15,8 @@ import { chooseTransport, NO_TRANSPORT, type Transport } from './transport.ts';
 /** The user's own inbox, or a transport. Undefined where there is no way. */
 export type Route = 'inbox' | Transport | undefined;
 
-/** Gives the same object for all recipients that leave together. */
-export type Router = (address: string) => Route;
+/** Gives the same object for all recipients that leave together. There is no header until the message is in. */
+export type Router = (address: string, header?: Header) => Route;
 
 export function isOwnAddress(profile: Profile, address: string): boolean {
   const { name } = profile.account;
@@ -42,9 +43,10 @@ export async function dispatch(
   const unfit = [...envelope.to, envelope.from || 'none'].find((address) => !isCarriable(address));
   if (unfit !== undefined) throw new SendError(`"${unfit}" is not an address`, true);
 
+  const header = parseHeader(message.head);
   const groups = new Map<NonNullable<Route>, string[]>();
   for (const address of envelope.to) {
-    const route = router(address);
+    const route = router(address, header);
     if (route === undefined) throw new SendError(`${address}: ${NO_TRANSPORT}`);
     if (!groups.get(route)?.push(address)) groups.set(route, [address]);
   }

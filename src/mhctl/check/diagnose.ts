@@ -11,6 +11,7 @@ import { type Finding, type Findings, fromMessage, fromProblem } from './finding
 import { checkFolders, checkPrivacy } from './folders.ts';
 import { checkPassword } from './login.ts';
 import { checkPorts } from './ports.ts';
+import { checkRulesFile } from './rules.ts';
 import { checkSending } from './sending.ts';
 import { checkMechanisms, checkProcessRights, checkServerFiles } from './server.ts';
 import { checkTls } from './tls.ts';
@@ -28,6 +29,7 @@ const USER_SOURCES: readonly Source<[profile: Profile]>[] = [
   checkPrivacy,
   checkCommands,
   checkSending,
+  checkRulesFile,
 ];
 
 /** A source that fails does not keep the others from running. */

@@ -13,7 +13,7 @@ export interface Finding extends Partial<Origin> {
 export type Findings = Iterable<Finding>;
 
 // The servers' own messages end with their advice, after a semicolon.
-const ADVICE = /^(.*?); ((?:run|add|set|put|give|save|move|change|name|stop|install|did you mean)\b.*)$/s;
+const ADVICE = /^(.*?); ((?:run|add|set|put|give|save|move|change|name|stop|install|write|did you mean)\b.*)$/s;
 
 /** A finding from one of those messages. `fix` is for a message that has no advice. */
 export function fromMessage(severity: Finding['severity'], topic: string, text: string, fix: string): Finding {
@@ -21,9 +21,9 @@ export function fromMessage(severity: Finding['severity'], topic: string, text: 
   return { severity, topic, message, fix: advice };
 }
 
-export function fromProblem(topic: string, { severity, message, file, line }: Problem): Finding {
+export function fromProblem(topic: string, { severity, message, file, line, column }: Problem): Finding {
   const fix = line === undefined ? 'make it a text file that can be read' : 'correct the line, or remove it';
-  return { ...fromMessage(severity, topic, message, fix), file, line };
+  return { ...fromMessage(severity, topic, message, fix), file, line, column };
 }
 
 /** Gives what `work` returns. If it throws, that is yielded as an error. */

@@ -48,8 +48,8 @@ export function formatSettings(settings: readonly ShownSetting[]): string {
 
 export function formatFindings(findings: readonly Finding[]): string {
   return findings
-    .map(({ severity, file, line, message, fix }) => {
-      const place = file === undefined ? '' : `${describeOrigin({ file, line })}: `;
+    .map(({ severity, file, line, column, message, fix }) => {
+      const place = file === undefined ? '' : `${describeOrigin({ file, line, column })}: `;
       return `${severity}: ${oneLine(place + message)}\n  fix: ${oneLine(fix)}\n`;
     })
     .join('');

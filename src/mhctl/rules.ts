@@ -1,0 +1,103 @@
+// mhctl rules.
+import fs from 'node:fs';
+import path from 'node:path';
+import { readSecret } from '../auth/password-file.ts';
+import { describeOrigin } from '../config/problem.ts';
+import type { Profile } from '../config/profile.ts';
+import { Catalog } from '../mh/index/catalog.ts';
+import { lockState } from '../mh/state.ts';
+import { ActionLog } from '../rules/actions.ts';
+import { Engine } from '../rules/engine.ts';
+import { checkRules } from '../rules/findings.ts';
+import { rulesPath } from '../rules/presence.ts';
+import { preview } from '../rules/preview.ts';
+import { sendWaiting } from '../rules/redirect.ts';
+import type { RuleSet } from '../rules/rule-set.ts';
+import { describeErrors, readRules } from '../rules/rules-file.ts';
+import { createLog, isLogged, type Log } from '../system/log.ts';
+import { oneLine } from '../system/text.ts';
+import { loadOwnProfile } from './local-profile.ts';
+
+export interface RulesOptions {
+  config?: string;
+  dryRun?: boolean;
+  file?: string;
+  inc?: boolean;
+  quiet?: boolean;
+}
+
+/** A login may be sorting a large maildrop. */
+const LOCK_WAIT_MS = 300_000;
+
+const print = (text: string): void => void process.stdout.write(`${oneLine(text, 2000)}\n`);
+const warn = (text: string): void => void process.stderr.write(`mhctl: ${oneLine(text, 2000)}\n`);
+
+function fail(text: string): void {
+  warn(text);
+  process.exitCode = 1;
+}
+
+export async function runRules({ config, dryRun, file: other, inc, quiet }: RulesOptions): Promise<void> {
+  // A reader such as `head` may leave early.
+  process.stdout.on('error', () => {});
+  const profile = loadOwnProfile(config);
+  const file = other === undefined ? rulesPath(profile) : path.resolve(other);
+  if (file === undefined || !fs.existsSync(file)) {
+    const absent = file === undefined ? 'rulesfile is set to nothing' : `there is no rules file ${file}`;
+    if (other !== undefined) fail(absent);
+    else if (!quiet) warn(absent);
+    return;
+  }
+  const read = readRules(profile, file);
+  const { rules } = read;
+  if (!rules) throw new Error([...describeErrors(read), 'no rule was applied'].join('\n'));
+  if (!dryRun) return apply(profile, rules, inc ?? false, quiet ? () => {} : print);
+
+  for (const problem of checkRules(profile, file)) warn(`${describeOrigin(problem)}: warning: ${problem.message}`);
+  for await (const line of preview(profile, rules)) if (!quiet) print(line);
+}
+
+async function apply(profile: Profile, rules: RuleSet, inc: boolean, done: (text: string) => void): Promise<void> {
+  const log = createLog((level, message, { reason }) => {
+    if (isLogged(level, 0)) warn(reason === undefined ? message : `${message}: ${reason}`);
+  });
+  const catalog = new Catalog();
+  const incStarted = inc ? Date.now() : undefined;
+  if (inc) await incorporate(profile, catalog, log);
+
+  const engine = new Engine();
+  const actions = new ActionLog(rules.logfile, { done, failed: fail });
+  const scan = (directory: string) => catalog.scan(profile, directory, log);
+  const run = async (): Promise<void> => {
+    const lock = await lockState(profile, 'sort', LOCK_WAIT_MS);
+    await engine.run({ profile, rules, scan, incStarted, actions, log }).finally(lock.release);
+  };
+  await run();
+  // The user may be on the list, and that copy is new mail too.
+  if (await sendWaiting(profile, rules, actions)) await run();
+}
+
+async function incorporate(profile: Profile, catalog: Catalog, log: Log): Promise<void> {
+  const { Intake } = await import('../pop3d/intake.ts');
+  let password: string | undefined;
+  if (profile.settings.incprompt !== undefined) {
+    try {
+      const secret = readSecret(profile);
+      if (secret.kind === 'plain') password = secret.password;
+    } catch {
+      // Most incs never ask, and one that does will say so.
+    }
+  }
+  await new Intake(catalog).run({
+    profile: { ...profile, settings: { ...profile.settings, rulesfile: undefined } },
+    password,
+    log: {
+      ...log,
+      warn(message, fields) {
+        log.warn(message, fields);
+        process.exitCode = 1;
+      },
+    },
+    signal: new AbortController().signal,
+  });
+}

@@ -1,0 +1,70 @@
+// Tells what the rules do, in a line for each action: to the Logfile, and to whoever ran them.
+import fs from 'node:fs';
+import { errorMessage } from '../system/errors.ts';
+import { openRegular, writeAll } from '../system/files.ts';
+import { oneLine } from '../system/text.ts';
+import type { SetRule } from './parse.ts';
+
+export interface Audience {
+  done(text: string): void;
+  failed(text: string): void;
+}
+
+export function nameMessage(folder: string, number: number, subject: string | undefined): string {
+  return `+${folder} ${number}${subject === undefined ? '' : ` "${subject}"`}`;
+}
+
+export function describeAction(message: string, action: string, line: number | undefined): string {
+  return `${message}: ${action}${line === undefined ? '' : ` (line ${line})`}`;
+}
+
+export function describeSetting({ name, value }: SetRule): string {
+  return value === '' ? `unset ${name}` : `set ${name} to "${value}"`;
+}
+
+export function formatTime(time: number): string {
+  return new Date(time).toISOString().replace(/\.\d+Z$/, 'Z');
+}
+
+export class ActionLog {
+  private readonly file: string | undefined;
+  private readonly audience: Audience;
+  private lines: string[] = [];
+
+  constructor(file: string | undefined, audience: Audience) {
+    this.file = file;
+    this.audience = audience;
+  }
+
+  done(message: string, action: string, line?: number): void {
+    this.audience.done(this.keep(describeAction(message, action, line)));
+  }
+
+  failed(message: string, action: string, line?: number): void {
+    this.audience.failed(this.keep(describeAction(message, action, line)));
+  }
+
+  /** It does not throw: mail is still filed when its log cannot be written. */
+  flush(): void {
+    const { file, lines } = this;
+    if (file === undefined || lines.length === 0) return;
+    this.lines = [];
+    const { O_WRONLY, O_APPEND, O_CREAT } = fs.constants;
+    try {
+      const { fd } = openRegular(file, O_WRONLY | O_APPEND | O_CREAT, 0o600);
+      try {
+        writeAll(fd, Buffer.from(lines.join('')));
+      } finally {
+        fs.closeSync(fd);
+      }
+    } catch (error) {
+      this.audience.failed(`cannot write the Logfile: ${errorMessage(error)}`);
+    }
+  }
+
+  private keep(text: string): string {
+    const clean = oneLine(text, 2000);
+    if (this.file !== undefined) this.lines.push(`${formatTime(Date.now())} ${clean}\n`);
+    return clean;
+  }
+}

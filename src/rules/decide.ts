@@ -1,0 +1,107 @@
+// What the rules make of one message. Nothing here changes anything.
+import type { MessageHeader } from './headers.ts';
+import type { Attributes, Copy, Placement } from './ledger.ts';
+import { type RedirectRule, type SetRule, type TargetRule, UNFILED } from './parse.ts';
+import { FOLDER, HEADER_PREFIX, type Lookup, matches, STATUS } from './query.ts';
+import { EXPIRED, folderIn, type RuleSet } from './rule-set.ts';
+import type { Status } from './status.ts';
+import { matchingTargets, newsgroupsIn } from './targets.ts';
+
+/** One folder that the message is to be in. */
+export interface Outcome extends Placement {
+  /** The lines that changed an attribute. */
+  set: readonly SetRule[];
+  /** The line that makes it due. */
+  expiredBy: number | undefined;
+}
+
+export interface Decision {
+  outcomes: readonly Outcome[];
+  /** Whether a Target line took it. */
+  isClaimed: boolean;
+  /** Those of the targets that it goes to now. */
+  redirects: readonly RedirectRule[];
+}
+
+interface Message {
+  copy: Copy;
+  status: Status;
+  header: MessageHeader;
+}
+
+export function decide(rules: RuleSet, copy: Copy, status: Status, header: MessageHeader): Decision {
+  const { stage, folder } = copy;
+  const isRouted =
+    folder === rules.inbox && (stage === 'new' || stage === 'repeat' || (stage === 'unclaimed' && status === 'New'));
+  let targets: TargetRule[] = [];
+  if (isRouted && rules.local.length > 0) {
+    targets = matchingTargets(rules.local, 'inc', header.recipients(), newsgroupsIn(header.values('newsgroups')));
+  }
+  const starts = targets.length > 0 ? targets : [{ target: folder, line: undefined }];
+  const outcomes = new Map<string, Outcome>();
+  for (const { target, line } of starts) {
+    const outcome = follow(rules, { copy, status, header }, target, line);
+    if (!outcomes.has(outcome.folder)) outcomes.set(outcome.folder, outcome);
+  }
+  return {
+    outcomes: [...outcomes.values()],
+    isClaimed: targets.length > 0,
+    redirects: isRouted ? rules.redirects.filter((rule) => starts.some(({ target }) => target === rule.target)) : [],
+  };
+}
+
+const MAX_PASSES = 100;
+const NO_VALUES: readonly string[] = [];
+
+/** Applies Folder, SetAttribute and Expire to a message that starts in this folder. */
+function follow(rules: RuleSet, { copy, status, header }: Message, start: string, startLine?: number): Outcome {
+  const attributes = new Map(copy.attributes);
+  const setBy = new Map<string, SetRule>();
+  let [folder, line] = [start, startLine];
+  let target = rules.places.get(start)?.target;
+  const lookup: Lookup = (attribute) => {
+    const value = attribute === FOLDER ? (rules.places.get(folder)?.name ?? UNFILED) : attributes.get(attribute);
+    if (value !== undefined) return [value];
+    if (attribute === STATUS) return [status];
+    return attribute.startsWith(HEADER_PREFIX) ? header.values(attribute.slice(HEADER_PREFIX.length)) : NO_VALUES;
+  };
+  const sorted = (): Attributes => [...attributes].sort(([a], [b]) => (a < b ? -1 : 1));
+  const state = (): string => (attributes.size === 0 ? folder : JSON.stringify([folder, sorted()]));
+
+  // A line may depend on a later one. So the lines are gone through until that leads to a state that they have led
+  // to before, from which another run would get no further.
+  for (const seen = new Set<string>(); !seen.has(state()) && seen.size < MAX_PASSES; ) {
+    seen.add(state());
+    for (const rule of rules.steps) {
+      if (rule.kind === 'set') {
+        if (!matches(rule.query, lookup)) continue;
+        if (rule.value === '') attributes.delete(rule.attribute);
+        else attributes.set(rule.attribute, rule.value);
+        setBy.set(rule.attribute, rule);
+      } else if (copy.stage !== 'hand' && (target || rule.folder.startsWith('+')) && matches(rule.query, lookup)) {
+        [folder, line] = [folderIn(target ?? '', rule.folder), rule.line];
+        target = rules.places.get(folder)?.target ?? target;
+      }
+    }
+  }
+
+  const place = rules.places.get(folder);
+  if (attributes.get(STATUS) === EXPIRED) {
+    // In a folder that is only a destination, mail that the rules did not bring is not theirs to remove.
+    const isOurs = copy.stage !== 'hand' || place?.target !== undefined || (place?.expires.length ?? 0) > 0;
+    // The status is not stored, so that it does not outlive its line if the removal fails.
+    const [due, expiredBy] = isOurs ? [0, setBy.get(STATUS)?.line] : [];
+    return { folder: start, line: startLine, attributes: copy.attributes, judged: status, set: [], due, expiredBy };
+  }
+  const expire = place?.expires.filter((rule) => matches(rule.query, lookup)).sort((a, b) => a.ageMs - b.ageMs)[0];
+  const before = new Map(copy.attributes);
+  return {
+    folder,
+    line,
+    attributes: attributes.size === 0 ? undefined : sorted(),
+    judged: status,
+    set: [...setBy.values()].filter(({ attribute }) => attributes.get(attribute) !== before.get(attribute)),
+    due: expire && copy.arrived + expire.ageMs,
+    expiredBy: expire?.line,
+  };
+}

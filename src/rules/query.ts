@@ -1,0 +1,145 @@
+// Queries: comparisons of attributes, joined by &&, || and !.
+import { compileValue, literalOf, MAX_PATTERN_LENGTH, type Test, tokensOf } from './pattern.ts';
+import { type Position, positionIn, RuleError, shown, type Word } from './words.ts';
+
+/** Attribute names are compared in lower case. */
+export const STATUS = 'enamel:status';
+export const FOLDER = 'enamel:folder';
+export const HEADER_PREFIX = 'message822:';
+
+export interface Term {
+  kind: 'term';
+  attribute: string;
+  /** The attribute as it was written. */
+  name: string;
+  /** `a != b` is parsed as `!(a = b)`. */
+  operator: '=' | '<' | '>' | '<=' | '>=';
+  pattern: string;
+  test: Test;
+  position(): Position;
+}
+
+export type Query = Term | { kind: 'not'; part: Query } | { kind: 'all' | 'any'; parts: readonly Query[] };
+
+export const EVERYTHING: Query = { kind: 'all', parts: [] };
+
+/** A message's values of an attribute: none if it lacks it, and several for a repeated header field. */
+export type Lookup = (attribute: string) => readonly string[];
+
+export function matches(query: Query, lookup: Lookup): boolean {
+  switch (query.kind) {
+    case 'term': {
+      const values = lookup(query.attribute);
+      return values.length === 0 ? query.operator === '=' && query.pattern === '' : values.some(query.test);
+    }
+    case 'not':
+      return !matches(query.part, lookup);
+    case 'all':
+      return query.parts.every((part) => matches(part, lookup));
+    case 'any':
+      return query.parts.some((part) => matches(part, lookup));
+  }
+}
+
+/** Every comparison, and whether it stands under a negation. */
+export function* termsOf(query: Query, negated = false): Generator<{ term: Term; negated: boolean }> {
+  if (query.kind === 'term') yield { term: query, negated };
+  else if (query.kind === 'not') yield* termsOf(query.part, !negated);
+  else for (const part of query.parts) yield* termsOf(part, negated);
+}
+
+export function makeTerm(name: string, operator: Term['operator'], pattern: string, position: () => Position): Term {
+  const term = { kind: 'term', attribute: name.toLowerCase(), name, operator, pattern, position } as const;
+  if (pattern.length > MAX_PATTERN_LENGTH) {
+    throw new RuleError(`the value is longer than ${MAX_PATTERN_LENGTH} characters`, position());
+  }
+  if (tokensOf(pattern).includes('[')) {
+    throw new RuleError(`a [ in ${shown(pattern)} is not closed; write \\[ for the bracket itself`, position());
+  }
+  if (operator === '=') return { ...term, test: compileValue(pattern) };
+  const bound = literalOf(pattern);
+  if (bound === undefined) throw new RuleError(`${operator} compares with a plain value, not a pattern`, position());
+  return { ...term, test: compileOrder(operator, bound) };
+}
+
+const LEADING_NUMBER = /^[+-]?\d+(\.\d+)?/;
+
+/** With a number as its bound it compares the number that a text starts with, and else the texts. */
+function compileOrder(operator: string, bound: string): Test {
+  const holds = <T>(a: T, b: T): boolean => (a === b ? operator.endsWith('=') : operator[0] === (a < b ? '<' : '>'));
+  if (LEADING_NUMBER.exec(bound)?.[0] !== bound) return (text) => holds(text, bound);
+  return (text) => {
+    const number = LEADING_NUMBER.exec(text)?.[0];
+    return number !== undefined && holds(Number(number), Number(bound));
+  };
+}
+
+export const ATTRIBUTE_NAME = /[^\s\p{Cc}=!<>()&|"'\\*[\]]{1,200}/uy;
+const MAX_DEPTH = 50;
+
+export function parseQuery(word: Word): Query {
+  const text = word.raw;
+  let at = 0;
+  const take = (pattern: RegExp): string | undefined => {
+    while (/\s/.test(text[at] ?? '')) at++;
+    pattern.lastIndex = at;
+    const found = pattern.exec(text)?.[0];
+    at += found?.length ?? 0;
+    return found;
+  };
+  const expected = (what: string, hint = ''): RuleError => {
+    const found = at < text.length ? shown(text.slice(at, at + 20)) : 'the end of the query';
+    return new RuleError(`expected ${what}, found ${found}${hint}`, positionIn(word, at));
+  };
+
+  function joined(kind: 'all' | 'any', operator: RegExp, parsePart: () => Query): Query {
+    const parts = [parsePart()];
+    while (take(operator)) parts.push(parsePart());
+    return parts.length === 1 ? parts[0] : { kind, parts };
+  }
+
+  function alternatives(depth: number): Query {
+    return joined('any', /\|\|/y, () => joined('all', /&&/y, () => operand(depth)));
+  }
+
+  function operand(depth: number): Query {
+    if (depth > MAX_DEPTH) throw new RuleError(`the query is nested over ${MAX_DEPTH} deep`, positionIn(word, at));
+    if (take(/!/y)) return { kind: 'not', part: operand(depth + 1) };
+    if (!take(/\(/y)) return comparison();
+    const inner = alternatives(depth + 1);
+    if (!take(/\)/y)) throw expected('&&, || or )');
+    return inner;
+  }
+
+  function comparison(): Query {
+    const name = take(ATTRIBUTE_NAME);
+    if (name === undefined) throw expected('an attribute such as Message822:Subject');
+    const start = at - name.length;
+    const operator = take(/[=!<>]=|[=<>]/y);
+    if (operator === undefined) throw expected('=, !=, <, >, <= or >=');
+    const plain = /^[=!]/.test(operator) ? '=' : (operator as Term['operator']);
+    const term = makeTerm(name, plain, value(), () => positionIn(word, start));
+    return operator === '!=' ? { kind: 'not', part: term } : term;
+  }
+
+  function value(): string {
+    const quote = take(/\\?["']/y);
+    // A value that starts like an operator is a slip such as => or <>.
+    if (quote === undefined && /[=<>]/.test(text[at] ?? '')) throw expected('a value', '; put this one in quotes');
+    const start = at;
+    const hasEnded = (): boolean => (quote ? text.startsWith(quote, at) : /[\s()&|]/.test(text[at]));
+    while (at < text.length && text[at] !== '\n' && !hasEnded()) at += text[at] === '\\' ? 2 : 1;
+    at = Math.min(at, text.length);
+    const found = text.slice(start, at);
+    if (quote === undefined && found === '') throw expected('a value', "; an empty one is ''");
+    if (quote !== undefined && !hasEnded()) {
+      throw new RuleError(`this ${quote} is not closed on its line`, positionIn(word, start - quote.length));
+    }
+    at += quote?.length ?? 0;
+    return found;
+  }
+
+  const query = alternatives(0);
+  if (take(/$/y) === undefined) throw expected('&& or ||', "; a value with spaces or ( ) & | goes in 'quotes'");
+  return query;
+}

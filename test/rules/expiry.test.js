@@ -1,0 +1,157 @@
+import fs from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { DAY, mail, nextFileTime, RulesHome } from '../support/rules.js';
+
+const LEDGER = 'Mail/.mhpopd.rules.ledger';
+const LONG_AGO = new Date('2001-01-01');
+
+test('neither the Date, nor a file time that was set back, nor a lost ledger makes a message older', async () => {
+  const home = new RulesHome('Expire inbox Age 1d');
+  home.fill('inbox', [mail('a', { Date: LONG_AGO.toUTCString() })]);
+  fs.utimesSync(home.path('Mail/inbox/1'), LONG_AGO, LONG_AGO);
+  expect(await home.run()).toEqual([]);
+  fs.unlinkSync(home.path(LEDGER));
+  expect(await home.run()).toEqual([]);
+  home.travel(DAY + 1000);
+  expect(await home.run()).toEqual(['+inbox 1 "a": expired (line 1)']);
+});
+
+/** The folders that have mail when exactly the Age has passed since a message arrived and then was changed so. */
+async function leftAfter(change) {
+  const home = new RulesHome('Expire inbox Age 1d\nExpire trash Age 1d\nFolder read Query "Enamel:status=Old"');
+  home.fill('inbox', [mail('a')]);
+  const file = home.path('Mail/inbox/1');
+  const arrival = Math.ceil(fs.statSync(file).ctimeMs);
+  await nextFileTime(home);
+  await home.run();
+  await change(home, file);
+  await nextFileTime(home);
+  await home.run();
+  home.restart();
+  Date.now.mockReturnValue(arrival + DAY);
+  await home.run();
+  return Object.keys(home.tree());
+}
+
+test.each([
+  ['renumbering', (home, file) => fs.renameSync(file, home.path('Mail/inbox/9'))],
+  ['an annotation', (_home, file) => fs.writeFileSync(file, `Replied: today\n${mail('a')}`)],
+  ['filing by a rule', (home) => home.pop('inbox', 1)],
+])('the age runs on through %s', async (_, change) => {
+  expect(await leftAfter(change)).toEqual([]);
+});
+
+function replace(file, keepTime) {
+  fs.copyFileSync(file, `${file}.new`);
+  if (keepTime) fs.utimesSync(`${file}.new`, LONG_AGO, LONG_AGO);
+  fs.renameSync(`${file}.new`, file);
+}
+
+test.each([
+  ['a restore', (_home, file) => replace(file, true), 'inbox'],
+  ['an identical message in its place', (_home, file) => replace(file, false), 'inbox'],
+  ['an identical message beside it', (home) => home.receive(mail('a')), 'inbox'],
+  ['filing by hand', (home) => home.refile('inbox', 1, 'trash'), 'trash'],
+])('the age starts anew with %s', async (_, change, folder) => {
+  expect(await leftAfter(change)).toEqual([folder]);
+});
+
+test('of a message in two targets, only the link in the named one expires', async () => {
+  const home = new RulesHome(
+    'Target a TargetPattern "*"\nTarget b TargetPattern "*"\nExpire a Query "Message822:Subject=x"',
+  );
+  home.fill('inbox', [mail('x')]);
+  await home.run();
+  expect(home.tree()).toEqual({ b: ['x'] });
+});
+
+test("a target's Expire covers the subfolders that rules fill, and no other folder unless it is named", async () => {
+  const home = new RulesHome(`Folder lists Query "Message822:Subject=list"
+Folder +archive Query "Message822:Subject=bill"\nFolder +junk Query "Message822:Subject=junk"
+Expire inbox Age 1d\nExpire inbox Folder +junk Age 1d\nExpire inbox Folder later Age 9d`);
+  home.fill('inbox', [mail('plain'), mail('list'), mail('bill'), mail('junk')]);
+  home.fill('inbox/keep', [mail('kept')]);
+  home.fill('inbox/later', [mail('later')]);
+  await home.run();
+  home.travel(2 * DAY);
+  await home.run();
+  expect(home.tree()).toEqual({ archive: ['bill'], 'inbox/keep': ['kept'], 'inbox/later': ['later'] });
+});
+
+test('the status Expired spares mail that was filed by hand in a folder that is only a destination', async () => {
+  const home = new RulesHome(`Folder +archive Query "Message822:Subject=bill"
+SetAttribute Enamel:status Value Expired Query "Message822:Subject=junk"`);
+  for (const folder of ['inbox', 'archive']) home.fill(folder, [mail('junk')]);
+  await home.run();
+  expect(home.tree()).toEqual({ archive: ['junk'] });
+});
+
+test('an attribute protects mail that was filed by hand too', async () => {
+  const home = new RulesHome(
+    'Expire trash Age 1d Query "keep!=yes"\nSetAttribute keep Value yes Query "Message822:Subject=a"',
+  );
+  home.fill('trash', [mail('a'), mail('b')]);
+  home.travel(2 * DAY);
+  await home.run();
+  expect(home.tree()).toEqual({ trash: ['a'] });
+});
+
+test('a message that is marked unseen again, or whose line has gone, is no longer due', async () => {
+  const home = new RulesHome('Expire inbox Status Old Age 1d', { profile: 'Unseen-Sequence: unseen\n' });
+  home.fill('inbox', [mail('a'), mail('b')]);
+  home.write('Mail/inbox/.mh_sequences', 'unseen: 2\n');
+  home.travel(1000);
+  await home.run();
+  home.write('Mail/inbox/.mh_sequences', 'unseen: 1\n');
+  home.travel(2 * DAY);
+  home.setRules('Expire inbox Status Old Age 3d');
+  expect(await home.run()).toEqual([]);
+  home.travel(2 * DAY);
+  expect(await home.run()).toEqual(['+inbox 2 "b": expired (line 1)']);
+});
+
+test('new mail whose deliverer has yet to write the sequences is not taken for seen', async () => {
+  const home = new RulesHome('Expire inbox Status Old', { profile: 'Unseen-Sequence: unseen\n' });
+  await home.run();
+  const file = home.write('Mail/inbox/1', mail('a'));
+  Date.now.mockReturnValue(Math.ceil(fs.statSync(file).ctimeMs));
+  // The deliverer finishes just after the rules have found that there are no sequences.
+  const { existsSync } = fs;
+  const exists = vi.spyOn(fs, 'existsSync').mockImplementation((name) => {
+    const found = existsSync(name);
+    if (name.endsWith('.mh_sequences') && !found) fs.writeFileSync(name, 'unseen: 1\n');
+    return found;
+  });
+  onTestFinished(() => exists.mockRestore());
+  expect(await home.run()).toEqual([]);
+  expect([home.tree(), home.exists('Mail/inbox/.mh_sequences')]).toEqual([{ inbox: ['a'] }, true]);
+});
+
+const JUNK = 'Expire inbox Query "Message822:Subject=junk"';
+
+test("the MH profile's rmm switches and rmmproc are used, even where clients' deletions keep the file", async () => {
+  const home = new RulesHome(JUNK, { profile: 'rmm: -unlink\n' });
+  home.fill('inbox', [mail('junk'), mail('b')]);
+  await home.run();
+  expect(fs.readdirSync(home.path('Mail/inbox'))).toEqual(['2']);
+
+  home.mkdir('bin');
+  fs.appendFileSync(
+    home.path('.mh_profile'),
+    `rmmproc: ${home.script('discard', `/bin/mv "$@" ${home.path('bin')}`)}\n`,
+  );
+  home.configure('rmmproc:');
+  await home.receive(mail('junk'));
+  expect(await home.run()).toEqual(['+inbox 3 "junk": expired (line 1)']);
+  expect(home.read('bin/3')).toBe(mail('junk'));
+});
+
+test('an rmmproc that fails is told, and the status Expired does not outlive its line', async () => {
+  const home = new RulesHome('SetAttribute Enamel:status Value Expired Query "Message822:Subject=junk"');
+  home.configure(`rmmproc: ${home.script('discard', 'echo no room; exit 1')}`);
+  home.fill('inbox', [mail('junk')]);
+  for (const _ of [1, 2]) expect(await home.run()).toEqual([expect.stringMatching(/^! .*not expired: .*no room/)]);
+  home.configure('');
+  home.setRules('Expire inbox Age 9d');
+  expect(await home.run()).toEqual([]);
+});

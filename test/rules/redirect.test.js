@@ -1,0 +1,185 @@
+import fs from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { DAY, mail, nextFileTime, RulesHome, subjectOf } from '../support/rules.js';
+import { sink } from '../support/servers.js';
+
+const LEDGER = 'Mail/.mhpopd.rules.ledger';
+const [A, B] = ['a@example.org', 'b@example.org'];
+const REDIRECT = `Redirect inbox\n${A}\n${B}\n`;
+
+async function setUp({ rules = REDIRECT, existing = [] } = {}) {
+  const refuse = {};
+  const relay = await sink({ refuse });
+  const home = new RulesHome(rules, { rc: `relay: smtp://127.0.0.1:${relay.port}` });
+  home.fill('inbox', existing);
+  await home.run();
+  const sent = () => relay.received.map(({ text, to }) => `${subjectOf(text)} ${to.map((each) => each[0]).join('')}`);
+  const queue = () => fs.readdirSync(home.path('Mail')).filter((name) => name.startsWith('.mhpopd.redirect.1'));
+  return { home, relay, refuse, sent, queue };
+}
+
+test('a message goes once, unchanged but for its blind and return fields, and names no member', async () => {
+  const { home, relay, sent, queue } = await setUp();
+  const body = '\n.\n8-bit: é\n';
+  await home.receive(
+    `Return-Path: <s@example.org>\nSubject: a\nBcc: secret@example.org\nReply-To: s@example.org\n${body}`,
+  );
+  expect(await home.run()).toEqual(['+inbox "a": redirected to 2 addresses (line 1)']);
+  const [added, rest] = Buffer.from(relay.received[0].text, 'latin1').toString().split('Subject: a\n');
+  expect(added).toMatch(
+    /^Resent-From: owner@example.org\nResent-Date: .*\nResent-Message-ID: <.*>\nX-Loop: owner@example.org \(inbox\)\n$/,
+  );
+  expect(rest).toBe(`Reply-To: s@example.org\n${body}`);
+  expect(await home.run()).toEqual([]);
+  home.restart();
+  home.setRules(`${REDIRECT}c@example.org\n`);
+  expect(await home.run()).toEqual([]);
+  expect([sent(), queue()]).toEqual([['a ab'], []]);
+});
+
+test('what comes back from the list does not go round again, and one list may be on another', async () => {
+  const { home, relay, sent } = await setUp({
+    rules: `Target all TargetPattern "all@*"\nTarget board TargetPattern "board@*"
+Redirect all\nboard@example.org\n\nRedirect board\nall@example.org`,
+  });
+  await home.receive(mail('x', { To: 'all@example.org' }));
+  for (const hop of [0, 1]) {
+    await home.run();
+    const { to, text } = relay.received[hop];
+    await home.receive(`Delivered-To: ${to}\n${text}`);
+  }
+  expect((await home.run()).filter((line) => line.includes('going round in a loop'))).toHaveLength(2);
+  expect(sent()).toEqual(['x b', 'x a']);
+});
+
+test('bounces, automatic mail and identical copies are not redirected', async () => {
+  const { home, sent } = await setUp();
+  const person = mail('person', { 'Auto-Submitted': 'No', 'X-Loop': 'another@example.org' });
+  await home.receive(
+    mail('null', { 'Return-Path': '<>' }),
+    mail('daemon', { From: 'Mail System <MAILER-DAEMON@example.org>' }),
+    mail('report', { 'Content-Type': 'Multipart/Report; report-type=delivery-status' }),
+    mail('vacation', { 'Auto-Submitted': 'auto-replied' }),
+    'Received: by a host\n'.repeat(51) + mail('hops'),
+    ' Bcc: would continue our own field\n\n',
+    person,
+    person,
+  );
+  expect((await home.run()).filter((line) => line.includes('not redirected'))).toHaveLength(7);
+  expect(sent()).toEqual(['person ab']);
+});
+
+describe('old mail is not sent to the list', () => {
+  test('by a first run, a new Redirect line, or filing by hand', async () => {
+    const { home, sent } = await setUp({ existing: [mail('before')] });
+    home.setRules('Expire inbox Age 9d');
+    await home.receive(mail('meanwhile'));
+    await home.run();
+    home.setRules(REDIRECT);
+    fs.utimesSync(home.write('Mail/archive/1', mail('archived')), 1000, 1000);
+    home.refile('archive', 1, 'inbox');
+    await home.receive(mail('new'));
+    await home.run();
+    expect(sent()).toEqual(['new ab']);
+  });
+
+  test('when the rules have not run for over a week', async () => {
+    const { home, sent } = await setUp();
+    await home.receive(mail('stale'));
+    home.travel(8 * DAY);
+    expect(await home.run()).toEqual([expect.stringContaining('over a week')]);
+    expect(sent()).toEqual([]);
+  });
+
+  test.each([
+    ['lost', (file) => fs.unlinkSync(file)],
+    ['empty', (file) => fs.truncateSync(file)],
+    ['cut in a line', (file, older) => fs.truncateSync(file, older.length + 20)],
+    ['garbled', (file) => fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace('"inbox"', '"inbix"'))],
+    [
+      'restored from a backup',
+      (file, older) => {
+        fs.writeFileSync(`${file}.restored`, older);
+        fs.renameSync(`${file}.restored`, file);
+      },
+    ],
+  ])('when the ledger is %s, and new mail goes as before', async (_, damage) => {
+    const { home, sent } = await setUp();
+    const older = home.read(LEDGER);
+    await home.receive(mail('one'));
+    await home.run();
+    damage(home.path(LEDGER), older);
+    await nextFileTime(home);
+    await home.run();
+    await home.receive(mail('two'));
+    await home.run();
+    expect(sent()).toEqual(['one ab', 'two ab']);
+  });
+});
+
+test('a ledger of a later version is left alone', async () => {
+  const { home } = await setUp();
+  home.write(LEDGER, 'mhpopd-rules 2\n');
+  await expect(home.run()).rejects.toThrow(/another version/);
+  expect(home.read(LEDGER)).toBe('mhpopd-rules 2\n');
+});
+
+test('a failure is tried again, only for those who lack the message, even once it has been removed', async () => {
+  const { home, refuse, sent, queue } = await setUp({
+    rules: `${REDIRECT}\nExpire inbox Query "Message822:Subject=a"`,
+  });
+  Object.assign(refuse, { [A]: 451, [B]: 451 });
+  await home.receive(mail('a'));
+  expect(await home.run()).toContainEqual(expect.stringMatching(/^! .*a@example.org, to be tried again: .*451/));
+  expect(home.tree()).toEqual({});
+  delete refuse[A];
+  for (const _ of [1, 2, 3]) await home.run();
+  delete refuse[B];
+  home.restart();
+  await home.run();
+  expect([sent(), queue()]).toEqual([['a a', 'a b'], []]);
+});
+
+test.each([
+  [550, 0],
+  [451, 6 * DAY],
+])('an address that stays refused with %i is given up, with a notice that is not redirected', async (code, wait) => {
+  const { home, refuse, sent, queue } = await setUp();
+  refuse[B] = code;
+  await home.receive(mail('a'));
+  await home.run();
+  const progress = `Mail/${queue().find((name) => name.endsWith('.progress'))}`;
+  home.write(progress, JSON.stringify({ ...JSON.parse(home.read(progress)), firstTry: Date.now() - wait }));
+  await home.run();
+  expect(queue()).toHaveLength(2);
+  expect(await home.run()).toEqual([expect.stringContaining('b@example.org, given up')]);
+  await home.run();
+  expect(home.messages('inbox')[1]).toMatch(new RegExp(`not redirected to everyone[^]*b@example.org: .*${code}`));
+  expect([sent(), queue()]).toEqual([['a a'], []]);
+});
+
+test('with no way to send, mail waits; members go by their outgoing target, a hundred at a time', async () => {
+  const special = await sink();
+  const many = Array.from({ length: 101 }, (_, index) => `m${index}@special.example.org`);
+  const { home, relay, sent } = await setUp({
+    rules: `${REDIRECT}${many.join('\n')}\n\nTarget special TargetPattern "*@special.example.org"`,
+  });
+  const specialRelay = `relay-special: smtp://127.0.0.1:${special.port}`;
+  home.configure(specialRelay);
+  await home.receive(mail('a'));
+  expect(await home.run()).toContainEqual(expect.stringContaining('there is no way to send mail on'));
+  home.configure(`relay: smtp://127.0.0.1:${relay.port}\n${specialRelay}`);
+  await home.run();
+  expect(sent()).toEqual(['a ab']);
+  expect(special.received.map(({ to }) => to)).toEqual([many.slice(0, 100), many.slice(100)]);
+});
+
+test('what waits is dropped when its Redirect line goes', async () => {
+  const { home, queue } = await setUp();
+  home.configure('');
+  await home.receive(mail('a'));
+  await home.run();
+  home.setRules('');
+  expect(await home.run()).toEqual(['"a": not redirected: its Redirect line has gone']);
+  expect([queue(), home.tree()]).toEqual([[], { inbox: ['a'] }]);
+});
