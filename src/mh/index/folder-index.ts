@@ -89,7 +89,9 @@ export class FolderIndex {
     const pace = new Pace();
     const sorted = new Float64Array(numbers).sort();
     let added = false;
-    let at = 0;
+    // New mail comes at the end, and what stands before it is copied in one piece.
+    const untouched = old.findLastIndex(({ number }) => number < sorted[0]) + 1;
+    let at = untouched;
 
     const reader = ifExists(() => new DirectoryReader(this.directory));
     try {
@@ -117,7 +119,7 @@ export class FolderIndex {
     }
 
     for (const entry of gone) if (entry.settled) this.departed.push(entry);
-    if (added || gone.length > 0) this.entries = next.concat(old.slice(at));
+    if (added || gone.length > 0) this.entries = old.slice(0, untouched).concat(next, old.slice(at));
   }
 
   /** Undefined where the name leads to no regular file. */
