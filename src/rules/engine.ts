@@ -178,7 +178,7 @@ class Run {
   }
 
   private async expire(): Promise<void> {
-    const { profile, rules, actions, log } = this.options;
+    const { profile, rules, scan, actions, log } = this.options;
     const now = Date.now();
     const candidates = this.tracker.dueCopies(now).filter(({ digest }) => !this.held.has(digest));
     const expired: Expired[] = [];
@@ -189,7 +189,10 @@ class Run {
       if (due === undefined || due > now) return;
       expired.push({ entry, name: nameMessage(copy.folder, entry.number, header.subject()), line: expiredBy });
     });
+    if (expired.length === 0) return;
     await removeExpired(profile, expired, actions, log);
+    await this.tracker.observe(profile, scan, new Set(candidates.map(({ folder }) => folder)));
+    await this.tracker.ledger.commit();
   }
 
   /** A message that changes or fails meanwhile is left for the next run, and holds up no other. */

@@ -67,6 +67,7 @@ test('attributes last, follow the message, and leave its file alone', async () =
 });
 
 test.each([
+  ['remove mail', 'Expire inbox Query "Message822:Subject=a"'],
   ['depend on later ones', 'Folder x Query "k=1"\nSetAttribute k Value 1 Query "Message822:Subject=a"'],
   [
     'undo each other',
