@@ -243,11 +243,12 @@ test('a run reads only the new mail, lists no folder, and adds to the ledger', a
   const ledger = home.read('Mail/.mhpopd.rules.ledger');
   await nextFileTime(home);
   home.write('Mail/inbox/202', mail('list'));
-  const [open, list] = [vi.spyOn(fs, 'openSync'), vi.spyOn(fs, 'readdirSync')];
+  const open = vi.spyOn(fs, 'openSync');
+  const listers = [vi.spyOn(fs, 'readdirSync'), vi.spyOn(fs, 'opendirSync'), vi.spyOn(fs.promises, 'readdir')];
   onTestFinished(() => vi.restoreAllMocks());
   expect(await home.run()).toHaveLength(1);
   const opened = open.mock.calls.flatMap(([file]) => /inbox\/.*\d$/.exec(file) ?? []);
-  expect(new Set(opened)).toEqual(new Set(['inbox/202', 'inbox/lists/2']));
-  expect(list.mock.calls.filter(([directory]) => directory.includes('Mail'))).toEqual([]);
+  expect(new Set(opened)).toEqual(new Set(['inbox/202']));
+  expect(listers.flatMap(({ mock }) => mock.calls).filter(([directory]) => directory.includes('inbox'))).toEqual([]);
   expect(home.read('Mail/.mhpopd.rules.ledger').startsWith(ledger)).toBe(true);
 });
