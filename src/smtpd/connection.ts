@@ -32,6 +32,8 @@ export class Connection extends SMTPConnection {
   handshakeFailure: string | undefined;
   /** A message is with the worker, and the client must hear what became of it. */
   committing = false;
+  /** The latest login attempt. It goes on when the client hangs up. */
+  attempt: Promise<void> | undefined;
   /** The text of a 421 that waits for that. */
   private farewell: string | undefined;
   private failedLogins = 0;
@@ -178,7 +180,8 @@ export class Connection extends SMTPConnection {
     try {
       const step = exchange.next(response);
       if (step.done) {
-        void this.logIn(step.value).then(callback);
+        this.attempt = this.logIn(step.value);
+        void this.attempt.then(callback);
         return;
       }
       this._nextHandler = (line, next) => this.continueSasl(exchange, line.toString(), next);

@@ -39,6 +39,8 @@ async function serve(client: Client): Promise<Ending> {
   if (client.signal.aborted) interrupt();
 
   await closed.promise;
+  // Until then it keeps its place under the limits, or a client that hangs up could pile up checks without end.
+  await connection.attempt;
   connection.channel?.close();
   const reason = connection.handshakeFailure ?? connection.reason;
   return { reason, counts: (await connection.channel?.ended)?.counts ?? {} };

@@ -88,6 +88,28 @@ describe.each([
     expect(await from('127.0.0.1')).toMatch(greeted);
   });
 
+  test('a client that hangs up on a login keeps its place until that has run its time', async () => {
+    const site = new Site({ settings: 'max-connections-per-ip: 1\nlogin-delay: 600' });
+    const guesser = await site[connect]();
+    void guesser.login('reader', 'x');
+    await site[program].waitFor(/login failed/);
+    guesser.socket.resetAndDestroy();
+    // A whole session from elsewhere, so that the front has seen the reset.
+    await site[logIn]('reader', { localAddress: '127.0.0.2' });
+    expect((await site[connect]()).greeting).toContain('too many connections from your address');
+  });
+
+  test('a full server answers a wrong password like an unknown name, and slows the guesser all the same', async () => {
+    const site = new Site({ settings: 'max-workers: 1\nlogin-delay: 0.2' });
+    await site[logIn]();
+    const guesser = await site[connect]();
+    const start = performance.now();
+    expect(await guesser.login('reader', 'x')).toMatch(new RegExp(`^${no} cannot log you in now`));
+    expect(await guesser.login('reader', 'y')).toMatch(new RegExp(`^${no} cannot log you in now`));
+    expect(performance.now() - start + 5).toBeGreaterThanOrEqual(3 * 200);
+    await site[program].waitFor(/login failed .*wrong password/);
+  });
+
   test('max-workers defers a further user, and an unknown name alike, until a worker is idle', async () => {
     const site = new Site({ settings: 'max-workers: 2' });
     for (const name of ['second', 'third']) site.addAccount(name);

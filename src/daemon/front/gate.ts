@@ -54,7 +54,8 @@ export class Gate {
       return this.grant(id);
     }
     this.metrics.add(verdict.outcome === 'refused' ? 'login_failures_total' : 'logins_deferred_total');
-    if (verdict.outcome === 'refused') this.throttle.failed(client, user);
+    // A full server gives TRY_LATER for a wrong password too.
+    if (verdict.outcome === 'refused' || verdict.reply === TRY_LATER) this.throttle.failed(client, user);
     await wait(due - performance.now());
     return verdict;
   }

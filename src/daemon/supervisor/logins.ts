@@ -131,8 +131,10 @@ export class Logins {
   }
 
   private answer(caller: Caller, id: number, verdict: Verdict, fields: LogFields): void {
+    // A full server defers every name that has no worker, so a refusal would show who has one.
+    const told = verdict.outcome === 'refused' && this.pool.isFull ? unavailable('') : verdict;
     // The front has no use for the reason, and must not learn from it which accounts exist.
-    caller.link.send({ type: 'verdict', id, verdict: 'reason' in verdict ? { ...verdict, reason: '' } : verdict });
+    caller.link.send({ type: 'verdict', id, verdict: 'reason' in told ? { ...told, reason: '' } : told });
     if (verdict.outcome === 'refused') this.log.warn('login failed', { ...fields, reason: verdict.reason });
     else if (verdict.outcome === 'unavailable') this.log.error('login deferred', { ...fields, reason: verdict.reason });
     else if (this.config.settings.logLogins) this.log.info('login', fields);
