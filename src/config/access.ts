@@ -1,5 +1,6 @@
 // users.allow and users.deny.
-import { errorMessage, isMissing } from '../system/errors.ts';
+import fs from 'node:fs';
+import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
 import { findGroupId } from '../system/passwd.ts';
 import { ConfigError, describeOrigin, throwOnErrors } from './problem.ts';
 import type { Account } from './profile.ts';
@@ -38,14 +39,11 @@ export function readAccessFile(file: string | undefined): Entry[] {
   try {
     lines = readLines(file).lines;
   } catch (error) {
-    if (isMissing(error)) return [];
+    // A link to nowhere is a file that we cannot read, not the absence of one.
+    if (isMissing(error) && !ifExists(() => fs.lstatSync(file))) return [];
     throw new ConfigError(`${file}: cannot read it: ${errorMessage(error)}`);
   }
-  // A remark after the names must not let in a user who is named in it.
-  const { entries, problems } = parseEntries(
-    lines.map((line) => line.replace(/(?<=\S\s+)#.*/, '')),
-    file,
-  );
+  const { entries, problems } = parseEntries(lines.map(withoutRemark), file);
   for (const entry of entries) {
     const reject = (message: string): number => problems.push({ severity: 'error', file, line: entry.line, message });
     if (!/^(mhpopd|mhsmtpd|all)$/i.test(entry.name)) reject('expected mhpopd, mhsmtpd or ALL before the colon');
@@ -54,4 +52,11 @@ export function readAccessFile(file: string | undefined): Entry[] {
   }
   throwOnErrors(problems);
   return entries;
+}
+
+function withoutRemark(line: string): string {
+  // "# note: ..." is no rule that was commented out, and must not take the names below it along.
+  if (line.startsWith('#') && !/^#+\s?(mhpopd|mhsmtpd|all)?:/i.test(line)) return '#';
+  // A remark after the names must not let in a user who is named in it.
+  return line.replace(/(?<=\S\s+)#.*/, '');
 }

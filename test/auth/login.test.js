@@ -107,16 +107,19 @@ test('users.allow, then users.deny, each for one server or ALL; a file that cann
     ]) {
       fs.rmSync(site.path(name), { force: true, recursive: true });
       if (text === 'a directory') fs.mkdirSync(site.path(name));
+      else if (text === 'a link to nowhere') fs.symlinkSync('gone', site.path(name));
       else fs.writeFileSync(site.path(name), text);
     }
     return [(await tryPop3(site)).startsWith('+OK'), (await trySmtp(site)).startsWith('235')];
   };
   expect(await admits('', 'ALL: other readers')).toEqual([true, true]);
   expect(await admits('', 'mhpopd: other\n\treader')).toEqual([false, true]);
+  expect(await admits('', 'ALL: other\n# note: left in May\n reader')).toEqual([false, false]);
+  expect(await admits('ALL: other\n# mhpopd: ann\n reader', 'ALL: ALL')).toEqual([false, false]);
   expect(await admits('mhsmtpd: reader', 'ALL: ALL')).toEqual([false, true]);
   expect(await admits('ALL: ALL', 'ALL: reader')).toEqual([true, true]);
   expect(await admits('ALL: other # not reader', Buffer.from('\ufeffall: ALL\r\n', 'utf16le'))).toEqual([false, false]);
-  for (const broken of ['reader', 'mhpop: other', 'ALL: other\n ALL: more', 'a directory']) {
+  for (const broken of ['reader', 'mhpop: other', 'ALL: other\n ALL: more', 'a directory', 'a link to nowhere']) {
     expect(await admits('', broken)).toEqual([false, false]);
     expect(await admits(broken, '')).toEqual([false, false]);
   }
