@@ -5,8 +5,9 @@ import ini from 'ini';
 import { ConfigError } from '../config/problem.ts';
 import type { Account } from '../config/profile.ts';
 import type { Settings } from '../config/settings.ts';
-import { readLines } from '../config/text-file.ts';
+import { decodeLines, MAX_CONFIG_BYTES } from '../config/text-file.ts';
 import { errorMessage } from '../system/errors.ts';
+import { readBounded } from '../system/files.ts';
 import { findGroupId, findUser, groupsOf, type PasswdEntry } from '../system/passwd.ts';
 
 /** A name that cannot be taken for a path, a switch or a second line. */
@@ -16,7 +17,7 @@ export function isAccountName(name: string): boolean {
 
 export function findAccount(name: string, settings: Settings): Account | undefined {
   if (!isAccountName(name)) return undefined;
-  const listed = settings.accounts === undefined ? undefined : readAccountsFile(settings.accounts).get(name);
+  const listed = settings.accounts === undefined ? undefined : findListed(settings.accounts, name);
   if (listed) return listed;
   const entry = findUser(name);
   return entry && systemAccount(entry);
@@ -37,10 +38,37 @@ export function ownIds(): [uid: number, gid: number] {
   return [process.getuid?.() ?? -1, process.getgid?.() ?? -1];
 }
 
+/** The file as last parsed. Any stranger can have the supervisor look up a name, and to parse a large file is slow. */
+let parsed: { data: Buffer; file: string; sections: Map<string, Section> } | undefined;
+
+function findListed(file: string, name: string): Account | undefined {
+  const data = readData(file);
+  if (parsed?.file !== file || !parsed.data.equals(data)) {
+    const sections = parseSections(data, file);
+    toAccounts(sections, file);
+    parsed = { data, file, sections: new Map(sections.map((section) => [section.name, section])) };
+  }
+  // Anew each time, since a uid or gid that is given by name may have changed.
+  const section = parsed.sections.get(name);
+  return section && toAccounts([section], file).get(name);
+}
+
 /** Throws a ConfigError that names the line at fault. */
 export function readAccountsFile(file: string): Map<string, Account> {
+  return toAccounts(parseSections(readData(file), file), file);
+}
+
+function readData(file: string): Buffer {
+  try {
+    return readBounded(file, MAX_CONFIG_BYTES).data;
+  } catch (error) {
+    throw new ConfigError(`${file}: cannot read the accounts file: ${errorMessage(error)}`);
+  }
+}
+
+function toAccounts(sections: readonly Section[], file: string): Map<string, Account> {
   const accounts = new Map<string, Account>();
-  for (const { name, line, values } of readSections(file)) {
+  for (const { name, line, values } of sections) {
     const fail = (reason: string): never => {
       throw new ConfigError(`${file}:${line}: [${name}] ${reason}`);
     };
@@ -68,15 +96,9 @@ interface Section {
 }
 
 // ini gets one line at a time: given the file, it nests [first.last], and it has no line numbers to report.
-function readSections(file: string): Section[] {
-  let lines: string[];
-  try {
-    lines = readLines(file).lines;
-  } catch (error) {
-    throw new ConfigError(`${file}: cannot read the accounts file: ${errorMessage(error)}`);
-  }
+function parseSections(data: Buffer, file: string): Section[] {
   const sections: Section[] = [];
-  for (const [index, raw] of lines.entries()) {
+  for (const [index, raw] of decodeLines(data).entries()) {
     const text = raw.trim();
     if (text === '' || /^[#;]/.test(text)) continue;
     const name = /^\[([^\]]*)\]\s*([#;].*)?$/.exec(text)?.[1].trim();
