@@ -122,6 +122,14 @@ export const relay: ValueType<string> = {
   expected: 'an smtp:// or smtps:// URL, or none',
   parse(value) {
     if (value === 'none') return value;
-    return /^smtps?:\/\//.test(value) && URL.canParse(value) && new URL(value).hostname !== '' ? value : undefined;
+    // A bare #, ? or / in a password would end the host early, and the login name would be taken for it.
+    if (!/^smtps?:\/\/[^#?/]+\/?$/.test(value)) return undefined;
+    try {
+      const { hostname, username, password } = new URL(value);
+      for (const part of [username, password]) decodeURIComponent(part);
+      return hostname === '' ? undefined : value;
+    } catch {
+      return undefined;
+    }
   },
 };

@@ -140,6 +140,10 @@ test.each([
     'relay: imap://me:secret@example.org',
     'relay: expected an smtp:// or smtps:// URL, or none, found "imap://me:(hidden)@example.org"',
   ],
+  ...['50%off', '2525#x', '25/x', '25?x'].map((password) => [
+    `relay: smtp://me:${password}@example.org`,
+    'relay: expected an smtp:// or smtps:// URL, or none, found "smtp://me:(hidden)@example.org"',
+  ]),
   ['pop3sport: 995', 'pop3sport needs a certificate; set tls-cert'],
   ['my-password secret', 'expected "name: value"'],
   ['  Inbox: indented', 'an indented line continues an entry, and none is above it'],

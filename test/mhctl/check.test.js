@@ -46,7 +46,7 @@ async function check(machine, args = 'alice', options = undefined) {
 const matching = (...patterns) => patterns.map((pattern) => expect.stringMatching(pattern));
 
 test('it shows every setting with the line that decided it, and no secret', async () => {
-  const rc = '# mine\nInbox: post\nrmmproc:\nmy-password: hunter2\nrelay-work: smtp://me:/hunter2@example.org\n';
+  const rc = '# mine\nInbox: post\nrmmproc:\nmy-password: hunter2\nrelay-work: smtp://me:%2Fhunter2@example.org\n';
   const machine = await soundMachine({
     server: 'Inbox: everyones\n',
     rc: `${rc}relay: smtp://me:hunter2@example.org\n`,

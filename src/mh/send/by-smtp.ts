@@ -31,15 +31,16 @@ export async function sendBySmtp(
 ): Promise<Rejection[]> {
   const { host, port, tls, verify } = transport;
   const credentials = credentialsFor(profile, transport);
+  // Whoever can strip STARTTLS from the greeting must not get the password for it, also under -sasl without -tls.
+  const guardsPassword = credentials !== undefined && !isThisMachine(host);
   const { default: SMTPConnection } = await import('nodemailer/lib/smtp-connection');
   const connection = new SMTPConnection({
     host,
     port,
     name: serverName(profile.settings),
     secure: tls === 'implicit',
-    ignoreTLS: tls === 'off',
-    // Whoever can strip STARTTLS from the greeting must not get the password for it.
-    requireTLS: tls === 'required' || (tls === 'offered' && credentials !== undefined && !isThisMachine(host)),
+    ignoreTLS: tls === 'off' && !guardsPassword,
+    requireTLS: tls === 'required' || (tls !== 'implicit' && guardsPassword),
     tls: { rejectUnauthorized: verify, minVersion: 'TLSv1.2' },
     allowInternalNetworkInterfaces: true,
   });

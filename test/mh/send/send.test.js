@@ -21,6 +21,12 @@ test("a relay gets exactly the envelope and the client's bytes, less Bcc", async
   expect([fs.readdirSync(site.home.path('Mail/drafts')), site.home.exists('Mail/outbox')]).toEqual([[',1'], false]);
 });
 
+test('recipients that differ only in case count as one', async () => {
+  const site = new Site({ rc: 'Draft-Folder: drafts\nsendproc: builtin\nrelay: none' });
+  expect(await submit(site, ['READER@localhost', 'reader@localhost'])).toBe('250 2.0.0 sent');
+  expect(site.home.read('Mail/drafts/,1')).toContain('Envelope-To: <reader@localhost>\nDKIM');
+});
+
 test('a message cannot name its own envelope', async () => {
   const next = await sink();
   const site = new Site({ rc: relayTo(next) });
@@ -88,6 +94,23 @@ describe.each(['smtp', 'smtps'])('over %s:// with TLS', (scheme) => {
     netrc('wrong');
     expect(await send()).toMatch(/^451 .*535/);
   });
+});
+
+// This form of the loopback address passes for another machine's.
+test.each([
+  ['a relay', (port) => ({ rc: `relay: smtp://[::ffff:7f00:1]:${port}` })],
+  ["nmh's -sasl", (port) => ({ rc: 'relay:', profile: `send: -mts smtp -server ::ffff:7f00:1 -port ${port} -sasl\n` })],
+])('with %s, the password goes to no other machine without TLS', async (_name, files) => {
+  const passwords = [];
+  const onAuth = ({ password }, _session, done) => done(null, { user: passwords.push(password) });
+  const next = await sink({ allowInsecureAuth: true, onAuth });
+  const { rc, profile } = files(next.port);
+  const site = new Site({ rc: `sendproc: builtin\nsend-timeout: 0\n${rc}`, profile });
+  site.home.write('.netrc', 'machine ::ffff:7f00:1 login me password secret\n');
+  expect([await submit(site, ['friend@example.org']), passwords]).toEqual([
+    expect.stringMatching(/^451 .*STARTTLS/),
+    [],
+  ]);
 });
 
 describe('mhctl send', () => {
