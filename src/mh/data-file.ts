@@ -32,7 +32,10 @@ export function parseDataFile(text: string): DataEntry[] {
     if (content === '') continue;
     const previous = entries.at(-1);
     const colon = content.indexOf(':');
-    if (/^[ \t]/.test(line) && previous) previous.value += previous.value === '' ? content : ` ${content}`;
+    const continues = /^[ \t]/.test(line) && previous !== undefined;
+    // Joined to a line that is no entry, one with a colon would make it one.
+    if (continues && previous.name === undefined) previous.value += `\n ${content}`;
+    else if (continues) previous.value += previous.value === '' ? content : ` ${content}`;
     else if (colon > 0) entries.push({ name: trim(content.slice(0, colon)), value: trim(content.slice(colon + 1)) });
     else entries.push({ name: undefined, value: content });
   }
