@@ -123,6 +123,23 @@ test("it names each fault of a user's, and the commands that it gives mend them"
   expect((await check(machine)).faults).toEqual([]);
 });
 
+test("no fix has root change what a user's setting or link names outside their home", async () => {
+  const machine = await soundMachine();
+  await machine.ok('ln -s /etc /home/alice/linked; ln -s /etc/key.pem /home/alice/drop');
+  for (const [profile, topic] of [
+    ['Path: /Mail', 'folders'],
+    ['Path: linked', 'folders'],
+    ['Path: /etc\nMsg-Protect: 644', 'privacy'],
+    ['Path: Mail\nMailDrop: /etc/key.pem', 'maildrop'],
+    ['Path: Mail\nMailDrop: /home/alice/drop', 'maildrop'],
+  ]) {
+    machine.write('/home/alice/.mh_profile', `${profile}\n`);
+    const { findings, faults } = await check(machine);
+    expect(findings).toContainEqual(expect.objectContaining({ topic }));
+    expect(faults.join('\n')).not.toMatch(/chown|chmod/);
+  }
+});
+
 test('it finds a certificate that has expired, soon will, or is for another host', async () => {
   for (const [options, fault] of [
     [{ issued: Date.now() - 900 * DAY_MS }, /^error certificate \/etc\/cert.pem: the certificate expired on \d{4}-/],

@@ -7,9 +7,8 @@ import { maildropPath, readMtsConf } from '../../mh/mts-conf.ts';
 import { type Command, findCommand, isMmh } from '../../mh/run/find-command.ts';
 import { findRmmproc } from '../../mh/run/rmmproc.ts';
 import { readPickFile } from '../../pop3d/pick-file.ts';
-import { shellWord } from '../shell-word.ts';
 import { at, attempt, type Findings, fromProblem } from './finding.ts';
-import { may } from './rights.ts';
+import { handOver, isInHome, may } from './rights.ts';
 
 export function* checkCommands(profile: Profile): Findings {
   const { incproc } = profile.settings;
@@ -52,13 +51,15 @@ function* checkMaildrop(profile: Profile, inc: Command): Findings {
     const message = 'an account from the accounts file has no maildrop of its own, so no new mail is brought in';
     yield { severity: 'note', topic: 'maildrop', message, fix: 'set MailDrop in its ~/.mhpopdrc' };
   } else if (fs.existsSync(maildrop) && !may(maildrop, fs.constants.R_OK | fs.constants.W_OK)) {
-    const word = shellWord(maildrop);
+    const isTheirs = isInHome(account, maildrop) || (!origins.mailDrop && fs.lstatSync(maildrop).isFile());
     yield {
       severity: 'error',
       topic: 'maildrop',
       ...at(origins.mailDrop),
       message: `${account.name} cannot read and empty the maildrop ${maildrop}`,
-      fix: `run: chown ${account.uid} ${word} && chmod u+rw ${word}`,
+      fix: isTheirs
+        ? handOver(account, maildrop, fs.statSync(maildrop).isDirectory() ? 'rwx' : 'rw')
+        : `correct MailDrop, or if that is ${account.name}'s mail, make them its owner`,
     };
   }
 }

@@ -7,7 +7,7 @@ import { servedDirectories } from '../../pop3d/offer.ts';
 import { findGroupId } from '../../system/passwd.ts';
 import { shellWord } from '../shell-word.ts';
 import { at, type Findings } from './finding.ts';
-import { lineage, may, mayCreateIn, nearestExisting } from './rights.ts';
+import { handOver, isInHome, lineage, may, mayCreateIn, nearestExisting } from './rights.ts';
 
 const { R_OK, X_OK } = fs.constants;
 
@@ -28,9 +28,11 @@ export function* checkFolders(profile: Profile): Findings {
     (directory) => !mayCreateIn(directory) || (fs.existsSync(directory) && !may(directory, R_OK)),
   );
   for (const file of new Set(unusable.map(nearestExisting))) {
-    const word = shellWord(file);
+    const remedy = isInHome(account, file)
+      ? handOver(account, file, 'rwx')
+      : `it is outside ${account.home}: correct Path or the folder's name, or make the folder for ${account.name}`;
     const [message, fix] = fs.statSync(file).isDirectory()
-      ? [`${account.name} cannot read and write it`, `run: chown ${account.uid} ${word} && chmod u+rwx ${word}`]
+      ? [`${account.name} cannot read and write it`, remedy]
       : ['it is a file, where a directory is needed', 'move it away'];
     yield { severity: 'error', topic: 'folders', file, message, fix };
   }
@@ -73,7 +75,10 @@ export function* checkPrivacy(profile: Profile): Findings {
     const profileFile = mhProfileFile ?? path.join(account.home, '.mhpopdrc');
     const fixes = [
       future && `set "Msg-Protect: 600" and "Folder-Protect: 700" in ${profileFile}`,
-      fs.existsSync(top) && `run: chmod 700 ${shellWord(top)}`,
+      fs.existsSync(top) &&
+        (isInHome(account, top) || fs.statSync(top).uid === account.uid
+          ? `run: chmod 700 ${shellWord(top)}`
+          : `keep the mail in a directory of ${account.name}'s own, with mode 700`),
     ];
     yield {
       severity: 'warning',

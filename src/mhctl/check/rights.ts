@@ -1,6 +1,8 @@
 // What the modes of files allow to this process, and to others.
 import fs from 'node:fs';
 import path from 'node:path';
+import type { Account } from '../../config/profile.ts';
+import { shellWord } from '../shell-word.ts';
 
 export function may(file: string, rights: number): boolean {
   try {
@@ -25,6 +27,18 @@ export function nearestExisting(file: string): string {
 export function mayCreateIn(directory: string): boolean {
   const existing = nearestExisting(directory);
   return fs.statSync(existing).isDirectory() && may(existing, fs.constants.W_OK | fs.constants.X_OK);
+}
+
+/** Root runs the fixes, and a user's settings and links can lead anywhere. So only this much may be given to them. */
+export function isInHome({ home }: Account, file: string): boolean {
+  if (!fs.existsSync(home)) return false;
+  const top = fs.realpathSync(home);
+  return top !== '/' && lineage(fs.realpathSync(file)).includes(top);
+}
+
+/** The fix that makes a file the account's. */
+export function handOver({ uid }: Account, file: string, rights: 'rw' | 'rwx'): string {
+  return `run: chown ${uid} ${shellWord(file)} && chmod u+${rights} ${shellWord(file)}`;
 }
 
 /** Whether any user of the machine can open the file for reading. */
