@@ -38,9 +38,10 @@ export async function packf(invocation: Invocation): Promise<number> {
     file === '-'
       ? standardOutput(invocation, format ?? 'mbox')
       : await PackFile.open(profile, path.resolve(cwd, file), spoolLockMethod(profile, env), format);
+  const target = file === '-' ? undefined : fs.statSync(path.resolve(cwd, file), { throwIfNoEntry: false });
   try {
     const reader = new ChunkReader();
-    for (const number of numbers) await packMessage(invocation, folder.directory, number, reader, output);
+    for (const number of numbers) await packMessage(invocation, folder.directory, number, reader, output, target);
     await output.commit();
   } catch (error) {
     // The reader has left, as `head` does, and needs no word about it.
@@ -60,11 +61,16 @@ async function packMessage(
   number: number,
   reader: ChunkReader,
   output: Output,
+  target: fs.Stats | undefined,
 ): Promise<void> {
   const opened = ifExists(() => openRegular(messagePath(directory, number)));
   if (!opened) throw new Error(`message ${number} was removed while it waited to be packed`);
   const { defused } = output.packer;
   try {
+    // It would grow as fast as it is read, until the disk is full.
+    if (opened.stats.ino === target?.ino && opened.stats.dev === target.dev) {
+      throw new Error(`message ${number} is the file that -file names, so nothing was packed`);
+    }
     for await (const chunk of reader.read(opened.fd)) await output.add([chunk]);
   } finally {
     fs.closeSync(opened.fd);

@@ -101,3 +101,21 @@ test('a file that cannot take all the messages is left as it was', async () => {
   expect(home.read('box')).toBe(mbox(message('old')));
   expect(fs.readdirSync(home.path('Mail/inbox')).sort()).toEqual(['1', '2']);
 });
+
+test('a message is not packed onto its own end', async () => {
+  const own = mbox(message('two'));
+  const home = homeWith(message('one'), own);
+  const command = [
+    '--fsize=100000',
+    process.execPath,
+    programPath('mhctl'),
+    'packf',
+    '-file',
+    home.path('Mail/inbox/2'),
+  ];
+  expect(await run('prlimit', command, { env: home.env() })).toMatchObject({
+    status: 1,
+    stderr: 'packf: message 2 is the file that -file names, so nothing was packed\n',
+  });
+  expect(home.messages('inbox')).toEqual([message('one'), own]);
+});
