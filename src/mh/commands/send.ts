@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import { findOutgoingTargets } from '../../rules/presence.ts';
 import { messagePath } from '../folder.ts';
@@ -67,6 +68,8 @@ export async function send(invocation: Invocation): Promise<number> {
   const router = targets?.before(rest) ?? rest;
 
   const { files, folder } = await chooseDrafts(invocation, line);
+  const missing = files.find((file) => !fs.existsSync(file));
+  if (missing !== undefined) throw new Error(`there is no draft ${missing}, so nothing was sent`);
   let status = 0;
   for (const file of files) {
     const rejections = await sendDraft(profile, file, router);

@@ -228,3 +228,15 @@ describe('mhctl send', () => {
     expect(results[0].statuses).toEqual([0, 0, 1, 1, 1]);
   });
 });
+
+test('when one of several drafts is missing, it is named and none is sent', async () => {
+  const next = await sink();
+  const home = new Home();
+  home.write('.mhpopdrc', relayTo(next));
+  home.write('Mail/first', 'To: friend@example.org\n\nText.\n');
+  expect(await home.mhctl(['send', 'first', 'secnod'])).toMatchObject({
+    status: 1,
+    stderr: `send: there is no draft ${home.path('Mail/secnod')}, so nothing was sent\n`,
+  });
+  expect(next.received).toEqual([]);
+});
