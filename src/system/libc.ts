@@ -1,4 +1,6 @@
 // The one door to libc, for what Node lacks. Its neighbours wrap the calls by subject.
+import fs from 'node:fs';
+import os from 'node:os';
 import koffi from 'koffi';
 import { systemError } from './errors.ts';
 
@@ -6,6 +8,19 @@ export type Argument = number | bigint | string | ArrayBufferView | object | nul
 export type LibcFunction = (...args: Argument[]) => number;
 
 const libc = koffi.load(null);
+
+// After Node has finished, koffi syncs standard output and error, and if both fail it deadlocks on reporting that.
+// Only a file can fail so, and what was written to one is already there. A crash, though, is printed after 'exit'.
+function detachFromFiles(): void {
+  try {
+    for (const fd of [1, 2]) {
+      if (fs.fstatSync(fd).isFile()) declare('int dup2(int, int)')(fs.openSync(os.devNull, 'w'), fd);
+    }
+  } catch {
+    // They stay as they are.
+  }
+}
+process.once('exit', detachFromFiles).once('uncaughtExceptionMonitor', () => process.off('exit', detachFromFiles));
 
 /** Binds a C prototype at its first use, which keeps start-up short. */
 export function declare(prototype: string): LibcFunction {
