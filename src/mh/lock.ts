@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode } from '../system/errors.ts';
 import { tryFlock, tryRecordLock } from '../system/fcntl.ts';
 import { openRegular } from '../system/files.ts';
+import { onInterrupt } from '../system/interrupt.ts';
 
 export type LockMethod = 'fcntl' | 'dot' | 'flock' | 'lockf';
 
@@ -71,15 +72,18 @@ function tryLock(file: string, { method, shared = false, createMode }: LockOptio
 /** Creates FILE.lock, and gives the function that removes it. Undefined while another program holds it. */
 export function tryDotLock(file: string, optional = false): (() => void) | undefined {
   const lock = `${file}.lock`;
+  const remove = (): void => fs.rmSync(lock, { force: true });
+  const cancel = onInterrupt(remove);
   try {
     fs.writeFileSync(lock, `${process.pid}\n`, { flag: 'wx', mode: 0o644 });
   } catch (error) {
+    cancel();
     const code = errorCode(error);
     if (code === 'EEXIST') {
-      if (isAbandoned(lock)) fs.rmSync(lock, { force: true });
+      if (isAbandoned(lock)) remove();
       return undefined;
     }
-    if (code === 'ENOSPC' || code === 'EDQUOT') fs.rmSync(lock, { force: true });
+    if (code === 'ENOSPC' || code === 'EDQUOT') remove();
     // A reader goes without where it cannot create files.
     if (optional) return () => {};
     throw error;
@@ -87,7 +91,8 @@ export function tryDotLock(file: string, optional = false): (() => void) | undef
   const refresh = setInterval(() => fs.utimes(lock, new Date(), new Date(), () => {}), 20_000).unref();
   return () => {
     clearInterval(refresh);
-    fs.rmSync(lock, { force: true });
+    cancel();
+    remove();
   };
 }
 

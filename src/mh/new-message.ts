@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { fsync, syncPath, temporaryPath, writeAll } from '../system/files.ts';
+import { onInterrupt } from '../system/interrupt.ts';
 import { ensureDirectory, linkAsMessage, nextNumber } from './folder.ts';
 import { NumberSet } from './number-set.ts';
 import { OVERWRITERS, outwait } from './overwriters.ts';
@@ -12,12 +13,14 @@ export class NewMessage {
   readonly temporary: string;
   private fd: number | undefined;
   private committed = false;
+  private readonly cancelUndo: () => void;
 
   constructor(directory: string, mode: number) {
     this.directory = directory;
     this.temporary = temporaryPath(directory);
-    this.fd = fs.openSync(this.temporary, 'wx', mode);
+    this.cancelUndo = onInterrupt(() => this.abort());
     try {
+      this.fd = fs.openSync(this.temporary, 'wx', mode);
       fs.fchmodSync(this.fd, mode);
     } catch (error) {
       this.abort();
@@ -43,6 +46,7 @@ export class NewMessage {
       const number = linkAsMessage(this.temporary, this.directory, from ?? nextNumber(this.directory));
       fs.unlinkSync(this.temporary);
       this.committed = true;
+      this.cancelUndo();
       await syncPath(this.directory);
       return number;
     } catch (error) {
@@ -53,8 +57,9 @@ export class NewMessage {
 
   /** Removes the hidden file. It does no harm after a commit. */
   abort(): void {
+    this.cancelUndo();
     this.close();
-    if (!this.committed) fs.rmSync(this.temporary, { force: true });
+    if (!this.committed && fs.existsSync(this.temporary)) fs.rmSync(this.temporary, { force: true });
   }
 
   private close(): void {

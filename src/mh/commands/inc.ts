@@ -2,10 +2,12 @@
 // A worker runs it at every login, mostly to find nothing. So each part is loaded only when it has work to do.
 import path from 'node:path';
 import { errorMessage } from '../../system/errors.ts';
+import { allowInterrupts, deferInterrupts } from '../../system/interrupt.ts';
 import { setCurrentFolder } from '../context.ts';
 import type { Delivery, Destination } from '../maildrop/delivery.ts';
 import type { Intake } from '../maildrop/intake.ts';
 import type { PackFile } from '../maildrop/pack-file.ts';
+import { clearAbandoned } from '../maildrop/staging.ts';
 import type { Invocation } from './command.ts';
 import { type NamedFolder, offerToCreate, onlyFolder, resolveFolder } from './folder-argument.ts';
 import type { Listing } from './inc-listing.ts';
@@ -31,6 +33,7 @@ export async function inc(invocation: Invocation): Promise<number> {
   if (stray !== undefined) throw new Error(`"${stray}" is no +folder and no switch; usage: inc ${INC_SYNTAX.usage}`);
   if (line.flag('kpop')) throw new Error('-kpop is obsolete; use -tls or -sasl');
   const folder = await resolveFolder(invocation, onlyFolder(line.all('folder')) ?? `+${inboxPath(invocation)}`);
+  await clearAbandoned(folder.directory);
   const source = await findSource(invocation, line);
   if (!source) {
     invocation.warn(NO_MAIL);
@@ -47,19 +50,32 @@ export async function inc(invocation: Invocation): Promise<number> {
   const problems: string[] = [];
   const delivery: Delivery = {
     truncate: truncates(line),
-    open: target.open,
+    open: async () => deferringInterrupts(await target.open()),
     advance: (done, total) => progress.reading(done, total),
     complain: (problem) => void problems.push(problem),
   };
   try {
     await source.drain(delivery).catch((error) => problems.push(errorMessage(error)));
     progress.clear();
+    allowInterrupts();
     if (!(await target.report()) && problems.length === 0) problems.push(NO_MAIL);
   } finally {
     for (const problem of problems) invocation.warn(problem);
     await target.close();
   }
   return problems.length === 0 ? 0 : 1;
+}
+
+/** To stop between the commit and the emptying of the source would have the next run store the mail again. */
+function deferringInterrupts(destination: Destination): Destination {
+  return {
+    add: (pieces) => destination.add(pieces),
+    commit() {
+      deferInterrupts();
+      return destination.commit();
+    },
+    close: () => destination.close(),
+  };
 }
 
 function inboxPath({ profile }: Invocation): string {

@@ -4,6 +4,7 @@ import path from 'node:path';
 import type { Profile } from '../../config/profile.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { fsync, readAt, syncPath, writeAll } from '../../system/files.ts';
+import { onInterrupt } from '../../system/interrupt.ts';
 import type { LockMethod } from '../lock.ts';
 import type { Destination, Piece } from './delivery.ts';
 import { Packer } from './packer.ts';
@@ -20,6 +21,7 @@ export class PackFile implements Destination {
   private size: number;
   /** What the file lacks before another delimiter can follow. */
   private separator: Buffer[];
+  private readonly cancelUndo: () => void;
 
   private constructor(file: string, lock: SpoolLock, wanted: MailboxFormat | undefined) {
     this.file = file;
@@ -34,6 +36,7 @@ export class PackFile implements Destination {
     const lineEnd = tail === '' || tail.endsWith('\n') ? '' : '\n';
     const emptyLine = tail === '' || format === 'mmdf' || /\n\r?\n$/.test(tail) ? '' : '\n';
     this.separator = [Buffer.from(lineEnd + emptyLine)];
+    this.cancelUndo = onInterrupt(() => this.cutBack());
   }
 
   /** Without `format`, a file that exists keeps its own and a new one is mbox. */
@@ -66,10 +69,15 @@ export class PackFile implements Destination {
   }
 
   async close(): Promise<void> {
+    this.cancelUndo();
     try {
-      if (this.size > this.committed) fs.ftruncateSync(this.lock.fd, this.committed);
+      this.cutBack();
     } finally {
       await this.lock.release();
     }
+  }
+
+  private cutBack(): void {
+    if (this.size > this.committed) fs.ftruncateSync(this.lock.fd, this.committed);
   }
 }

@@ -1,11 +1,12 @@
 // Locks a mailbox file. Delivery agents differ in the lock they honour, so all three kinds are taken where possible.
-import { execFile } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Profile } from '../../config/profile.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import { tryFlock, tryRecordLock } from '../../system/fcntl.ts';
 import { readBounded } from '../../system/files.ts';
+import { onInterrupt } from '../../system/interrupt.ts';
 import { type LockMethod, LockTimeout, lockFile, tryDotLock } from '../lock.ts';
 import { readMtsConf } from '../mts-conf.ts';
 
@@ -13,6 +14,7 @@ const METHODS: readonly LockMethod[] = ['fcntl', 'dot', 'flock', 'lockf'];
 const WAIT_MS = 20_000;
 const STALE_MS = 5 * 60_000;
 const DOTLOCKFILE = '/usr/bin/dotlockfile';
+const HELPER_OPTIONS = { env: {}, timeout: WAIT_MS };
 
 type Unlock = () => unknown;
 
@@ -103,8 +105,10 @@ async function takeDotLock(file: string, required: boolean): Promise<Unlock | 'h
 
 function keepFresh(lock: string): Unlock {
   const refresh = setInterval(() => dotlockfile('-t', lock), 60_000).unref();
+  const cancel = onInterrupt(() => execFileSync(DOTLOCKFILE, ['-q', '-u', lock], HELPER_OPTIONS));
   return () => {
     clearInterval(refresh);
+    cancel();
     return dotlockfile('-u', lock);
   };
 }
@@ -112,7 +116,7 @@ function keepFresh(lock: string): Unlock {
 /** Runs liblockfile's helper, which is setgid and so can write to the spool directory. */
 function dotlockfile(...args: string[]): Promise<number> {
   return new Promise((resolve) => {
-    execFile(DOTLOCKFILE, ['-q', ...args], { env: {}, timeout: WAIT_MS }, (error) => resolve(error ? 1 : 0));
+    execFile(DOTLOCKFILE, ['-q', ...args], HELPER_OPTIONS, (error) => resolve(error ? 1 : 0));
   });
 }
 

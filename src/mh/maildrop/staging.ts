@@ -4,6 +4,7 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { errorCode, ifExists, isMissing } from '../../system/errors.ts';
 import { syncPath } from '../../system/files.ts';
+import { onInterrupt } from '../../system/interrupt.ts';
 import { Pace } from '../../system/pace.ts';
 import { syncFileSystem } from '../../system/syncfs.ts';
 import { type LockedFile, lockFile } from '../lock.ts';
@@ -33,18 +34,22 @@ export class Staging {
   private synced = 0;
   private background: Promise<void> | undefined;
   private backgroundFailure: unknown;
+  private readonly cancelUndo: () => void;
 
-  private constructor(directory: string, mode: number, lock: LockedFile) {
+  private constructor(directory: string, mode: number, lock: LockedFile, cancelUndo: () => void) {
+    this.cancelUndo = cancelUndo;
     this.directory = directory;
     this.mode = mode;
     this.lock = lock;
   }
 
-  /** On the way it removes what an earlier run left when it was killed. */
   static async create(folder: string, mode: number): Promise<Staging> {
-    const parent = path.join(folder, `.mhpopd-inc.${process.geteuid?.()}`);
-    for (const name of ifExists(() => fs.readdirSync(parent)) ?? []) await removeIfAbandoned(path.join(parent, name));
+    const parent = parentIn(folder);
     let directory: string | undefined;
+    const cancelUndo = onInterrupt(() => {
+      if (directory !== undefined) removeAtOnce(directory);
+      removeIfEmpty(parent);
+    });
     try {
       // Another run that ends removes the parent while it is empty.
       while (directory === undefined) {
@@ -59,8 +64,9 @@ export class Staging {
         lock.release();
         throw error;
       }
-      return new Staging(directory, mode, lock);
+      return new Staging(directory, mode, lock, cancelUndo);
     } catch (error) {
+      cancelUndo();
       if (directory !== undefined) await removeTree(directory);
       removeIfEmpty(parent);
       throw error;
@@ -113,6 +119,7 @@ export class Staging {
       await this.background;
       await removeTree(this.directory, 'lock');
     } finally {
+      this.cancelUndo();
       this.lock.release();
     }
     // On NFS a file that is open would keep the directory from going.
@@ -134,6 +141,27 @@ export class Staging {
       .finally(() => {
         this.background = undefined;
       });
+  }
+}
+
+const parentIn = (folder: string): string => path.join(folder, `.mhpopd-inc.${process.geteuid?.()}`);
+
+/** Removes what a run left in the folder when it was killed. */
+export async function clearAbandoned(folder: string): Promise<void> {
+  const parent = parentIn(folder);
+  if (!fs.existsSync(parent) || !ifExists(() => fs.lstatSync(parent))?.isDirectory()) return;
+  for (const name of ifExists(() => fs.readdirSync(parent)) ?? []) await removeIfAbandoned(path.join(parent, name));
+  removeIfEmpty(parent);
+}
+
+/** Other threads may still be creating the files that were asked for ahead, and each can spoil one try. */
+function removeAtOnce(directory: string): void {
+  for (let tries = 0; tries <= OPEN_AHEAD && fs.existsSync(directory); tries++) {
+    try {
+      fs.rmSync(directory, { recursive: true, force: true });
+    } catch (error) {
+      if (errorCode(error) !== 'ENOTEMPTY') throw error;
+    }
   }
 }
 

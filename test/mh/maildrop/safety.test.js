@@ -1,6 +1,7 @@
 // No failure, crash or other writer may cost a message.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import os from 'node:os';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lockFile } from '../../../src/mh/lock.ts';
 import { lockSpool } from '../../../src/mh/maildrop/spool-lock.ts';
@@ -124,6 +125,78 @@ describe('after SIGKILL the next run has every message whole, and clears what wa
       expect(strays(home)).toEqual([]);
     });
   }
+});
+
+testWith('strace')('what a killed run left is cleared also when there is no new mail', async () => {
+  const home = homeWith(mbox(...numbered(100)));
+  await traced(home, '-e', 'inject=/^unlink:when=30:signal=KILL');
+  expect(strays(home)).not.toEqual([]);
+  expect((await inc(home)).stderr).toContain('no mail');
+  expect([home.messages('inbox'), strays(home)]).toEqual([numbered(100), []]);
+});
+
+describe('an interrupted command leaves no lock and no half-done work', () => {
+  /** The signal comes with the `when`th such call on the file. The delay then makes the event loop turn. */
+  function interrupt(home, args, signal, call, file, when = 1) {
+    const inject = `inject=${call}:signal=${signal}:delay_exit=50000:when=${when}`;
+    const only = file ? ['-P', home.path(file)] : [];
+    const command = [process.execPath, programPath('mhctl'), ...args];
+    return run('strace', ['-o', home.path('trace'), ...only, '-e', inject, ...command], { env: home.env() });
+  }
+  const large = message('large', 'x\n'.repeat(500_000));
+
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+    testWith('strace')(`inc, by ${signal} while it reads`, async () => {
+      const drop = mbox(...numbered(200), large);
+      const home = homeWith(drop);
+      expect((await interrupt(home, ['inc'], signal, 'pread64', 'Mail/drop', 3)).signal).toBe(signal);
+      expect([fs.readdirSync(home.path('Mail/inbox')), home.exists('Mail/drop.lock')]).toEqual([[], false]);
+      expect(home.read('Mail/drop') === drop).toBe(true);
+    });
+  }
+
+  testWith('strace')('inc, while it files: the mail is stored once', async () => {
+    const home = homeWith(mbox(...numbered(100)));
+    expect((await interrupt(home, ['inc'], 'SIGINT', '/^link', undefined, 11)).signal).toBe('SIGINT');
+    expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([numbered(100), '']);
+    expect([strays(home), home.exists('Mail/drop.lock')]).toEqual([[], false]);
+  });
+
+  testWith('strace')('packf -file', async () => {
+    const home = homeWith(mbox(message('old')));
+    home.fill('inbox', [large]);
+    const args = ['packf', '-file', home.path('Mail/drop')];
+    expect((await interrupt(home, args, 'SIGINT', 'pwrite64', 'Mail/drop')).signal).toBe('SIGINT');
+    expect([home.read('Mail/drop').slice(0, 500), home.exists('Mail/drop.lock')]).toEqual([
+      mbox(message('old')),
+      false,
+    ]);
+  });
+
+  testWith('strace')('rmm, with a dot lock on the sequences', async () => {
+    const home = new Home({ profile: 'datalocking: dot\n' });
+    home.fill('inbox', numbered(3));
+    home.write('Mail/inbox/.mh_sequences', 'cur: 1\n');
+    expect((await interrupt(home, ['rmm', 'all'], 'SIGINT', '/^rename', 'Mail/inbox/1')).signal).toBe('SIGINT');
+    expect(home.exists('Mail/inbox/.mh_sequences.lock')).toBe(false);
+  });
+
+  testWith('strace')('send, while it writes a message', async () => {
+    const home = new Home();
+    home.write('.mhpopdrc', 'relay: none\n');
+    home.write('Mail/draft', `To: ${os.userInfo().username}@localhost\n\nText.\n`);
+    expect((await interrupt(home, ['send'], 'SIGINT', 'fchmod')).signal).toBe('SIGINT');
+    expect([strays(home), home.exists('Mail/draft')]).toEqual([[], true]);
+  });
+});
+
+testWith('strace')('a program ends though the file that takes its output cannot be synced', async () => {
+  const home = homeWith(mbox(message('one')));
+  const log = home.write('log', '');
+  const logged = ['sh', '-c', 'exec timeout -s KILL 20 "$@" -nosilent >"$0" 2>&1', log, ...INC];
+  const failing = ['-f', '-o', home.path('trace'), '-P', log, '-e', 'inject=fsync:error=EIO'];
+  expect((await run('strace', [...failing, ...logged], { env: home.env() })).status).toBe(0);
+  expect(home.read('log')).toMatch(/^Incorporating.*Body of one[^\n]*\n$/s);
 });
 
 test("the files of a run that is still going are not cleared by another's", async () => {
@@ -253,6 +326,13 @@ describe('in a spool directory that the user cannot write to', () => {
       expect([home.messages('inbox'), fs.readdirSync(home.path('spool'))]).toEqual([[message('one')], ['reader']]);
     },
   );
+
+  testWith('root', 'strace', { 'liblockfile-bin': 'dotlockfile' })('Ctrl-C gives that lock back', async () => {
+    const { home, drop, command } = await setUp('mail', 'spoollocking: dot\n');
+    const inject = ['-P', drop, '-e', 'inject=pread64:signal=INT:delay_exit=50000:when=2'];
+    expect((await run('strace', [...inject, ...command], { env: home.env() })).signal).toBe('SIGINT');
+    expect(fs.readdirSync(home.path('spool'))).toEqual(['reader']);
+  });
 
   testAsNobody('with no way to take it, the other locks serve', async () => {
     const { home, start } = await setUp('root');
