@@ -31,6 +31,9 @@ const { metafile } = await build({
   format: 'cjs',
   external: ['koffi', 'node-pty'],
   legalComments: 'none',
+  // V8 keeps the source in memory.
+  minifyWhitespace: true,
+  lineLimit: 200,
   metafile: true,
 });
 

@@ -7,6 +7,7 @@ import type { Client, Protocol } from '../daemon/front/client.ts';
 import type { Ending } from '../daemon/messages.ts';
 import { MAX_LINE_BYTES } from '../pop3/line-reader.ts';
 import { deferred } from '../system/deferred.ts';
+import { noteSpentBuffer } from '../system/memory.ts';
 import { type Reply, SmtpError } from './channel.ts';
 import { Connection } from './connection.ts';
 
@@ -91,7 +92,10 @@ async function passMessage(connection: Connection, stream: SMTPServerDataStream)
   const envelope = { from: mailFrom ? mailFrom.address : '', to: rcptTo.map(({ address }) => address) };
   channel.tell({ type: 'begin', envelope });
   try {
-    for await (const chunk of stream) if (!stream.sizeExceeded) await channel.tell(chunk);
+    for await (const chunk of stream) {
+      if (!stream.sizeExceeded) await channel.tell(chunk);
+      noteSpentBuffer(chunk);
+    }
   } catch {
     return undefined;
   }

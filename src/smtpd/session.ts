@@ -5,6 +5,7 @@ import type { Session } from '../daemon/worker/worker.ts';
 import { type Envelope, isCarriable } from '../mh/send/envelope.ts';
 import { findOutgoingTargets } from '../rules/presence.ts';
 import { errorCode, errorMessage } from '../system/errors.ts';
+import { noteSpentBuffer } from '../system/memory.ts';
 import { type Reply, type Request, readFrames, SmtpError, writeFrame } from './channel.ts';
 import { checkRecipient, chooseSender, type Sender } from './sender.ts';
 import { Submission } from './submission.ts';
@@ -52,6 +53,7 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
   async function handle(frame: Request | Buffer): Promise<Reply | undefined> {
     if (Buffer.isBuffer(frame)) {
       if (!failure) await submission?.write(frame);
+      noteSpentBuffer(frame);
       return undefined;
     }
     if (frame.type === 'recipient') return recipientReply(sender, frame.address);

@@ -16,7 +16,9 @@ export interface Child<Outgoing> {
 const INHERITED = ['TZ', 'NODE_EXTRA_CA_CERTS', 'SSL_CERT_FILE', 'SSL_CERT_DIR', 'OPENSSL_CONF'];
 
 // A small young generation keeps an idle child small, and frees the buffers of a large message soon.
-const NODE_FLAGS = ['--max-semi-space-size=2', '--disallow-code-generation-from-strings'];
+const NODE_FLAGS = ['--max-semi-space-size=2', '--expose-gc', '--disallow-code-generation-from-strings'];
+// glibc would give each thread a heap of its own.
+const MALLOC = { MALLOC_ARENA_MAX: '1' };
 
 export function startChild<Outgoing>(script: string, onMessage: LinkHandlers['message']): Child<Outgoing> {
   const pairs: [ours: number, theirs: number][] = [];
@@ -28,7 +30,7 @@ export function startChild<Outgoing>(script: string, onMessage: LinkHandlers['me
       // In its own session, so that it has no terminal, and a Ctrl-C reaches only the supervisor.
       detached: true,
       cwd: '/',
-      env: Object.fromEntries(INHERITED.map((name) => [name, process.env[name]])),
+      env: { ...MALLOC, ...Object.fromEntries(INHERITED.map((name) => [name, process.env[name]])) },
       stdio: ['ignore', 'ignore', 'pipe', pairs[0][1], pairs[1][1]],
     });
   } catch (error) {
