@@ -9,7 +9,7 @@ import { startPeerDovecot } from './rig/dovecot.js';
 import { startOurs } from './rig/ours.js';
 import { printTables } from './rig/report.js';
 
-const CASES = ['poll', 'download', 'submit', 'commands', 'memory', 'scaling'];
+const CASES = ['poll', 'download', 'submit', 'commands', 'rules', 'memory', 'scaling'];
 const MAX_MINUTES = 45;
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : CASES;
 

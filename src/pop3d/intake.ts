@@ -10,6 +10,7 @@ import { lockState } from '../mh/state.ts';
 import type { LoginRules } from '../rules/at-login.ts';
 import { hasRules } from '../rules/presence.ts';
 import { errorMessage } from '../system/errors.ts';
+import { SharedRun } from '../system/shared-run.ts';
 import { type IncPlan, incSucceeded, planInc } from './incproc.ts';
 import { watchOutsideInc } from './outside-inc.ts';
 import { readPickFile } from './pick-file.ts';
@@ -17,8 +18,7 @@ import { applyPickRules } from './sorting.ts';
 
 export class Intake {
   private readonly catalog: Catalog;
-  private running: Promise<void> | undefined;
-  private queued: Promise<void> | undefined;
+  private readonly runs = new SharedRun();
   private rules: LoginRules | undefined;
   /** An inc that outlived its timeout is still at work, and holds the sort lock. */
   incIsOverdue = false;
@@ -32,18 +32,7 @@ export class Intake {
    * Rejects only with the ConfigError of an incproc that does not exist.
    */
   run(session: Session): Promise<void> {
-    if (!this.running) {
-      this.running = this.runOnce(session).finally(() => {
-        this.running = undefined;
-      });
-      return this.running;
-    }
-    const again = (): Promise<void> => {
-      this.queued = undefined;
-      return this.run(session);
-    };
-    this.queued ??= this.running.then(again, again);
-    return this.queued;
+    return this.runs.run(() => this.runOnce(session));
   }
 
   private async runOnce(session: Session): Promise<void> {

@@ -15,6 +15,8 @@ export type Request =
 export interface Reply {
   code: number;
   text: string;
+  /** Every plain address gets this answer in this session, so the front need not ask again. */
+  forAnyPlain?: boolean;
 }
 
 /** Becomes its reply. */

@@ -72,7 +72,8 @@ function createServer({ settings, secureContext }: Client): SMTPServer {
     },
     onMailFrom: (_address, _session, accept) => accept(),
     async onRcptTo({ address }, session, answer) {
-      const reply = await sessions.get(session)?.connection.channel?.ask({ type: 'recipient', address });
+      const channel = sessions.get(session)?.connection.channel;
+      const reply = channel?.knownAnswer(address) ?? (await channel?.ask({ type: 'recipient', address }));
       answer(errorOf(reply ?? NOT_LOGGED_IN));
     },
     async onData(stream, session, answer) {

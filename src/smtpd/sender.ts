@@ -52,6 +52,10 @@ export function senderFor(sender: Sender, recipients: readonly string[], header:
   throw new SmtpError(554, `5.7.1 the built-in send has no way to ${stranded}; ${remedy}`);
 }
 
+export function takesAnyPlainAddress(sender: Sender): boolean {
+  return sender.kind === 'mh' && sender.targets === undefined;
+}
+
 /** Throws the reply for a recipient whom the message could not reach. */
 export function checkRecipient(sender: Sender, address: string): void {
   if (!isCarriable(address)) throw new SmtpError(553, '5.1.3 that is not an address');

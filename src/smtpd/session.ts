@@ -7,7 +7,7 @@ import { findOutgoingTargets } from '../rules/presence.ts';
 import { errorCode, errorMessage } from '../system/errors.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
 import { type Reply, type Request, readFrames, SmtpError, writeFrame } from './channel.ts';
-import { checkRecipient, chooseSender, type Sender } from './sender.ts';
+import { checkRecipient, chooseSender, type Sender, takesAnyPlainAddress } from './sender.ts';
 import { Submission } from './submission.ts';
 
 export async function serveSubmissions(socket: net.Socket, session: Session): Promise<Ending> {
@@ -99,7 +99,7 @@ function checkedEnvelope({ from, to }: Envelope): Envelope {
 function recipientReply(sender: () => Sender, address: string): Reply {
   try {
     checkRecipient(sender(), address);
-    return { code: 250, text: '2.1.5 accepted' };
+    return { code: 250, text: '2.1.5 accepted', forAnyPlain: takesAnyPlainAddress(sender()) };
   } catch (error) {
     return replyTo(error);
   }

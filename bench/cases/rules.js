@@ -1,0 +1,57 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { poll } from '../rig/client.js';
+import { distinct, tenfold } from '../rig/mail.js';
+import { median, reportFigure, sample } from '../rig/report.js';
+
+const NEW_MESSAGES = 10;
+const list = (number) => `list${number}@example.org`;
+const numbered = (count, line) => Array.from({ length: count }, (_, index) => `${line(index)}\n`).join('');
+const RULES =
+  numbered(10, (n) => `Target person${n} TargetPattern "person${n}@example.org"`) +
+  numbered(
+    30,
+    (n) =>
+      `Folder list${n} Query "Enamel:status=New && Enamel:folder=None && (Message822:Cc=*${list(n)}* || Message822:List-Id=*${list(n)}*)"`,
+  ) +
+  numbered(5, (n) => `SetAttribute Mine:tag${n} Value yes Query "Message822:Subject=*[tT]ag${n}x*"`) +
+  numbered(5, (n) => `Expire inbox Folder list${n} Status Old Age 30d`);
+
+export default async function ({ ours, dovecot }) {
+  const settings = 'incproc: builtin\nMailDrop: drop';
+  const [withRules, without] = [ours.addUser(tenfold(), settings), ours.addUser(tenfold(), settings)];
+  const theirs = dovecot.addUser(tenfold());
+  withRules.write('Mail/.rules', RULES);
+
+  // Every other new message is list mail. The user without rules gets as much mail, and keeps it all in the inbox.
+  let rounds = 0;
+  const login = (user) => () => {
+    const arriving = Array.from({ length: NEW_MESSAGES }, (_, n) => {
+      const isListMail = n % 2 === 0;
+      const text = `${isListMail ? `List-Id: <${list(n)}>\n` : ''}${distinct().toString('latin1').replaceAll('\nFrom ', '\n>From ')}`;
+      const message = Buffer.from(text, 'latin1');
+      if (!isListMail || user === without) user.messages.push(message);
+      return message;
+    });
+    if (user === withRules) rounds++;
+    const delimiter = Buffer.from('From sender@example.org Thu Jan  1 00:00:00 2026\n');
+    user.write('Mail/drop', Buffer.concat(arriving.flatMap((message) => [delimiter, message, Buffer.of(10)])));
+    return poll(ours.pop3.plain, user.name, user.messages);
+  };
+  const dovecotPoll = () => poll(dovecot.pop3.plain, theirs.name, theirs.messages);
+  const [ruled, plain, peer] = (
+    await sample({ runs: 41, warm: 10 }, login(withRules), login(without), dovecotPoll)
+  ).map(median);
+  assert.equal(
+    fs.readdirSync(`${withRules.home}/Mail/inbox/list2`).filter((name) => /^\d+$/.test(name)).length,
+    rounds,
+  );
+
+  const detail = `${ruled.toFixed(1)} ms with, ${plain.toFixed(1)} without, Dovecot ${peer.toFixed(1)}`;
+  reportFigure(
+    `50 rules on 10 new messages among 60,460 add, of Dovecot's poll time (${detail})`,
+    (100 * (ruled - plain)) / peer,
+    '%',
+    10,
+  );
+}
