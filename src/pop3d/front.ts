@@ -30,6 +30,7 @@ async function serve(client: Client): Promise<Ending> {
   const { settings, secureContext } = client;
   const mechanisms = pop3Mechanisms(settings);
   let secure = client.socket instanceof tls.TLSSocket;
+  let current: net.Socket = client.socket;
   let handshaking: tls.TLSSocket | undefined;
   let handshakeFailure: string | undefined;
   const connection = new Pop3Connection(client.socket, connectionOptions(settings, client.log, client.signal));
@@ -45,6 +46,7 @@ async function serve(client: Client): Promise<Ending> {
         ((stream) => {
           secure = true;
           handshaking = acceptTls(stream, secureContext());
+          current = handshaking;
           watchHandshake(handshaking, (failure) => {
             [handshaking, handshakeFailure] = [undefined, failure];
           });
@@ -64,7 +66,10 @@ async function serve(client: Client): Promise<Ending> {
     // No last reply can reach a client in mid-handshake.
     handshaking?.destroy();
     connection.close(error);
-    return { reason: handshakeFailure ?? (error instanceof Hangup ? error.message : 'internal error'), counts: {} };
+    const reason = handshakeFailure ?? (error instanceof Hangup ? error.message : 'internal error');
+    // A socket that lingers for a client that does not close still counts against the limits.
+    if (!current.destroyed) await new Promise((resolve) => current.once('close', resolve));
+    return { reason, counts: {} };
   }
 }
 

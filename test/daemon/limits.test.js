@@ -99,6 +99,18 @@ describe.each([
     expect((await site[connect]()).greeting).toContain('too many connections from your address');
   });
 
+  test('a client that quits and never closes holds no more sockets than its share', async () => {
+    const site = new Site({ settings: 'max-connections-per-ip: 2' });
+    const [front] = (await site.start(program)).children(/front/);
+    const descriptors = () => fs.readdirSync(`/proc/${front}/fd`).length;
+    const before = descriptors();
+    for (let round = 0; round < 50; round++) {
+      const client = await site[connect]({ allowHalfOpen: true });
+      if (greeted.test(client.greeting)) await client.send('QUIT');
+    }
+    expect(descriptors() - before).toBeLessThan(10);
+  });
+
   test('a full server answers a wrong password like an unknown name, and slows the guesser all the same', async () => {
     const site = new Site({ settings: 'max-workers: 1\nlogin-delay: 0.2' });
     await site[logIn]();
