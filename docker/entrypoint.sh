@@ -71,7 +71,8 @@ add_account() {
   if [ -e "$home" ]; then
     # Mail that was brought along keeps its owner.
     uid=$(stat -c %u "$home")
-    [ "$uid" != 0 ] || fail "$home belongs to root; give it to a uid of its own with chown -R"
+    [ "$uid" != 0 ] && [ "$(stat -c %g "$home")" != 0 ] ||
+      fail "$home belongs to root or to root's group; give it ids of its own with chown -R UID:GID"
   else
     uid=$({
       echo $((first_uid - 1))

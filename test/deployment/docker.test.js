@@ -47,6 +47,19 @@ async function container() {
   };
 }
 
+onMachine("a home that is brought along keeps its owner, but gives no account root's group", async () => {
+  const { machine, exec } = await container();
+  await machine.ok('mkdir -m 700 /srv/mail/erin; chown 4000 /srv/mail/erin');
+  expect(await exec('add-account erin', 'open sesame\n')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('chown -R UID:GID'),
+  });
+  await machine.ok('chown 4000:4001 /srv/mail/erin');
+  expect((await exec('add-account erin', 'open sesame\n')).status).toBe(0);
+  expect(machine.read('/etc/mhpopd/accounts')).toContain('uid = 4000\ngid = 4001\n');
+  expect((await exec('mhctl check erin')).stdout).toContain('set MailDrop');
+});
+
 onMachine('the entry point sets up with no account, serves those that are added, reloads and stops', async () => {
   const { machine, exec, serve, signal } = await container();
   const job = await serve();
