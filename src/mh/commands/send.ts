@@ -55,6 +55,7 @@ export async function send(invocation: Invocation): Promise<number> {
   });
   if (!line) return 0;
   const { profile } = invocation;
+  if (profile.settings.relay === undefined) checkTransportSwitches(line);
   const given = line.tokens.flatMap((token) =>
     token.kind === 'switch' && token.name in TRANSPORT_SWITCHES
       ? [`-${token.on ? '' : 'no'}${token.name}`, ...(token.value === undefined ? [] : [token.value])]
@@ -80,6 +81,16 @@ export async function send(invocation: Invocation): Promise<number> {
   }
   if (folder !== undefined) await pruneSequences(profile, folder);
   return status;
+}
+
+function checkTransportSwitches(line: CommandLine<keyof typeof SWITCHES>): void {
+  const [mts, program] = [line.value('mts'), line.value('sendmail')];
+  if (mts !== undefined && !/^(smtp|sendmail(\/smtp|\/pipe)?)$/.test(mts)) {
+    throw new Error(`-mts: expected ${TRANSPORT_SWITCHES.mts.argument}, found "${mts}"`);
+  }
+  if (mts !== 'smtp' && program !== undefined && !fs.existsSync(program)) {
+    throw new Error(`-sendmail: there is no program ${program}`);
+  }
 }
 
 async function chooseDrafts(

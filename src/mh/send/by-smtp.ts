@@ -30,6 +30,9 @@ export async function sendBySmtp(
   message: Outgoing,
 ): Promise<Rejection[]> {
   const { host, port, tls, verify } = transport;
+  // nodemailer would take a port of its own choice.
+  if (!(port >= 1 && port <= 65535))
+    throw new SendError(`${host}: the -port of send is no port number or known service`);
   const credentials = credentialsFor(profile, transport);
   // Whoever can strip STARTTLS from the greeting must not get the password for it, also under -sasl without -tls.
   const guardsPassword = credentials !== undefined && !isThisMachine(host);

@@ -240,3 +240,21 @@ test('when one of several drafts is missing, it is named and none is sent', asyn
   });
   expect(next.received).toEqual([]);
 });
+
+test('a mistyped way out is named, and no other is taken', async () => {
+  const home = new Home();
+  home.write('Mail/draft', 'To: friend@example.org\n\nText.\n');
+  const sendmail = home.script('sendmail', `touch ${home.path('sent')}`);
+  const env = { MHMTSCONF: home.write('mts.conf', `mts: sendmail/pipe\nsendmail: ${sendmail}\n`) };
+  for (const [args, error] of [
+    [['-mts', 'smpt'], '-mts: expected smtp|'],
+    [['-sendmail', home.path('sendmial')], '-sendmail: there is no program'],
+    [['-mts', 'smtp', '-server', '127.0.0.1', '-port', 'submision'], '-port of send is no port number'],
+  ]) {
+    expect(await home.mhctl(['send', ...args], { env })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining(error),
+    });
+  }
+  expect([home.exists('Mail/draft'), home.exists('sent')]).toEqual([true, false]);
+});
