@@ -1,7 +1,6 @@
 // Runs a built-in MH command for a person at a shell.
 import type { Invocation } from '../mh/commands/command.ts';
 import { runBuiltIn } from '../mh/commands/index.ts';
-import { tidyUpWhenInterrupted } from '../system/interrupt.ts';
 import { oneLine } from '../system/text.ts';
 import { loadOwnProfile } from './local-profile.ts';
 
@@ -10,7 +9,6 @@ export function runMhCommand(name: string, args: readonly string[]): Promise<num
   const clearLine = stderr.isTTY ? '\r\x1b[K' : '';
   // A write reports its own failure. When the reader has left, as `head` does, the command still ends in good order.
   stdout.on('error', () => {});
-  tidyUpWhenInterrupted();
   const invocation: Invocation = {
     profile: loadOwnProfile(),
     args,

@@ -162,6 +162,13 @@ describe('an interrupted command leaves no lock and no half-done work', () => {
     expect([strays(home), home.exists('Mail/drop.lock')]).toEqual([[], false]);
   });
 
+  testWith('strace')('the inc of mhctl rules --inc', async () => {
+    const home = homeWith(mbox(large));
+    home.write('.mhpopdrc', `incproc: builtin\nrulesfile: ${home.write('rules', '')}\n`);
+    expect((await interrupt(home, ['rules', '--inc'], 'SIGINT', 'pread64', 'Mail/drop', 3)).signal).toBe('SIGINT');
+    expect([strays(home), home.exists('Mail/drop.lock')]).toEqual([[], false]);
+  });
+
   testWith('strace')('packf -file', async () => {
     const home = homeWith(mbox(message('old')));
     home.fill('inbox', [large]);
