@@ -100,8 +100,15 @@ export class Connection extends SMTPConnection {
   }
 
   override _createParser(): ReturnType<SMTPConnection['_createParser']> {
+    const parser = super._createParser();
+    // Its own clears the callback after the call, and so loses the one of a second message that was pipelined.
+    parser.continue = (): void => {
+      const resume = parser._continueCallback;
+      parser._continueCallback = typeof resume !== 'function';
+      if (typeof resume === 'function') resume();
+    };
     // It finishes when the client has closed its side, and all that it sent is dealt with.
-    return super._createParser().once('finish', () => this.close());
+    return parser.once('finish', () => this.close());
   }
 
   override _onTimeout(): void {
