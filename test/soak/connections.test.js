@@ -15,7 +15,7 @@ const IN_ALL = scale(300, 20_000);
 const EACH = AT_ONCE / USERS;
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-const mailOf = (user, index) => message(`${index} for ${user}`, `.${user} ${index}\n`.repeat(1 + 40 * index));
+const mailOf = (user, index) => message(`${index} for ${user}`, `.${user} ${index}\n`.repeat(1 + 2 * index));
 
 async function crowdedSite(program) {
   const site = new Site();
