@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import type net from 'node:net';
 import { errorCode } from '../system/errors.ts';
 import { receiveDescriptor, sendDescriptor, streamOver } from '../system/sockets.ts';
+import { noteActivity } from './idle-memory.ts';
 
 /** Where a child finds its ends of the two sockets. */
 export const CHILD_FDS = [3, 4] as const;
@@ -41,6 +42,7 @@ export class Link<Outgoing> {
 
   /** Takes over `fd`, and closes it once it is sent. On a closed link nothing is sent. */
   send(message: Outgoing, fd?: number): void {
+    noteActivity();
     this.queue.push({ line: `${JSON.stringify(message)}\n`, fd });
     if (this.queue.length === 1) this.flush();
   }

@@ -1,9 +1,9 @@
 // V8 collects when it runs short, which an idle or streaming process seldom does. Fronts and workers run with
-// --expose-gc and ask for it themselves; anywhere else these do nothing.
+// --expose-gc and ask for it themselves.
 import { declare } from './libc.ts';
 
 const mallocTrim = declare('int malloc_trim(size_t)');
-const collect = globalThis.gc as ((options?: { type: 'minor' }) => void) | undefined;
+let collect = globalThis.gc as ((options?: { type: 'minor' }) => void) | undefined;
 
 const COLLECT_EVERY_BYTES = 2 * 1024 * 1024;
 let passed = 0;
@@ -18,6 +18,11 @@ export function noteSpentBuffer(buffer: Uint8Array): void {
 
 /** Gives unused memory back to the system. It takes some milliseconds, so it is for a process that is idle. */
 export function releaseMemory(): void {
+  if (!collect) {
+    // The supervisor is started by people, with no flags of ours.
+    process.getBuiltinModule('v8').setFlagsFromString('--expose-gc');
+    collect = process.getBuiltinModule('vm').runInNewContext('gc');
+  }
   collect?.();
   try {
     mallocTrim(0);
