@@ -153,8 +153,8 @@ async function settledCensus(daemon) {
   return JSON.parse(last);
 }
 
-/** V8 gives memory back only after some seconds of quiet. */
-const QUIET_MS = 25_000;
+/** Memory is given back after ten seconds of quiet. */
+const QUIET_MS = 13_000;
 const MARGIN = 1.15;
 
 for (const [program, visits] of Object.entries(VISITS)) {
