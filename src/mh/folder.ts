@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
+import { DirectoryReader } from '../system/directory-reader.ts';
 import { errorCode } from '../system/errors.ts';
 import { syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
 
@@ -39,21 +40,44 @@ export async function ensureDirectory(
   await syncPath(parent);
 }
 
+interface FolderNames {
+  /** Every name that is a number, in no order. */
+  numbers: number[];
+  /** Those of them that may be something else than a regular file. */
+  doubtful: number[];
+  temporaries: string[];
+}
+
+const [DOT, ZERO, NINE] = [46, 48, 57];
+
+export function readFolder(directory: string): FolderNames {
+  const names: FolderNames = { numbers: [], doubtful: [], temporaries: [] };
+  const reader = new DirectoryReader(directory);
+  try {
+    reader.list((bytes, start, isFile) => {
+      // The same rule as messageNumber's.
+      let number = 0;
+      let end = start;
+      for (; bytes[end] >= ZERO && bytes[end] <= NINE; end++) number = number * 10 + bytes[end] - ZERO;
+      if (bytes[end] === 0 && bytes[start] !== ZERO && end - start <= 15) {
+        names.numbers.push(number);
+        if (!isFile) names.doubtful.push(number);
+      } else if (bytes[start] === DOT) {
+        const name = bytes.toString('utf8', start, bytes.indexOf(0, start));
+        if (name.startsWith(TEMPORARY_PREFIX)) names.temporaries.push(name);
+      }
+    });
+  } finally {
+    reader.close();
+  }
+  return names;
+}
+
 /** The folder's messages in ascending order: regular files, and links to them, whose names are numbers. */
 export function listMessages(directory: string): number[] {
-  const numbers: number[] = [];
-  // readdirSync sorts the names as text first, which doubles its time.
-  const entries = fs.opendirSync(directory, { bufferSize: 1024 });
-  try {
-    for (let entry = entries.readSync(); entry; entry = entries.readSync()) {
-      const number = messageNumber(entry.name);
-      if (number === undefined) continue;
-      if (entry.isFile() || (entry.isSymbolicLink() && statMessage(directory, number))) numbers.push(number);
-    }
-  } finally {
-    entries.closeSync();
-  }
-  return sortNumbers(numbers);
+  const { numbers, doubtful } = readFolder(directory);
+  const others = new Set(doubtful.filter((number) => !statMessage(directory, number)));
+  return sortNumbers(others.size === 0 ? numbers : numbers.filter((number) => !others.has(number)));
 }
 
 /** Ascending. A typed array sorts several times faster than an array with a comparison function. */
@@ -76,15 +100,13 @@ const ABANDONED_AFTER_MS = 24 * 3600_000;
 
 /** The number for the next new message. On the way it clears temporary files that a crash left a day ago. */
 export function nextNumber(directory: string): number {
-  let highest = 0;
-  for (const name of fs.readdirSync(directory)) {
-    highest = Math.max(highest, messageNumber(name) ?? 0);
-    if (!name.startsWith(TEMPORARY_PREFIX)) continue;
+  const { numbers, temporaries } = readFolder(directory);
+  for (const name of temporaries) {
     const file = path.join(directory, name);
     const stats = fs.lstatSync(file, { throwIfNoEntry: false });
     if (stats?.isFile() && Date.now() - stats.ctimeMs > ABANDONED_AFTER_MS) fs.rmSync(file, { force: true });
   }
-  return highest + 1;
+  return numbers.reduce((highest, number) => Math.max(highest, number), 0) + 1;
 }
 
 /** Links `source` into the folder under the first free number from `number` on. It never overwrites. */

@@ -12,7 +12,17 @@ export class NumberSet {
   }
 
   static of(numbers: Iterable<number>): NumberSet {
-    return NumberSet.merge(Array.from(numbers, (number): Range => [number, number]));
+    const ranges: [number, number][] = [];
+    let latest: [number, number] | undefined;
+    for (const number of new Float64Array(Array.isArray(numbers) ? numbers : [...numbers]).sort()) {
+      if (latest && number <= latest[1] + 1) {
+        latest[1] = number;
+      } else {
+        latest = [number, number];
+        ranges.push(latest);
+      }
+    }
+    return new NumberSet(ranges);
   }
 
   /** Reads `1 3-5`. Undefined for anything else. */

@@ -4,7 +4,7 @@ import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { contextFile } from './context.ts';
 import { type DataEntry, readDataFile, toStored, updateDataFile } from './data-file.ts';
-import { messageNumber } from './folder.ts';
+import { readFolder } from './folder.ts';
 import { NumberSet } from './number-set.ts';
 
 /** `cur` is one of them. An empty sequence is the same as none. */
@@ -170,7 +170,7 @@ export function forgetMissing(sequences: Sequences, directory: string, known: Nu
   const doubtful = [...sequences].filter(([name, members]) => name !== 'cur' && !members.minus(known).isEmpty);
   // In a read-only folder the result would be a private copy, which hides the owner's later changes.
   if (doubtful.length === 0 || isReadOnly(directory)) return;
-  const present = NumberSet.of(fs.readdirSync(directory).flatMap((name) => messageNumber(name) ?? []));
+  const present = NumberSet.of(readFolder(directory).numbers);
   for (const [name, members] of doubtful) sequences.set(name, members.intersect(present));
 }
 

@@ -4,7 +4,7 @@ import type { Profile } from '../config/profile.ts';
 import { errorCode, isMissing } from '../system/errors.ts';
 import { openRegular, readAt, syncPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
-import { ensureDirectory, linkAsMessage, messageNumber, messagePath, nextNumber, statMessage } from './folder.ts';
+import { ensureDirectory, linkAsMessage, messagePath, nextNumber, readFolder, statMessage } from './folder.ts';
 import { NewMessage } from './new-message.ts';
 import { NumberSet } from './number-set.ts';
 import { OVERWRITERS, outwait } from './overwriters.ts';
@@ -115,11 +115,10 @@ export function linkFinder(directory: string): (stats: fs.Stats) => number | und
     if (stats.nlink < 2) return undefined;
     if (!numbers) {
       numbers = new Map();
-      for (const name of fs.readdirSync(directory)) {
-        const number = messageNumber(name);
+      for (const number of readFolder(directory).numbers) {
         // lstat: a symbolic link to the source would dangle once the source is removed.
-        const found = number && fs.lstatSync(messagePath(directory, number), { throwIfNoEntry: false });
-        if (number && found) numbers.set(key(found), number);
+        const found = fs.lstatSync(messagePath(directory, number), { throwIfNoEntry: false });
+        if (found) numbers.set(key(found), number);
       }
     }
     return numbers.get(key(stats));

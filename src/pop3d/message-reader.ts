@@ -11,6 +11,10 @@ import { errorCode, isMissing } from '../system/errors.ts';
 const CHUNK_BYTES = 128 * 1024;
 /** The library has encoded a message of one slice before anything else runs, so all sessions can share this. */
 const small = Buffer.allocUnsafeSlow(SLICE_BYTES);
+/** The message that `small` holds already, checked a moment ago. */
+let ahead: { entry: IndexEntry; until: number } | undefined;
+const READ_AHEAD_AFTER = 16;
+const READ_AHEAD_MS = 20;
 const MAX_SEARCHES = 3;
 const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | fs.constants.O_NOCTTY;
 
@@ -50,22 +54,40 @@ export class MessageReader {
   /** The folders as they were at the last miss. Any identical copy will do for reading. */
   private found: { listings: readonly Listing[]; byDigest: Map<string, IndexEntry> } | undefined;
   private folder: { directory: string; reader: DirectoryReader } | undefined;
+  private next: IndexEntry | undefined;
+  private inOrder = 0;
+  private readingAhead: NodeJS.Immediate | undefined;
 
   constructor(listAgain: (suspect: IndexEntry) => Promise<readonly Listing[]>) {
     this.listAgain = listAgain;
   }
 
-  read(entry: IndexEntry): MessageContent {
-    return (entry.bytes <= small.length && this.readSmall(entry)) || this.stream(entry);
+  /** `next` follows it in the listing. A client that fetches one by one gets that read while it takes this one in. */
+  read(entry: IndexEntry, next: IndexEntry | undefined): MessageContent {
+    this.inOrder = entry === this.next ? this.inOrder + 1 : 0;
+    this.next = next;
+    if (this.inOrder >= READ_AHEAD_AFTER) this.readingAhead ??= setImmediate(this.readAhead);
+    if (ahead?.entry === entry && performance.now() < ahead.until) return small.subarray(0, entry.bytes);
+    return this.readSmall(entry) ?? this.stream(entry);
   }
 
+  private readonly readAhead = (): void => {
+    const { next } = this;
+    this.readingAhead = undefined;
+    if (next && this.readSmall(next)) ahead = { entry: next, until: performance.now() + READ_AHEAD_MS };
+  };
+
   close(): void {
+    clearImmediate(this.readingAhead);
+    this.readingAhead = undefined;
     this.folder?.reader.close();
     this.folder = undefined;
   }
 
   /** The check comes after the read, so it covers a change during the read too. */
   private readSmall(entry: IndexEntry): Buffer | undefined {
+    if (entry.bytes > small.length) return undefined;
+    ahead = undefined;
     try {
       if (this.folder?.directory !== entry.directory) {
         this.close();

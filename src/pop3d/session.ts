@@ -48,7 +48,8 @@ async function openMaildrop(session: Session): Promise<Maildrop> {
   });
   return {
     messages: report ? [...offered, report] : offered,
-    read: (index) => (report && index === offered.length ? report.content : reader.read(offered[index])),
+    read: (index) =>
+      report && index === offered.length ? report.content : reader.read(offered[index], offered[index + 1]),
     close: () => reader.close(),
     async commit(indexes) {
       try {

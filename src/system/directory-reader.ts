@@ -8,6 +8,7 @@ import { declare, declareChecked, lastErrno } from './libc.ts';
 const openat = declareChecked('int openat(int, const char *, int)');
 const pread = declareChecked('long pread(int, void *, size_t, int64_t)');
 const close = declareChecked('int close(int)');
+const getdents = declareChecked('long getdents64(int, void *, size_t)');
 const statx = declare('int statx(int, const char *, int, uint32_t, void *)');
 
 const { S_IFMT, S_IFREG, S_IFLNK, O_RDONLY, O_DIRECTORY, O_NONBLOCK, O_NOCTTY } = fs.constants;
@@ -43,6 +44,10 @@ function factsOf(fd: number, name: string, flags: number): FileFacts | undefined
   };
 }
 
+// Each struct linux_dirent64 has its length at 16, its type at 18, and its name from 19 to a NUL.
+const dirents = Buffer.allocUnsafeSlow(32 * 1024);
+const DT_REG = 8;
+
 /** Has one of the directory's files open at a time. */
 export class DirectoryReader {
   private readonly directoryFd: number;
@@ -51,6 +56,19 @@ export class DirectoryReader {
 
   constructor(directory: string) {
     this.directoryFd = fs.openSync(directory, O_RDONLY | O_DIRECTORY);
+  }
+
+  /**
+   * Goes through the directory once, without making a string of each name: it is in `bytes` from `start` to a NUL.
+   * `isFile` is false also where the file system does not say.
+   */
+  list(visit: (bytes: Buffer, start: number, isFile: boolean) => void): void {
+    for (let length = 1; length > 0; ) {
+      length = getdents(this.directoryFd, dirents, dirents.length);
+      for (let at = 0; at < length; at += dirents[at + 16] | (dirents[at + 17] << 8)) {
+        visit(dirents, at + 19, dirents[at + 18] === DT_REG);
+      }
+    }
   }
 
   /** Undefined where there is no such name. */

@@ -11,7 +11,6 @@ import { type Account, loadProfile, type Profile } from '../../config/profile.ts
 import type { Credentials } from '../../pop3/credentials.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import type { Log } from '../../system/log.ts';
-import { releaseMemory } from '../../system/memory.ts';
 import { becomeUser } from '../../system/privileges.ts';
 import { streamOver } from '../../system/sockets.ts';
 import { oneLine } from '../../system/text.ts';
@@ -33,9 +32,6 @@ export type ServeSession = (socket: net.Socket, session: Session, handover: Hand
 /** Faults of the moment, which must not make a client throw away a right password. */
 const PASSING_FAULTS = /\b(EMFILE|ENFILE|ENOMEM|EIO|ESTALE)\b/;
 
-/** How long after its last session a worker shrinks: after the index is saved, which makes garbage too. */
-const SETTLE_MS = 5000;
-
 export function runWorker(program: string, serve: ServeSession): void {
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
@@ -43,9 +39,6 @@ export function runWorker(program: string, serve: ServeSession): void {
   const logins = new Map<number, Session | undefined>();
   const warned = new Set<string>();
   let self: { account: Account; config: Config } | undefined;
-
-  let sessions = 0;
-  const settle = setTimeout(() => sessions === 0 && releaseMemory(), SETTLE_MS).unref();
 
   const link = linkToSupervisor<ToWorker, FromWorker>({
     stop,
@@ -123,7 +116,6 @@ export function runWorker(program: string, serve: ServeSession): void {
   async function attach(id: number, handover: Handover, fd: number | undefined): Promise<void> {
     const session = logins.get(id);
     logins.delete(id);
-    sessions++;
     let ending: Ending = { reason: 'out of file descriptors', counts: {} };
     if (session && fd !== undefined) {
       let socket: net.Socket | undefined;
@@ -140,7 +132,5 @@ export function runWorker(program: string, serve: ServeSession): void {
       fs.closeSync(fd);
     }
     link.send({ type: 'ended', id, ending });
-    sessions--;
-    settle.refresh();
   }
 }

@@ -4,7 +4,7 @@ import { DirectoryReader } from '../../system/directory-reader.ts';
 import { errorCode, ifExists, isMissing } from '../../system/errors.ts';
 import { DirectoryWatch } from '../../system/inotify.ts';
 import { Pace } from '../../system/pace.ts';
-import { messageNumber, statMessage } from '../folder.ts';
+import { messageNumber, readFolder, statMessage } from '../folder.ts';
 import { type FileState, type IndexEntry, isUnchanged } from './entry.ts';
 import { Identification } from './identify.ts';
 
@@ -71,18 +71,12 @@ export class FolderIndex {
     this.watched = identity;
     this.unwatched.clear();
     this.unreadable.clear();
-    // Another thread reads the directory while this one checks the files that are known already.
-    const listing = fs.promises
-      .readdir(this.directory)
-      .catch((error) => (isMissing(error) ? [] : Promise.reject(error)));
-    const known = Float64Array.from(this.entries.map(({ number }) => number));
-    const [names] = await settleBoth(listing, this.update(known));
-    await this.update(numbersAmong(names).filter((number) => !includesSorted(known, number)));
+    const present = ifExists(() => readFolder(this.directory).numbers) ?? [];
+    await this.update(present, true);
   }
 
-  /** Looks at these files. */
-  private async update(numbers: ArrayLike<number>): Promise<void> {
-    if (numbers.length === 0) return;
+  /** Looks at these files. If they are `all` there are, any other entry has gone. */
+  private async update(numbers: readonly number[], all = false): Promise<void> {
     const old = this.entries;
     const next: IndexEntry[] = [];
     const gone: IndexEntry[] = [];
@@ -90,14 +84,14 @@ export class FolderIndex {
     const sorted = new Float64Array(numbers).sort();
     let added = false;
     // New mail comes at the end, and what stands before it is copied in one piece.
-    const untouched = old.findLastIndex(({ number }) => number < sorted[0]) + 1;
+    const untouched = all ? 0 : old.findLastIndex(({ number }) => number < sorted[0]) + 1;
     let at = untouched;
 
     const reader = ifExists(() => new DirectoryReader(this.directory));
     try {
       for (let index = 0; index < sorted.length; index++) {
         const number = sorted[index];
-        while (at < old.length && old[at].number < number) next.push(old[at++]);
+        while (at < old.length && old[at].number < number) (all ? gone : next).push(old[at++]);
         const known = old[at]?.number === number ? old[at++] : undefined;
         const state = reader && this.stat(reader, number);
         if (known && isUnchanged(known, state)) {
@@ -118,6 +112,7 @@ export class FolderIndex {
       reader?.close();
     }
 
+    while (all && at < old.length) gone.push(old[at++]);
     for (const entry of gone) if (entry.settled) this.departed.push(entry);
     if (added || gone.length > 0) this.entries = old.slice(0, untouched).concat(next, old.slice(at));
   }
@@ -144,22 +139,6 @@ export class FolderIndex {
       return undefined;
     }
   }
-}
-
-/** Like Promise.all, but it lets neither run on behind the other's failure. */
-async function settleBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
-  await Promise.allSettled([a, b]);
-  return [await a, await b];
-}
-
-function includesSorted(sorted: Float64Array, number: number): boolean {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (sorted[middle] < number) low = middle + 1;
-    else high = middle;
-  }
-  return sorted[low] === number;
 }
 
 function numbersAmong(names: Iterable<string>): number[] {
