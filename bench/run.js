@@ -35,14 +35,15 @@ const certificate = { certFile, keyFile, ca: fs.readFileSync(certFile) };
 
 const floorProcess = fork(path.join(import.meta.dirname, 'rig/floor.js'));
 const floor = { port: (await once(floorProcess, 'message'))[0] };
-for (const name of chosen) {
-  const ours = await startOurs(`${directory}/ours-${name}`, certificate);
-  const dovecot = await startPeerDovecot(certificate);
-  try {
-    await (await import(`./cases/${name}.js`)).default({ ours, dovecot, floor, directory });
-  } finally {
-    await Promise.all([ours.stop(), dovecot.stop()]);
+const dovecot = await startPeerDovecot(certificate);
+try {
+  for (const name of chosen) {
+    const ours = await startOurs(`${directory}/ours-${name}`, certificate);
+    const { default: measure } = await import(`./cases/${name}.js`);
+    await measure({ ours, dovecot, floor, directory }).finally(ours.stop);
   }
+} finally {
+  await dovecot.stop();
 }
 floorProcess.disconnect();
 

@@ -24,7 +24,6 @@ export default async function ({ directory }) {
   );
   const delimiter = Buffer.from('From sender@example.org Thu Jan  1 00:00:00 2026\n');
   const maildrop = Buffer.concat(quoted.flatMap((bytes) => [delimiter, bytes, Buffer.of(10)]));
-  // Each run gets a new folder: a file system is slower for a while after so many files were removed.
   let folders = 0;
   const incorporating = (line, exact) => () => {
     const folder = `folder${++folders}`;

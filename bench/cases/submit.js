@@ -17,8 +17,7 @@ export default async function ({ ours, directory }) {
     const drafts = `${home}/Mail/drafts`;
     const stored = fs.readdirSync(drafts).map((file) => bodyOf(fs.readFileSync(`${drafts}/${file}`)));
     assert.ok(stored.sort().join() === bodies.join(), 'the drafts are wrong');
-    // Not removed: ext4 is slow to make files for a while after many were.
-    fs.renameSync(drafts, `${drafts}${performance.now()}`);
+    fs.rmSync(drafts, { recursive: true });
     return ms;
   }
   async function toPostfix() {
