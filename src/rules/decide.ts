@@ -3,7 +3,7 @@ import type { MessageHeader } from './headers.ts';
 import type { Attributes, Copy, Placement } from './ledger.ts';
 import { type RedirectRule, type SetRule, type TargetRule, UNFILED } from './parse.ts';
 import { FOLDER, HEADER_PREFIX, type Lookup, matches, STATUS } from './query.ts';
-import { EXPIRED, folderIn, type RuleSet } from './rule-set.ts';
+import { EXPIRED, folderIn, type RuleSet, removesMail } from './rule-set.ts';
 import type { Status } from './status.ts';
 import { matchingTargets, newsgroupsIn } from './targets.ts';
 
@@ -55,7 +55,7 @@ const NO_VALUES: readonly string[] = [];
 
 /** Applies Folder, SetAttribute and Expire to a message that starts in this folder. */
 function follow(rules: RuleSet, { copy, status, header }: Message, start: string, startLine?: number): Outcome {
-  const attributes = new Map(copy.attributes);
+  let attributes = new Map(copy.attributes);
   const setBy = new Map<string, SetRule>();
   let [folder, line] = [start, startLine];
   let target = rules.places.get(start)?.target;
@@ -70,19 +70,30 @@ function follow(rules: RuleSet, { copy, status, header }: Message, start: string
 
   // A line may depend on a later one. So the lines are gone through until that leads to a state that they have led
   // to before, from which another run would get no further.
-  for (const seen = new Set<string>(); !seen.has(state()) && seen.size < MAX_PASSES; ) {
-    seen.add(state());
-    for (const rule of rules.steps) {
-      if (rule.kind === 'set') {
-        if (!matches(rule.query, lookup)) continue;
-        if (rule.value === '') attributes.delete(rule.attribute);
-        else attributes.set(rule.attribute, rule.value);
-        setBy.set(rule.attribute, rule);
-      } else if (copy.stage !== 'hand' && (target || rule.folder.startsWith('+')) && matches(rule.query, lookup)) {
-        [folder, line] = [folderIn(target ?? '', rule.folder), rule.line];
-        target = rules.places.get(folder)?.target ?? target;
+  const apply = (steps: RuleSet['steps']): void => {
+    [folder, line, target] = [start, startLine, rules.places.get(start)?.target];
+    for (const seen = new Set<string>(); !seen.has(state()) && seen.size < MAX_PASSES; ) {
+      seen.add(state());
+      for (const rule of steps) {
+        if (rule.kind === 'set') {
+          if (!matches(rule.query, lookup)) continue;
+          if (rule.value === '') attributes.delete(rule.attribute);
+          else attributes.set(rule.attribute, rule.value);
+          setBy.set(rule.attribute, rule);
+        } else if (copy.stage !== 'hand' && (target || rule.folder.startsWith('+')) && matches(rule.query, lookup)) {
+          [folder, line] = [folderIn(target ?? '', rule.folder), rule.line];
+          target = rules.places.get(folder)?.target ?? target;
+        }
       }
     }
+  };
+  apply(rules.steps);
+  if (attributes.get(STATUS) === EXPIRED && rules.steps.some((rule) => rule.kind === 'set' && !removesMail(rule))) {
+    // A removal cannot be taken back, so it must hold with the attributes that later lines set as well.
+    attributes = new Map(copy.attributes);
+    setBy.clear();
+    apply(rules.steps.filter((rule) => !removesMail(rule)));
+    apply(rules.steps);
   }
 
   const place = rules.places.get(folder);

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Profile } from '../config/profile.ts';
 import type { IndexEntry } from '../mh/index/entry.ts';
+import { OVERWRITERS, outwait } from '../mh/overwriters.ts';
 import { errorMessage, isMissing } from '../system/errors.ts';
 import { syncPath } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
@@ -9,7 +10,7 @@ import { Pace } from '../system/pace.ts';
 import { type ActionLog, describeSetting, nameMessage } from './actions.ts';
 import { decide } from './decide.ts';
 import { type Expired, removeExpired } from './expiry.ts';
-import { Filing } from './filing.ts';
+import { Filing, WAIT_FOR_MH_MS } from './filing.ts';
 import { type Decoders, HeaderCache, loadDecoders, MessageChanged, MessageHeader } from './headers.ts';
 import { type Copy, Ledger } from './ledger.ts';
 import { enqueue } from './redirect-queue.ts';
@@ -99,16 +100,25 @@ class Run {
     for (const { digest } of filing.failed) this.held.add(digest);
   }
 
-  /** Waits while a message that has only just got its number looks seen, since that could get it removed. */
+  /** Waits while a message may look seen only because MH has yet to write the sequences: that could get it removed. */
   private async settle(): Promise<void> {
     const { profile, rules, scan } = this.options;
     const { tracker } = this;
-    if (!rules.removesMail) return;
-    const isInDoubt = (copy: Copy): boolean =>
+    if (!rules.asksForStatus) return;
+    const looksSeen = (copy: Copy): boolean =>
       copy.entry !== undefined &&
-      Math.abs(Date.now() - copy.entry.ctimeMs) < SETTLE_MS &&
       tracker.statusOf(copy) === 'Old' &&
       !tracker.view(copy.folder).status?.isDeleted(copy.entry);
+    const folders = new Set([...tracker.pending].filter(looksSeen).map(({ folder }) => folder));
+    if (folders.size === 0) return;
+    // An inc that fetches over a network may pause for any time between two messages.
+    const directories = Array.from(folders, (folder) => tracker.view(folder).directory);
+    await outwait(OVERWRITERS, directories, WAIT_FOR_MH_MS);
+    await tracker.observe(profile, scan, folders);
+
+    if (!rules.removesMail) return;
+    const isInDoubt = (copy: Copy): boolean =>
+      Math.abs(Date.now() - (copy.entry?.ctimeMs ?? 0)) < SETTLE_MS && looksSeen(copy);
     for (let waits = 0; [...tracker.pending].some(isInDoubt); waits++) {
       if (waits === MAX_SETTLE_WAITS)
         throw new Error('another program is storing or renumbering mail; try again later');

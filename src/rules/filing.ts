@@ -35,7 +35,7 @@ interface SourceSequences {
 /** So many folders are synced together. Each holds a few descriptors meanwhile. */
 const FOLDERS_AT_ONCE = 16;
 /** How long a login may wait for an MH program to leave a folder. The next run tries again. */
-const WAIT_FOR_MH_MS = 2000;
+export const WAIT_FOR_MH_MS = 2000;
 
 export class Filing {
   /** Copies that are still where they were. The next run decides on them anew. */

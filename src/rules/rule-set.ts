@@ -11,7 +11,7 @@ import {
   type TargetRule,
   UNFILED,
 } from './parse.ts';
-import { HEADER_PREFIX, STATUS } from './query.ts';
+import { HEADER_PREFIX, STATUS, termsOf } from './query.ts';
 import { RuleError } from './words.ts';
 
 export const EXPIRED = 'Expired';
@@ -39,6 +39,7 @@ export interface RuleSet {
   /** The inbox comes first. */
   places: ReadonlyMap<string, Place>;
   removesMail: boolean;
+  asksForStatus: boolean;
   /** Header fields, in lower case. */
   indexed: readonly string[];
   logfile: string | undefined;
@@ -75,6 +76,9 @@ export function arrangeRules(profile: Profile, all: readonly Rule[], fingerprint
     redirects: ofKind(all, 'redirect'),
     places: findPlaces(new Set([inbox, ...local.map(({ target }) => target)]), ofKind(all, 'folder'), expires),
     removesMail: all.some(removesMail),
+    asksForStatus: all.some(
+      (rule) => 'query' in rule && [...termsOf(rule.query)].some(({ term }) => term.attribute === STATUS),
+    ),
     indexed: ofKind(all, 'index').flatMap(({ attribute }) =>
       attribute.startsWith(HEADER_PREFIX) ? attribute.slice(HEADER_PREFIX.length) : [],
     ),

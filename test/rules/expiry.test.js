@@ -1,3 +1,5 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { DAY, mail, nextFileTime, RulesHome } from '../support/rules.js';
@@ -153,5 +155,30 @@ test('an rmmproc that fails is told, and the status Expired does not outlive its
   for (const _ of [1, 2]) expect(await home.run()).toEqual([expect.stringMatching(/^! .*not expired: .*no room/)]);
   home.configure('');
   home.setRules('Expire inbox Age 9d');
+  expect(await home.run()).toEqual([]);
+});
+
+test('mail that a slow inc has stored is not taken for seen', async () => {
+  const home = new RulesHome('Expire inbox Status Old', { profile: 'Unseen-Sequence: unseen\n' });
+  await home.run();
+  const script = home.script('inc', 'echo "Subject: a" > 1; echo stored; read go; echo "unseen: 1" > .mh_sequences');
+  const inc = spawn(script, { cwd: home.path('Mail/inbox') });
+  onTestFinished(() => inc.kill());
+  await once(inc.stdout, 'data');
+  const { stderr } = await home.mhctl(['rules']);
+  expect(home.tree()).toEqual({ inbox: ['a'] });
+  expect(stderr).toMatch(/inc \(process \d+\) is at work/);
+  inc.stdin.end('\n');
+  await once(inc, 'exit');
+  expect(await home.run()).toEqual([]);
+});
+
+test('an attribute that a later line sets protects from the status Expired', async () => {
+  const home = new RulesHome(`SetAttribute Enamel:status Value Expired Query "Enamel:folder=None && keep!=yes"
+SetAttribute keep Value yes Query "Message822:Subject=a"
+Folder rest Query "Message822:Subject=*"`);
+  home.fill('inbox', [mail('a'), mail('b')]);
+  await home.mhctl(['rules']);
+  expect(home.tree()).toEqual({ 'inbox/rest': ['a'] });
   expect(await home.run()).toEqual([]);
 });
