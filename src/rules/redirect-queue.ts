@@ -30,10 +30,25 @@ export interface Progress {
 const NAME = /^\.mhpopd\.redirect\.1\.[\da-f]{32}\.([\da-f]{16})(\.progress)?$/;
 const MAX_PROGRESS_BYTES = 4 * 1024 * 1024;
 
-/** It holds when the line moves, or its addresses are corrected. */
+const HALF_KEY = 8;
+
+/** The first half holds when the line moves, and the second when its addresses are corrected. */
 function keyOf({ redirects }: RuleSet, rule: RedirectRule): string {
-  const rank = redirects.filter(({ target }) => target === rule.target).indexOf(rule);
-  return hash('sha256', `${rank} ${rule.target}`).slice(0, 16);
+  const lists = redirects.filter(({ target }) => target === rule.target);
+  const others = lists.map((each) => (each === rule ? null : each.addresses));
+  const half = (value: unknown): string => hash('sha256', JSON.stringify([rule.target, value])).slice(0, HALF_KEY);
+  return half(rule.addresses) + half(others);
+}
+
+function ruleFinder(rules: RuleSet): (key: string) => RedirectRule | undefined {
+  const byKey = new Map<string, RedirectRule>();
+  for (const rule of rules.redirects) {
+    const key = keyOf(rules, rule);
+    const rank = rules.redirects.filter(({ target }) => target === rule.target).indexOf(rule);
+    const byRank = hash('sha256', `${rank} ${rule.target}`).slice(0, 2 * HALF_KEY);
+    for (const each of [key, key.slice(0, HALF_KEY), key.slice(HALF_KEY), byRank]) byKey.set(each, rule);
+  }
+  return (key) => byKey.get(key) ?? byKey.get(key.slice(0, HALF_KEY)) ?? byKey.get(key.slice(HALF_KEY));
 }
 
 /** The caller syncs the MH directory. A message that waits already is not added again. */
@@ -65,13 +80,13 @@ export async function enqueue(profile: Profile, rules: RuleSet, rule: RedirectRu
 export async function listWaiting(profile: Profile, rules: RuleSet): Promise<Waiting[]> {
   const names = (await fs.promises.readdir(profile.mhDirectory)).filter((name) => NAME.test(name));
   if (names.length === 0) return [];
-  const byKey = new Map(rules.redirects.map((rule) => [keyOf(rules, rule), rule]));
+  const findRule = ruleFinder(rules);
   // A progress file that a crash left alone counts too, so that it is cleared.
   return [...new Set(names.map((name) => name.replace(/\.progress$/, '')))]
     .map((name) => {
       const file = path.join(profile.mhDirectory, name);
       const time = fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-      return { file, rule: byKey.get(NAME.exec(name)?.[1] ?? ''), time };
+      return { file, rule: findRule(NAME.exec(name)?.[1] ?? ''), time };
     })
     .sort((a, b) => a.time - b.time);
 }
