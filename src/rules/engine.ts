@@ -54,6 +54,7 @@ export class Engine {
     }
     startAnewIfInDoubt(ledger, options.incStarted);
     const tracker = isCurrent && kept.rules === rules ? kept : new Tracker(profile, rules, ledger);
+    tracker.incStarted = options.incStarted && options.incStarted - CLOCK_TICK_MS;
     try {
       await new Run(options, tracker).perform();
     } finally {

@@ -131,6 +131,8 @@ export class Ledger {
   doubt: 'missing' | 'damaged' | 'copied' | undefined;
   /** A file that was written before this time and is not known here is no new mail. */
   since = 0;
+  /** When a run last wrote it, by the clock that stamps files. */
+  written = 0;
   /** The fingerprint of the rules that the judgements are from. */
   rules = '';
   private readonly byDigest = new Map<string, Copy[]>();
@@ -144,6 +146,7 @@ export class Ledger {
     const ledger = new Ledger(ledgerPath(profile));
     const read = ifExists(() => readBounded(ledger.file, MAX_BYTES));
     ledger.version = versionOf(read?.stats);
+    ledger.written = read?.stats.mtimeMs ?? 0;
     ledger.doubt = read ? await ledger.replay(read.data, read.stats.ino) : 'missing';
     ledger.storedRules = ledger.rules;
     for (const copy of ledger.copies.values()) ledger.index(copy);
@@ -240,7 +243,8 @@ export class Ledger {
     const { fd, stats } = openRegular(this.file, fs.constants.O_WRONLY);
     try {
       writeAll(fd, Buffer.from(formatLine({ inode: stats.ino, ...batch })), stats.size);
-      this.version = versionOf(fs.fstatSync(fd));
+      const after = fs.fstatSync(fd);
+      [this.version, this.written] = [versionOf(after), after.mtimeMs];
     } catch (error) {
       fs.ftruncateSync(fd, stats.size);
       throw error;

@@ -51,6 +51,10 @@ export class FolderStatus {
     return this.isDeleted(entry) || this.unseen?.has(entry.number) === false ? 'Old' : 'New';
   }
 
+  isUnseen(entry: IndexEntry): boolean {
+    return this.unseen?.has(entry.number) === true;
+  }
+
   isDeleted(entry: IndexEntry): boolean {
     return this.popped.has(entry.number) && this.deleted.has(digestOf(entry));
   }

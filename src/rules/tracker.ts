@@ -2,7 +2,7 @@
 // filed, and its work follows what has changed, not the size of the folders.
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { folderPath } from '../mh/folder.ts';
+import { folderPath, statMessage } from '../mh/folder.ts';
 import type { Listing } from '../mh/index/catalog.ts';
 import { digestOf, type IndexEntry } from '../mh/index/entry.ts';
 import { groupBy } from '../system/group-by.ts';
@@ -33,6 +33,8 @@ interface Found {
 const NOTHING: Listing = [];
 /** So many identical copies back, the search for a message that was filed by hand ends. */
 const MAX_KIN = 100;
+/** A delivery gives its file a number within so long of writing it. */
+const DELIVERY_MS = 60_000;
 
 /** An inode's number alone proves nothing, since a new file may get it. anno changes the time and the size. */
 const isSameMessage = (copy: Copy, entry: IndexEntry): boolean =>
@@ -42,7 +44,15 @@ const isSameMessage = (copy: Copy, entry: IndexEntry): boolean =>
 const latestArrival = ({ ctimeMs, mtimeMs }: IndexEntry): number =>
   Math.ceil(Math.min(Date.now(), Math.max(ctimeMs, mtimeMs)));
 
+/** Whether a file with a copy's inode is that very file. A new one that got the inode was born later. */
+function isSameInode(copy: Copy, { directory, number }: IndexEntry): boolean {
+  const born = statMessage(directory, number)?.birthtimeMs ?? 0;
+  return born > 0 && born <= copy.arrived;
+}
+
 export class Tracker {
+  /** When the inc before this run began, if there was one. */
+  incStarted: number | undefined;
   readonly ledger: Ledger;
   readonly rules: RuleSet;
   /** Copies that the rules have not been applied to as they are now. */
@@ -120,7 +130,7 @@ export class Tracker {
       const exists = view.listing.length > 0 || fs.existsSync(view.directory);
       if (exists) this.compare(view, await scan(view.directory), found);
     }
-    await this.identify(found);
+    const strangers = await this.identify(found);
 
     const shared = await sharedVersion(profile);
     for (const view of views) {
@@ -132,7 +142,18 @@ export class Tracker {
         this.checkStatus(copies.get(listing[index].number));
       }
     }
+    for (const { view, entry } of strangers) {
+      const copy = view.copies.get(entry.number);
+      if (copy?.stage === 'new' && this.wasRefiled(view, entry)) this.ledger.update(copy, { stage: 'hand' });
+    }
     for (const { view, entry } of found) this.checkStatus(view.copies.get(entry.number));
+  }
+
+  /** It lay elsewhere during an earlier run. So may mail that inc links in from a Maildir, which is new all the same. */
+  private wasRefiled({ status }: View, entry: IndexEntry): boolean {
+    const { mtimeMs, ctimeMs } = entry;
+    const isFromInc = this.incStarted !== undefined && ctimeMs >= this.incStarted;
+    return mtimeMs < this.ledger.written && ctimeMs - mtimeMs > DELIVERY_MS && !isFromInc && !status?.isUnseen(entry);
   }
 
   private checkStatus(copy: Copy | undefined): void {
@@ -163,8 +184,8 @@ export class Tracker {
     view.listing = listing;
   }
 
-  /** Gives each file its copy, by the surest sign first. */
-  private async identify(all: readonly Found[]): Promise<void> {
+  /** Gives each file its copy, by the surest sign first. Resolves with those that needed a new one. */
+  private async identify(all: readonly Found[]): Promise<readonly Found[]> {
     let found = await pair(
       all,
       this.missing,
@@ -200,12 +221,19 @@ export class Tracker {
     );
 
     const pace = new Pace();
+    const left = found.length === 0 ? [] : [...this.missing].filter((copy) => !copy.moving);
+    const byInode = new Map(left.map((copy) => [`${copy.ino} ${copy.folder}`, copy]));
     for (const file of found) {
-      this.welcome(file);
+      const before = byInode.get(`${file.entry.ino} ${file.view.folder}`);
+      // A message that was edited in place has another digest.
+      if (before && isSameInode(before, file.entry))
+        this.create(file, before.stage, before.arrived).attributes = before.attributes;
+      else this.welcome(file);
       if (pace.isDue) await pace.rest();
     }
     for (const copy of this.missing) this.ledger.update(copy, { gone: Date.now() });
     this.missing = new Set();
+    return found;
   }
 
   private recognise({ view, entry }: Found, copy: Copy): void {

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { testWith } from '../support/programs.js';
 import { DAY, mail, nextFileTime, RulesHome, subjectOf } from '../support/rules.js';
 import { sink } from '../support/servers.js';
 
@@ -182,4 +183,51 @@ test('what waits is dropped when its Redirect line goes', async () => {
   home.setRules('');
   expect(await home.run()).toEqual(['"a": not redirected: its Redirect line has gone']);
   expect([queue(), home.tree()]).toEqual([[], { inbox: ['a'] }]);
+});
+
+test.each([
+  ['its line goes', `Redirect inbox\n${B}`, ['x b']],
+  ['the lines change places', `Redirect inbox\n${B}\n\nRedirect inbox\n${A}`, ['x b', 'x a']],
+  ['a line comes before it', `Redirect inbox\nc@example.org\n\nRedirect inbox\n${A}`, ['x b', 'x a']],
+  ['its address is corrected', `Redirect inbox\nc@example.org\n\nRedirect inbox\n${B}`, ['x b', 'x c']],
+])("what waits for one of a target's lists goes to no other when %s", async (_, rules, expected) => {
+  const { home, refuse, sent, queue } = await setUp({ rules: `Redirect inbox\n${A}\n\nRedirect inbox\n${B}` });
+  refuse[A] = 451;
+  await home.receive(mail('x'));
+  await home.run();
+  delete refuse[A];
+  home.setRules(rules);
+  await home.mhctl(['rules']);
+  expect([sent(), queue()]).toEqual([expected, []]);
+});
+
+testWith('nmh')('a message that is changed in place is not sent again', async () => {
+  const { home, sent } = await setUp();
+  await home.receive(mail('x'));
+  await home.run();
+  const anno = await home.nmh(['anno', '+inbox', '1', '-append', '-nodate', '-component', 'X-Note', '-text', 'mine']);
+  expect(anno.status).toBe(0);
+  await home.mhctl(['rules']);
+  expect(sent()).toEqual(['x ab']);
+});
+
+test.each([
+  ['is refiled by hand stays, and is not sent', '', [], { inbox: ['older'], 'inbox/lists': ['new'] }],
+  ['inc links in as unseen is new', 'unseen: 1\n', ['older ab'], { 'inbox/lists': ['new', 'older'] }],
+])('mail from outside the folders of the rules that %s', async (_, sequences, more, tree) => {
+  const { home, sent } = await setUp({ rules: `${REDIRECT}\nFolder lists Query "Message822:Subject=*"` });
+  fs.appendFileSync(home.path('.mh_profile'), 'Unseen-Sequence: unseen\n');
+  // The first run was a day ago.
+  fs.unlinkSync(home.path(LEDGER));
+  home.travel(-DAY);
+  await home.run();
+  home.travel(DAY);
+  const earlier = new Date(Date.now() - DAY / 2);
+  fs.utimesSync(home.write('Mail/outside/1', mail('older')), earlier, earlier);
+  await home.receive(mail('new'));
+  await home.run();
+  home.refile('outside', 1, 'inbox');
+  home.write('Mail/inbox/.mh_sequences', sequences);
+  await home.mhctl(['rules']);
+  expect([sent(), home.tree()]).toEqual([['new ab', ...more], tree]);
 });
