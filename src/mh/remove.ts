@@ -26,6 +26,7 @@ export async function removeMessages(
 ): Promise<void> {
   const gone: number[] = [];
   let failure: unknown;
+  let synced: Promise<void> | undefined;
   const removeAll = async (): Promise<void> => {
     const pace = new Pace();
     try {
@@ -41,9 +42,15 @@ export async function removeMessages(
       // What was removed up to here must still leave the sequences.
       failure = error;
     }
-    if (fs.existsSync(directory)) await syncPath(directory);
+    // Side by side with the sync of the sequences, so that the two can share one commit of the journal.
+    if (!fs.existsSync(directory)) return;
+    synced = syncPath(directory).catch((error) => {
+      failure ??= error;
+    });
   };
-  await updateSequences(profile, directory, (all) => forget(all, NumberSet.of(gone)), undefined, removeAll);
+  await updateSequences(profile, directory, (all) => forget(all, NumberSet.of(gone)), undefined, removeAll).finally(
+    () => synced,
+  );
   if (failure) throw failure;
 }
 

@@ -32,12 +32,17 @@ export function reviewRules(rules: RuleSet, report: Report): void {
     }
     if (!('query' in rule)) continue;
     for (const { term, negated } of termsOf(rule.query)) reviewTerm(term, negated, decisive.has(rule));
-    const isNarrowed = rule.kind === 'expire' && (rule.ageMs > 0 || (rule.folder ?? UNFILED) !== UNFILED);
+    const isNarrowed = rule.kind === 'expire' && (rule.ageMs > 0 || namesAPart(rule, rules));
     if (removesMail(rule) && !isNarrowed && matchesEverything(rule.query)) {
       const remedy = rule.kind === 'expire' ? 'a Status, Folder, Age or Query' : 'a Query';
       report('error', rule, `this would remove every message; give it ${remedy} that leaves some out`);
     }
   }
+}
+
+/** `Folder None` and `Folder +inbox` only spell out a whole target. */
+function namesAPart({ target, folder = UNFILED }: Extract<Rule, { kind: 'expire' }>, rules: RuleSet): boolean {
+  return ![UNFILED, `+${target}`, `+${rules.inbox}`].includes(folder);
 }
 
 /** The rules that remove mail, and those that set an attribute which one of these asks for. */
