@@ -114,7 +114,12 @@ export class FolderIndex {
 
     while (all && at < old.length) gone.push(old[at++]);
     for (const entry of gone) if (entry.settled) this.departed.push(entry);
-    if (added || gone.length > 0) this.entries = old.slice(0, untouched).concat(next, old.slice(at));
+    if (!added && gone.length === 0) return;
+    // toSpliced copies a large folder's array only once, but takes only so many arguments.
+    this.entries =
+      next.length < 1000
+        ? old.toSpliced(untouched, at - untouched, ...next)
+        : old.slice(0, untouched).concat(next, old.slice(at));
   }
 
   /** Undefined where the name leads to no regular file. */
