@@ -48,6 +48,7 @@ export default async function ({ ours }) {
     const before = privateMemory(serving(mhpopd, user));
     const connections = [];
     while (connections.length < CONNECTIONS) connections.push(await logIn(pop3[via], user.name));
+    await sleep(IDLE_MS);
     reportFigure(
       `Each of 1,000 idle ${label} connections`,
       ((privateMemory(serving(mhpopd, user)) - before) * 1000) / CONNECTIONS,

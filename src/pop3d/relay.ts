@@ -3,6 +3,7 @@ import type net from 'node:net';
 import type { Client } from '../daemon/front/client.ts';
 import type { Grant } from '../daemon/front/gate.ts';
 import type { Ending, Handover } from '../daemon/messages.ts';
+import { noteSpentBuffer } from '../system/memory.ts';
 import { socketPair, streamOver } from '../system/sockets.ts';
 
 /** How long a client has to close once all is sent, and to take the last replies when nobody can wait for it. */
@@ -21,6 +22,7 @@ export async function relay(
   const worker = streamOver(ours);
   const closed = new Promise((resolve) => socket.once('close', resolve));
   worker.pipe(socket).pipe(worker);
+  worker.on('data', noteSpentBuffer);
   worker.on('error', () => {}).once('close', () => socket.end());
   socket.once('close', () => worker.destroy());
 
