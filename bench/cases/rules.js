@@ -39,9 +39,9 @@ export default async function ({ ours, dovecot }) {
     return poll(ours.pop3.plain, user.name, user.messages);
   };
   const dovecotPoll = () => poll(dovecot.pop3.plain, theirs.name, theirs.messages);
-  const [ruled, plain, peer] = (
-    await sample({ runs: 41, warm: 10 }, login(withRules), login(without), dovecotPoll)
-  ).map(median);
+  // Each of our logins comes after one of Dovecot's, since the first sync after that has more to write.
+  const sides = [login(withRules), dovecotPoll, login(without), dovecotPoll];
+  const [ruled, peer, plain] = (await sample({ runs: 61, warm: 10 }, ...sides)).map(median);
   assert.equal(
     fs.readdirSync(`${withRules.home}/Mail/inbox/list2`).filter((name) => /^\d+$/.test(name)).length,
     rounds,
