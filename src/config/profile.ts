@@ -76,7 +76,7 @@ export function readUserFile(file: string | undefined, account: Account, problem
 
 /** Why someone other than the user or root may have written this file, with the fix. */
 export function whyUntrusted(file: string, stats: fs.Stats, account: Account): string | undefined {
-  if (stats.uid !== account.uid && stats.uid !== 0) return `another user owns it; run: chown ${account.uid} ${file}`;
+  if (stats.uid !== account.uid && stats.uid !== 0) return 'another user owns it; replace it with a file of your own';
   if (stats.mode & 0o002) return `anyone can write to it; run: chmod o-w ${file}`;
   return undefined;
 }
