@@ -2,8 +2,8 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { freePorts } from '../../test/support/ports.js';
 
 const QUEUES = 'active bounce corrupt defer deferred flush hold incoming maildrop private public saved trace';
 
@@ -17,10 +17,7 @@ export async function startPostfix(directory) {
   for (const part of [`${queue}/pid`, ...owned]) fs.mkdirSync(part, { recursive: true });
   execFileSync('chown', ['daemon', ...owned]);
 
-  const probe = net.createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
+  const [port] = await freePorts(1);
   fs.writeFileSync(
     `${directory}/main.cf`,
     `compatibility_level = 3.6

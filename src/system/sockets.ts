@@ -21,7 +21,7 @@ const [SOCK_STREAM, SOCK_DGRAM, SOCK_SEQPACKET, SOCK_CLOEXEC] = [1, 2, 5, 0x8000
 const [SOL_SOCKET, SO_REUSEADDR, SCM_RIGHTS, IPPROTO_IPV6, IPV6_V6ONLY] = [1, 2, 1, 41, 26];
 const [SO_ACCEPTCONN, SO_DOMAIN] = [30, 39];
 const [MSG_DONTWAIT, MSG_NOSIGNAL, MSG_CMSG_CLOEXEC] = [0x40, 0x4000, 0x40000000];
-const BACKLOG = 4096;
+export const BACKLOG = 4096;
 
 // Over its own ArrayBuffer, which the garbage collector does not move.
 const ints = (...values: number[]): Int32Array => {

@@ -8,6 +8,7 @@ import { Pop3Client, SmtpClient } from '../support/clients.js';
 import { Daemon } from '../support/daemon.js';
 import { mbox, message } from '../support/home.js';
 import { HOST, Machine } from '../support/machine.js';
+import { freePorts } from '../support/ports.js';
 import { programPath, testWith } from '../support/programs.js';
 import { eventually, gate, PASSWORD, Site } from '../support/servers.js';
 
@@ -57,14 +58,6 @@ onMachine("with the unit's command and capabilities, a worker changes uid and ru
   expect(mail.stdout, server.output).toContain('Subject: locked');
   expect(machine.read('/var/mail/alice')).toBe('');
 });
-
-async function freePorts(count) {
-  const servers = Array.from({ length: count }, () => net.createServer().listen(0, '127.0.0.1'));
-  await Promise.all(servers.map((server) => once(server, 'listening')));
-  const ports = servers.map((server) => server.address().port);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
-  return ports;
-}
 
 /** Resolves once systemd-socket-activate listens. It becomes the server at the first connection. */
 async function activate(site, program, flags) {

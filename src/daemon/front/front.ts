@@ -1,15 +1,13 @@
 // The process that faces the network: TLS, and all that comes before login. It has no rights and no stored secret.
 import net from 'node:net';
 import { becomeUser, forbidNewPrivileges } from '../../system/privileges.ts';
+import { BACKLOG } from '../../system/sockets.ts';
 import { childLog, linkToSupervisor } from '../child.ts';
 import type { FromFront, ListenerRole, ToFront } from '../messages.ts';
 import type { Protocol } from './client.ts';
 import { Gate } from './gate.ts';
 import { Metrics } from './metrics.ts';
 import { Reception } from './reception.ts';
-
-/** Node's own default would shorten the backlog that the supervisor set. */
-const BACKLOG = 4096;
 
 export function runFront(program: string, protocol: Protocol): void {
   process.title = `${program}: front`;
@@ -55,6 +53,7 @@ export function runFront(program: string, protocol: Protocol): void {
     const server =
       role === 'metrics' ? metrics.createServer() : net.createServer({ allowHalfOpen: true, noDelay: true }, accept);
     server.on('error', (error) => childLog(link, 0).error('cannot accept a connection', { reason: error.message }));
+    // Node's own default would shorten the backlog that the supervisor set.
     servers.set(key, server.listen({ fd }, BACKLOG));
   }
 

@@ -2,6 +2,7 @@
 import os from 'node:os';
 import type { Profile } from '../../config/profile.ts';
 import { errorMessage } from '../../system/errors.ts';
+import { groupBy } from '../../system/group-by.ts';
 import { folderPath } from '../folder.ts';
 import { type Header, parseHeader } from '../header.ts';
 import { deliver } from '../new-message.ts';
@@ -44,12 +45,11 @@ export async function dispatch(
   if (unfit !== undefined) throw new SendError(`"${unfit}" is not an address`, true);
 
   const header = parseHeader(message.head);
-  const groups = new Map<NonNullable<Route>, string[]>();
-  for (const address of envelope.to) {
+  const groups = groupBy(envelope.to, (address) => {
     const route = router(address, header);
     if (route === undefined) throw new SendError(`${address}: ${NO_TRANSPORT}`);
-    if (!groups.get(route)?.push(address)) groups.set(route, [address]);
-  }
+    return route;
+  });
   // The inbox comes last. It is the least likely to fail, and a retry must not fill it with copies.
   const ordered = [...groups].sort(([a], [b]) => Number(a === 'inbox') - Number(b === 'inbox'));
 
