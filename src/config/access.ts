@@ -1,39 +1,77 @@
-// users.allow and users.deny.
+// users.allow and users.deny. They look like hosts.allow, so people write its syntax in them. We follow its EXCEPT.
+// What else it has cannot be judged by an account, and never lets anyone in.
 import fs from 'node:fs';
 import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
-import { findGroupId } from '../system/passwd.ts';
-import { ConfigError, describeOrigin, throwOnErrors } from './problem.ts';
+import { findGroupId, findUser } from '../system/passwd.ts';
+import { ConfigError, describeOrigin, type Origin, throwOnErrors } from './problem.ts';
 import type { Account } from './profile.ts';
-import { type Entry, parseEntries } from './profile-format.ts';
+import { parseEntries } from './profile-format.ts';
 import type { Settings } from './settings.ts';
 import { readLines, UNDECODABLE } from './text-file.ts';
 
 export type ServerProgram = 'mhpopd' | 'mhsmtpd';
 
+export interface AccessRule extends Origin {
+  /** mhpopd, mhsmtpd or all. */
+  server: string;
+  /** The lists of users between which EXCEPT stands. Each is an exception to the one before it. */
+  lists: string[][];
+}
+
+/** Whether a word or a rule names an account. */
+type Answer = 'yes' | 'no' | 'maybe';
+
+type IsAccount = (name: string) => boolean;
+
 /** Why the account may not use the program, or undefined if it may. A file that cannot be understood denies. */
-export function whyDenied(settings: Settings, program: ServerProgram, account: Account): string | undefined {
+export function whyDenied(
+  settings: Settings,
+  program: ServerProgram,
+  account: Account,
+  isAccount: IsAccount = (name) => findUser(name) !== undefined,
+): string | undefined {
   try {
     const allow = readAccessFile(settings.usersAllow);
     const deny = readAccessFile(settings.usersDeny);
-    const applies = (rule: Entry): boolean =>
-      ['all', program].includes(rule.name.toLowerCase()) &&
-      rule.value.split(/[\s,]+/).some((word) => names(word, account));
-    if (allow.some(applies)) return undefined;
-    const rule = deny.find(applies);
-    return rule && `denied by ${describeOrigin(rule)}`;
+    const answer = ({ server, lists }: AccessRule): Answer =>
+      server === 'all' || server === program ? listsName(lists, account, isAccount) : 'no';
+    if (allow.some((rule) => answer(rule) === 'yes')) return undefined;
+    const rule = deny.find((each) => answer(each) !== 'no');
+    if (!rule) return undefined;
+    const doubt = answer(rule) === 'maybe' ? ', where a word that is no user or @group may mean this user' : '';
+    return `denied by ${describeOrigin(rule)}${doubt}`;
   } catch (error) {
     return `denied because an access file is unusable: ${errorMessage(error)}`;
   }
 }
 
-function names(word: string, account: Account): boolean {
-  if (!word.startsWith('@')) return word === 'ALL' || word === account.name;
-  const gid = findGroupId(word.slice(1));
-  return gid !== undefined && account.groups.includes(gid);
+/** hosts_access(5): "a EXCEPT b EXCEPT c" is "a EXCEPT (b EXCEPT c)". */
+function listsName(lists: readonly string[][], account: Account, isAccount: IsAccount): Answer {
+  return lists.reduceRight((excepted: Answer, list): Answer => {
+    const answers = list.map((word) => wordNames(word, account, isAccount));
+    if (excepted === 'yes' || answers.every((answer) => answer === 'no')) return 'no';
+    return excepted === 'no' && answers.includes('yes') ? 'yes' : 'maybe';
+  }, 'no');
+}
+
+function wordNames(word: string, account: Account, isAccount: IsAccount): Answer {
+  if (word === 'ALL' || word === account.name) return 'yes';
+  const gid = word.startsWith('@') ? findGroupId(word.slice(1)) : undefined;
+  if (gid !== undefined) return account.groups.includes(gid) ? 'yes' : 'no';
+  // hosts.allow ignores case, and has user@host.
+  const isNearMiss = [word, word.split('@')[0]].some((name) => name.toLowerCase() === account.name.toLowerCase());
+  return (isNearMiss || isForeignSyntax(word)) && !isAccount(word) ? 'maybe' : 'no';
+}
+
+/** Whether a word other than ALL is a wildcard, an address, a file or anything else that is no user or @group. */
+export function isForeignSyntax(word: string): boolean {
+  const isWildcard = /^(all|known|unknown)(@|$)/i.test(word) || word === 'LOCAL' || word === 'PARANOID';
+  const isAddress = /^\d+\.[\d.]*$/.test(word);
+  return isWildcard || isAddress || !/^@?[\p{L}\p{N}_][\p{L}\p{N}_.@+$-]*$/u.test(word);
 }
 
 /** Throws when the file exists and cannot be read or parsed. */
-export function readAccessFile(file: string | undefined): Entry[] {
+export function readAccessFile(file: string | undefined): AccessRule[] {
   if (file === undefined) return [];
   let lines: string[];
   try {
@@ -44,19 +82,34 @@ export function readAccessFile(file: string | undefined): Entry[] {
     throw new ConfigError(`${file}: cannot read it: ${errorMessage(error)}`);
   }
   const { entries, problems } = parseEntries(lines.map(withoutRemark), file);
-  for (const entry of entries) {
-    const reject = (message: string): number => problems.push({ severity: 'error', file, line: entry.line, message });
-    if (!/^(mhpopd|mhsmtpd|all)$/i.test(entry.name)) reject('expected mhpopd, mhsmtpd or ALL before the colon');
-    if (entry.value.includes(':')) reject('a second colon; a new rule must not be indented');
-    if (entry.value.includes(UNDECODABLE)) reject('a name is not valid UTF-8; save the file as UTF-8');
-  }
+  const rules = entries.map(({ name, value, line }): AccessRule => {
+    const reject = (message: string): number => problems.push({ severity: 'error', file, line, message });
+    const lists = splitAtExcept(value);
+    if (!/^(mhpopd|mhsmtpd|all)$/i.test(name)) reject('expected mhpopd, mhsmtpd or ALL before the colon');
+    if (value.includes(':')) reject('a second colon; a new rule must not be indented');
+    if (value.includes(UNDECODABLE)) reject('a name is not valid UTF-8; save the file as UTF-8');
+    if (lists.length > 1 && lists.some((list) => list.length === 0)) reject('EXCEPT needs users on both sides');
+    if (lists.flat().some((word) => /^[!^~(-]/.test(word))) {
+      reject('no name starts with !, ^, ~, - or (; write an exception as "ALL EXCEPT name"');
+    }
+    return { server: name.toLowerCase(), lists, file, line };
+  });
   throwOnErrors(problems);
-  return entries;
+  return rules;
+}
+
+function splitAtExcept(value: string): string[][] {
+  const lists: string[][] = [[]];
+  for (const word of value.match(/[^\s,]+/g) ?? []) {
+    if (word.toUpperCase() === 'EXCEPT') lists.push([]);
+    else lists[lists.length - 1].push(word);
+  }
+  return lists;
 }
 
 function withoutRemark(line: string): string {
   // "# note: ..." is no rule that was commented out, and must not take the names below it along.
   if (line.startsWith('#') && !/^#+\s?(mhpopd|mhsmtpd|all)?:/i.test(line)) return '#';
-  // A remark after the names must not let in a user who is named in it.
-  return line.replace(/(?<=\S\s+)#.*/, '');
+  // A remark after the names must not let in a user who is named in it. A final \ is how hosts.allow continues a line.
+  return line.replace(/(?<=\S\s+)#.*|\\\s*$/, '');
 }

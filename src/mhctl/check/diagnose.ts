@@ -6,6 +6,7 @@ import type { Config } from '../../config/config.ts';
 import { type Account, loadProfile, type Profile } from '../../config/profile.ts';
 import { DEFAULT_SERVER_FILE, loadServerConfig } from '../../config/server-config.ts';
 import { errorMessage } from '../../system/errors.ts';
+import { checkAccessFiles } from './access.ts';
 import { checkCommands } from './commands.ts';
 import { type Finding, type Findings, fromMessage, fromProblem } from './finding.ts';
 import { checkFolders, checkPrivacy } from './folders.ts';
@@ -19,7 +20,7 @@ import { checkTls } from './tls.ts';
 type Source<Subject extends unknown[]> = (...subject: Subject) => Findings | Promise<Findings>;
 type ServerSource = Source<[config: Config, serverFile: string]>;
 
-const SERVER_SOURCES: readonly ServerSource[] = [checkServerFiles, checkMechanisms];
+const SERVER_SOURCES: readonly ServerSource[] = [checkServerFiles, checkAccessFiles, checkMechanisms];
 /** These need the rights of whoever starts the servers. */
 const OPERATOR_SOURCES: readonly ServerSource[] = [checkProcessRights, checkTls, checkPorts];
 /** These run with the user's rights. */

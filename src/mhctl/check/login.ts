@@ -1,4 +1,5 @@
 // Whether an account can log in.
+import { findAccount } from '../../auth/accounts.ts';
 import { readSecret } from '../../auth/password-file.ts';
 import { whyDenied } from '../../config/access.ts';
 import type { Account, Profile } from '../../config/profile.ts';
@@ -9,7 +10,7 @@ import { attempt, type Findings } from './finding.ts';
 
 export function* checkAccess(settings: Settings, account: Account): Findings {
   for (const program of PROGRAMS) {
-    const reason = whyDenied(settings, program, account);
+    const reason = whyDenied(settings, program, account, (name) => findAccount(name, settings) !== undefined);
     // A file that cannot be used is among the server's findings.
     if (!reason?.startsWith('denied by')) continue;
     const allow = settings.usersAllow && `, or add "${program}: ${account.name}" to ${settings.usersAllow}`;

@@ -2,7 +2,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { ownIds, readAccountsFile } from '../../auth/accounts.ts';
-import { readAccessFile } from '../../config/access.ts';
 import { type Config, displayValue } from '../../config/config.ts';
 import { plaintextPolicy } from '../../config/server-config.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
@@ -15,9 +14,6 @@ import { anyoneCanRead, mayCreateIn } from './rights.ts';
 export function* checkServerFiles({ settings, origins }: Config, serverFile: string): Findings {
   const { accounts, usersAllow, usersDeny } = settings;
   if (accounts !== undefined) yield* attempt('accounts', 'correct that file', () => readAccountsFile(accounts));
-  for (const file of [usersAllow, usersDeny]) {
-    yield* attempt('access', 'correct that file; until then nobody can log in', () => readAccessFile(file));
-  }
   for (const file of [serverFile, accounts, usersAllow, usersDeny]) {
     if (file === undefined || !fs.existsSync(file)) continue;
     const stats = fs.statSync(file);
