@@ -1,5 +1,5 @@
 // Dates as their header wrote them, in the sender's zone.
-import { parseWritten } from '../search/date.ts';
+import { findWritten } from '../search/date.ts';
 
 export interface MailDate {
   /** Its UTC fields are the sender's wall clock. */
@@ -16,7 +16,7 @@ export const WEEKDAYS: readonly string[] = 'Sunday Monday Tuesday Wednesday Thur
 
 /** A date without a zone is taken as local. */
 export function parseMailDate(text: string): MailDate | undefined {
-  const { day, seconds = 0, zoneMinutes } = parseWritten(text) ?? {};
+  const { day, seconds = 0, zoneMinutes } = findWritten(text) ?? {};
   if (!day) return undefined;
   const wall = new Date(Date.UTC(day.year, day.month, day.day, 0, 0, seconds));
   const hasWeekday = /^(sun|mon|tue|wed|thu|fri|sat)/i.test(text);

@@ -78,25 +78,35 @@ function primitive({ name, value }: Term, dateField: string): Criterion | undefi
   }
 }
 
+/** Undefined when the answer depends on a date that cannot be read. That is no match, with or without -not. */
+type Verdict = boolean | undefined;
+
 /** A plain search of the header, the commonest by far, is answered without the cost of a promise. */
 export function matches(
   criterion: Criterion,
   message: Candidate,
   warn: (problem: string) => void,
-): boolean | Promise<boolean> {
+): boolean | Promise<Verdict> {
   return criterion.kind === 'header' ? message.headerMatches(criterion.pattern) : evaluate(criterion, message, warn);
 }
 
-async function evaluate(criterion: Criterion, message: Candidate, warn: (problem: string) => void): Promise<boolean> {
+async function evaluate(criterion: Criterion, message: Candidate, warn: (problem: string) => void): Promise<Verdict> {
   switch (criterion.kind) {
     case 'and':
     case 'or': {
       const decisive = criterion.kind === 'or';
-      for (const part of criterion.parts) if ((await matches(part, message, warn)) === decisive) return decisive;
-      return !decisive;
+      let isKnown = true;
+      for (const part of criterion.parts) {
+        const verdict = await matches(part, message, warn);
+        if (verdict === decisive) return decisive;
+        if (verdict === undefined) isKnown = false;
+      }
+      return isKnown ? !decisive : undefined;
     }
-    case 'not':
-      return !(await matches(criterion.part, message, warn));
+    case 'not': {
+      const verdict = await matches(criterion.part, message, warn);
+      return verdict === undefined ? undefined : !verdict;
+    }
     case 'header':
       return message.headerMatches(criterion.pattern);
     case 'anywhere':
@@ -107,8 +117,8 @@ async function evaluate(criterion: Criterion, message: Candidate, warn: (problem
       if (value === undefined) return false;
       const time = parseDateField(value);
       if (time !== undefined) return criterion.kind === 'before' ? time < criterion.time : time > criterion.time;
-      warn(`its ${criterion.field} field is no date, so it counts as a match`);
-      return true;
+      warn(`its ${criterion.field} field is no date, so it counts as no match`);
+      return undefined;
     }
   }
 }

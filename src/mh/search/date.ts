@@ -4,6 +4,9 @@ const MONTHS = 'january february march april may june july august september octo
 const WEEKDAYS = 'sunday monday tuesday wednesday thursday friday saturday'.split(' ');
 const DAY_MS = 24 * 3600_000;
 const MAX_DATE_CHARACTERS = 200;
+const MAX_FIELD_CHARACTERS = 2000;
+/** Where a date may start: at the beginning, or at a word that is a number or a month. */
+const DATE_START = /^|(?<=[\s,;(])(?=\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)/gi;
 
 // RFC 5322 §4.3: these names have a meaning, and any other says nothing about the zone.
 const ZONE_HOURS = new Map(
@@ -50,7 +53,7 @@ function fullYear(digits: string): number {
   return year + (year < 70 ? 2000 : 1900);
 }
 
-export function parseWritten(text: string): Written | undefined {
+function parseWritten(text: string): Written | undefined {
   let rest = text.slice(0, MAX_DATE_CHARACTERS).toLowerCase();
   const take = (pattern: RegExp): string[] | undefined => {
     const match = pattern.exec(rest);
@@ -58,7 +61,7 @@ export function parseWritten(text: string): Written | undefined {
     return match?.slice(1);
   };
   take(/\(.*/s);
-  take(/^\s*(?:sun|mon|tue|wed|thu|fri|sat)[a-z]*[\s,.]/);
+  take(/\b(?:sun|mon|tue|wed|thu|fri|sat)[a-z]*[\s,.]/);
 
   const written: Written = { dayFirst: false };
   const setDay = (year: string, month: number, day: string): void => {
@@ -108,9 +111,23 @@ function toTime({ year, month, day }: Day, seconds: number, zoneMinutes: number 
   return Date.UTC(year, month, day, 0, -zoneMinutes, seconds);
 }
 
+/** The date in a field, which may follow other text: the route in Received, a foreign weekday, a comment. */
+export function findWritten(value: string): Written | undefined {
+  const field = value.slice(-MAX_FIELD_CHARACTERS);
+  const plain = field.replace(/\((?:[^()]|\([^()]*\))*\)/g, ' ');
+  // RFC 5322 §3.6.7: in Received the date follows a semicolon.
+  for (const text of [plain.slice(plain.lastIndexOf(';') + 1), plain, field]) {
+    for (const { index } of text.matchAll(DATE_START)) {
+      const written = parseWritten(text.slice(index));
+      if (written?.day) return written;
+    }
+  }
+  return undefined;
+}
+
 /** The time in a date field, in milliseconds. Without a zone it is taken as UTC. */
 export function parseDateField(value: string): number | undefined {
-  const written = parseWritten(value);
+  const written = findWritten(value);
   return written?.day && toTime(written.day, written.seconds ?? 0, written.zoneMinutes ?? 0);
 }
 

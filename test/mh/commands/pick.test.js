@@ -108,7 +108,7 @@ test('strays and a subfolder with a number for a name are no messages', async ()
 });
 
 test('a message that goes during the search is passed over', async () => {
-  const home = homeWith(message('a'), 'Date: soon\n\n', 'Date: 1 Jan 2020 00:00 +0000\n\n');
+  const home = homeWith('Date: soon\n\n', ...Array(2).fill('Date: 1 Jan 2020 00:00 +0000\n\n'));
   const warn = () => fs.rmSync(home.path('Mail/inbox/3'));
   expect(await runInProcess(home, ['pick', '-before', 'today'], { warn })).toMatchObject({ status: 0, stdout: '2\n' });
 });
