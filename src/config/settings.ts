@@ -45,6 +45,12 @@ export const USER_SETTINGS = {
     empty: 'the single file "draft"',
     description: 'The folder for submitted mail. Unset, the single file "draft" in the MH directory is used.',
   },
+  sentFolder: {
+    name: 'sent-folder',
+    type: is.folder,
+    empty: 'no copy is filed',
+    description: 'The folder where mhsmtpd files a copy of each message that it has sent, marked as read.',
+  },
   mailDrop: {
     name: 'MailDrop',
     type: is.filePath,

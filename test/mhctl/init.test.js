@@ -22,6 +22,9 @@ test('as root it sets up the system, and the steps that it prints lead to mail o
   expect(
     ['/etc/mhpopdrc', '/etc/mhpopd', '/etc/mhpopd/cert.pem', '/etc/mhpopd/key.pem'].map((file) => machine.mode(file)),
   ).toEqual([0o644, 0o755, 0o644, 0o600]);
+  expect(await machine.ok('grep -E "^(sent-folder|timeout):" /etc/mhpopdrc')).toBe(
+    'sent-folder: outbox\ntimeout: 600\n',
+  );
   expect(await machine.ok('stat -c "%U %a" /home/alice/.mhpopdpass')).toBe('alice 600\n');
   expect(await machine.ok('ls /etc/systemd/system | grep ^mh | sort')).toBe(
     await machine.ok('ls /run/mhpopd/systemd/system | sort'),

@@ -54,6 +54,8 @@ export function composeServerFile(file: string, given: Given, mh: Record<string,
     ['The directory of the pid files.', { 'home-piddir': isRoot() ? undefined : '.local/state/mhpopd' }],
     ['The MH commands.', mh],
     ['Where outgoing mail goes.', { relay: given.relay, sendproc: relayNeedsBuiltIn ? 'builtin' : undefined }],
+    ['Each user keeps a copy of the mail that they send in this folder.', { 'sent-folder': 'outbox' }],
+    ['Seconds that a client may be idle. RFC 1939 asks for ten minutes at least.', { timeout: '600' }],
     [
       "New mail is closed to other users, unless a user's profile says otherwise.",
       { 'Msg-Protect': '600', 'Folder-Protect': '700' },
