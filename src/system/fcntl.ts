@@ -7,6 +7,7 @@ import { addressOf, declare, declareChecked, lastErrno } from './libc.ts';
 // fcntl is variadic, but Linux passes its one extra argument like a fixed one.
 const fcntl = declare('int fcntl(int, int, intptr_t)');
 const checkedFcntl = declareChecked('int fcntl(int, int, intptr_t)');
+const fstatfs = declareChecked('int fstatfs(int, void *)');
 const flock = declare('int flock(int, int)');
 
 const [F_SETFD, F_SETSIG, F_OFD_SETLK, F_SETLEASE, F_DUPFD_CLOEXEC] = [2, 10, 37, 1024, 1030];
@@ -38,14 +39,24 @@ export function tryFlock(fd: number, shared: boolean): boolean {
   return wasGranted(flock(fd, (shared ? LOCK_SH : LOCK_EX) | LOCK_NB), 'flock');
 }
 
+// NFS and the two kinds of SMB. They refuse a lease also when their server has not delegated the file to this machine.
+const LEASES_NEED_SERVER = [0x6969, 0xff534d42, 0xfe534d42];
+
+function leasesNeedServer(fd: number): boolean {
+  // A struct statfs, which starts with the file system's type.
+  const facts = new Uint32Array(new ArrayBuffer(120));
+  fstatfs(fd, facts);
+  return LEASES_NEED_SERVER.includes(facts[0]);
+}
+
 /**
- * Whether any process has this file open for writing: only then does the kernel refuse a read lease.
- * Undefined where it grants none at all, as for another user's file.
+ * Whether any process has this file open for writing, which makes the kernel refuse a read lease.
+ * Undefined where a refusal does not tell: for another user's file, and on a network file system.
  */
 export function isOpenForWriting(fd: number): boolean | undefined {
   // A writer that comes while we hold the lease raises a signal. SIGIO would kill us; SIGURG is ignored.
   fcntl(fd, F_SETSIG, os.constants.signals.SIGURG);
-  if (fcntl(fd, F_SETLEASE, F_RDLCK) === -1) return lastErrno() === EAGAIN ? true : undefined;
+  if (fcntl(fd, F_SETLEASE, F_RDLCK) === -1) return lastErrno() === EAGAIN && !leasesNeedServer(fd) ? true : undefined;
   fcntl(fd, F_SETLEASE, F_UNLCK);
   return false;
 }
