@@ -16,7 +16,7 @@ declareStruct('passwd', {
   password: 'void *',
   uid: 'uint32_t',
   gid: 'uint32_t',
-  gecos: 'void *',
+  gecos: 'str',
   home: 'str',
   shell: 'str',
 });
@@ -45,6 +45,11 @@ function lookUp<T extends object>(call: LibcFunction, key: string | number): T |
 export function findUser(nameOrUid: string | number): PasswdEntry | undefined {
   const entry = lookUp<PasswdEntry>(typeof nameOrUid === 'string' ? getpwnam : getpwuid, nameOrUid);
   return entry && { name: entry.name, uid: entry.uid, gid: entry.gid, home: entry.home, shell: entry.shell };
+}
+
+/** The user's real name: the GECOS field up to its first comma. */
+export function findFullName(name: string): string | undefined {
+  return lookUp<{ gecos: string | null }>(getpwnam, name)?.gecos?.split(',')[0];
 }
 
 export function findGroupId(name: string): number | undefined {
