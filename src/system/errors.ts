@@ -1,18 +1,33 @@
+import os from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 
-/** The `ENOENT`-style code of a failed system call, if that is what `error` is. */
+/** Errors of Linux that libuv has no name for. Node reports each as "Unknown system error -122", or as UNKNOWN. */
+const UNNAMED = new Map<number, [code: string, text: string]>([
+  [-os.constants.errno.EDQUOT, ['EDQUOT', 'disk quota exceeded']],
+  [-os.constants.errno.ESTALE, ['ESTALE', 'stale file handle']],
+  [-os.constants.errno.ENOLCK, ['ENOLCK', 'no locks available']],
+  [-109, ['ETOOMANYREFS', 'too many references']],
+]);
+
+function unnamed(error: unknown): [code: string, text: string] | undefined {
+  return UNNAMED.get((error as NodeJS.ErrnoException | undefined)?.errno ?? 0);
+}
+
+/** The `ENOENT`-style code of a failed system call, if that is what `error` is. Unlike `error.code`, it has EDQUOT. */
 export function errorCode(error: unknown): string | undefined {
-  const code = (error as NodeJS.ErrnoException | undefined)?.code;
+  const code = unnamed(error)?.[0] ?? (error as NodeJS.ErrnoException | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }
 
 export function errorMessage(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  const message = error instanceof Error ? error.message : String(error);
+  const name = unnamed(error)?.join(': ');
+  return name ? message.replace(/^unknown[^,]*/i, name) : message;
 }
 
 /** An error shaped like those of `node:fs`, for a call that we made to libc ourselves. */
 export function systemError(errno: number, syscall: string): NodeJS.ErrnoException {
-  const [code, text] = getSystemErrorMap().get(-errno) ?? [`E${errno}`, 'unknown error'];
+  const [code, text] = UNNAMED.get(-errno) ?? getSystemErrorMap().get(-errno) ?? [`E${errno}`, 'unknown error'];
   return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno: -errno, syscall });
 }
 

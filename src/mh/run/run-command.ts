@@ -1,5 +1,4 @@
 // Runs a command for a server: a program under a pty, or a built-in command in this process.
-import os from 'node:os';
 import type { Profile } from '../../config/profile.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Log } from '../../system/log.ts';
@@ -7,6 +6,7 @@ import { oneLine } from '../../system/text.ts';
 import { runBuiltIn } from '../commands/index.ts';
 import { commandEnvironment } from './environment.ts';
 import type { Command } from './find-command.ts';
+import { InputWatch } from './input-watch.ts';
 import { type Job, startJob } from './job.ts';
 import { answerPrompts, type Prompt, withoutWelcome } from './prompts.ts';
 import { type Pty, startPty } from './pty.ts';
@@ -18,6 +18,8 @@ export interface Outcome {
   output: string;
   /** There was more output than is kept. */
   truncated: boolean;
+  /** It was ended because it waited for input. The output ends with what it asked. */
+  waitedForInput?: boolean;
 }
 
 export interface RunOptions {
@@ -32,6 +34,8 @@ export interface RunOptions {
 
 /** Room for the numbers of a million messages. Output past it is dropped, and no longer counts as a sign of life. */
 export const MAX_OUTPUT_BYTES = 8 * 1024 * 1024;
+
+class WaitedForInput extends Error {}
 
 /** The job does not reject: a failure is an outcome. */
 export function runCommand(
@@ -56,6 +60,7 @@ export function runCommand(
     };
     const env = commandEnvironment(profile);
     let status: number | undefined;
+    let waitedForInput = false;
     try {
       if (command.file === undefined) {
         status = await runBuiltIn(command.name, {
@@ -72,6 +77,7 @@ export function runCommand(
         status = await runProgram([command.file, ...args], env, cwd, prompt, keep);
       }
     } catch (error) {
+      waitedForInput = error instanceof WaitedForInput;
       keep(`\n${command.name}: ${errorMessage(error)}\n`);
     }
     const truncated = bytes > MAX_OUTPUT_BYTES;
@@ -80,7 +86,7 @@ export function runCommand(
     // The terminal echoes what we typed, unless the command turned that off.
     if (prompt) output = output.replaceAll(prompt.answer, '(hidden)');
     log.debug('finished', { command: label, status, output: lastWords(output) || undefined });
-    return { status, output, truncated };
+    return { status, output, truncated, waitedForInput };
   });
   void job.inTime.then((outcome) => {
     if (!outcome)
@@ -96,15 +102,17 @@ async function runProgram(
   prompt: RunOptions['prompt'],
   keep: (output: Uint8Array) => void,
 ): Promise<number> {
-  const watch = answerPrompts(prompt, (text) => pty.type(text));
+  const answer = answerPrompts(prompt, (text) => pty.type(text));
   const pty: Pty = startPty(argv, env, cwd, (output) => {
     keep(output);
-    watch(output);
+    answer(output);
+    input.sawOutput(output);
   });
-  const { status, signal } = await pty.exited;
-  if (signal === 0) return status;
-  const name = Object.entries(os.constants.signals).find(([, number]) => number === signal)?.[0];
-  throw new Error(`killed by ${name ?? `signal ${signal}`}`);
+  const input = new InputWatch(pty);
+  const { status, signal } = await pty.exited.finally(() => input.stop());
+  if (input.hasEndedCommand) throw new WaitedForInput('ended, because it waited for input that a server cannot give');
+  if (signal !== undefined) throw new Error(`killed by ${signal}`);
+  return status;
 }
 
 /** The end of a command's output on one line, which is where it says why it failed. */
