@@ -7,6 +7,10 @@ export interface Address {
   note: string;
   mbox: string;
   host: string;
+  /** The obsolete source route, as `@a,@b:`. */
+  route: string;
+  /** The group that it is in, as `name: `. */
+  group: string;
 }
 
 const TOKEN = /"(?:[^"\\]|\\.)*"?|\((?:[^()\\]|\\.|\([^()]*\))*\)?|<[^<>]*>?|[,:;]|[^"(<,:;]+/g;
@@ -16,18 +20,23 @@ const MAX_LENGTH = 16 * 1024;
 export function parseAddresses(text: string): Address[] {
   const addresses: Address[] = [];
   let [phrase, note] = ['', ''];
+  let group = '';
   let bracketed: string | undefined;
   for (const token of [...(text.slice(0, MAX_LENGTH).match(TOKEN) ?? []), ',']) {
     if (token === ',' || token === ';') {
       // RFC 5322 §4.4: an obsolete route ends with a colon.
-      const spec = (bracketed?.replace(/^@[^:]*:/, '') ?? phrase).trim();
+      const route = bracketed?.match(/^@[^:]*:/)?.[0] ?? '';
+      const spec = (bracketed?.slice(route.length) ?? phrase).trim();
       const at = spec.lastIndexOf('@');
       const [mbox, host] = at === -1 ? [spec, ''] : [spec.slice(0, at), spec.slice(at + 1)];
       const pers = bracketed === undefined ? '' : phrase.trim();
-      if (spec !== '' || pers !== '') addresses.push({ pers, note: note.trim(), mbox, host });
+      if (spec !== '' || pers !== '') addresses.push({ pers, note: note.trim(), mbox, host, route, group });
+      if (token === ';') group = '';
       [phrase, note, bracketed] = ['', '', undefined];
     } else if (token === ':') {
-      if (bracketed === undefined) phrase = '';
+      if (bracketed !== undefined) continue;
+      group = `${phrase.trim()}: `;
+      phrase = '';
     } else if (token.startsWith('(')) {
       note += ` ${token}`;
     } else if (token.startsWith('<')) {
@@ -45,7 +54,8 @@ export function bareAddress({ mbox, host }: Address): string {
 
 export function properAddress(address: Address): string {
   const { pers, note } = address;
-  return (pers ? `${pers} <${bareAddress(address)}>` : bareAddress(address)) + (note && ` ${note}`);
+  const words = pers ? [pers, note, `<${bareAddress(address)}>`] : [bareAddress(address), note];
+  return words.filter(Boolean).join(' ');
 }
 
 export function friendlyAddress(address: Address): string {

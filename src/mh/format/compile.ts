@@ -73,8 +73,11 @@ function stored(expression: Expression, field: Field): Evaluate {
 function computed(expression: Expression, field: Field): Evaluate {
   const { name } = expression;
   if (expression.kind === 'component') return (machine) => machine.component(name);
-  const { takes, run } = lookUp(name);
+  const { takes, run, choices } = lookUp(name);
   const { argument } = expression;
+  if (choices && !(argument?.kind === 'literal' && choices.includes(argument.text.toLowerCase()))) {
+    throw new Error(`bad format: (${name}) takes one of ${choices.join(', ')}`);
+  }
   if (takes === 'component') {
     if (argument?.kind !== 'component') throw new Error(`bad format: (${name}) needs a {component}`);
     return (machine) => run(machine, argument.name, field);

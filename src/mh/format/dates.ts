@@ -8,6 +8,8 @@ export interface MailDate {
   zone: number;
   hasZone: boolean;
   hasWeekday: boolean;
+  /** The zone has a name such as EDT. */
+  isDaylightTime?: boolean;
 }
 
 export const MONTHS: readonly string[] =
@@ -20,7 +22,9 @@ export function parseMailDate(text: string): MailDate | undefined {
   if (!day) return undefined;
   const wall = new Date(Date.UTC(day.year, day.month, day.day, 0, 0, seconds));
   const hasWeekday = /^(sun|mon|tue|wed|thu|fri|sat)/i.test(text);
-  return { wall, zone: zoneMinutes ?? -wall.getTimezoneOffset(), hasZone: zoneMinutes !== undefined, hasWeekday };
+  const isDaylightTime = /:\d\d\s+[ecmp]dt\b/i.test(text);
+  const zone = zoneMinutes ?? -wall.getTimezoneOffset();
+  return { wall, zone, hasZone: zoneMinutes !== undefined, hasWeekday, isDaylightTime };
 }
 
 export function inZone(milliseconds: number, zone: number = -new Date(milliseconds).getTimezoneOffset()): MailDate {

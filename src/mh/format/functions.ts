@@ -4,6 +4,7 @@ import { dateText, instant, inZone, type MailDate, MONTHS, WEEKDAYS, zoneText } 
 import type { Machine } from './machine.ts';
 import { printable } from './output.ts';
 import type { Field } from './syntax.ts';
+import { COLOURS } from './terminal.ts';
 
 /** A number goes to the `num` register and a string to `str`. A boolean is a test, and is never printed. */
 export type Value = number | string | boolean | undefined;
@@ -15,6 +16,8 @@ export interface FormatFunction {
   run(machine: Machine, argument: string, field: Field): Value;
   /** As the test of a `%<` it leaves `num` alone, so that the next branch can compare the same number. */
   keepsNum?: true;
+  /** The only literals that it takes, in lower case. */
+  choices?: readonly string[];
 }
 
 type Run = FormatFunction['run'];
@@ -42,12 +45,31 @@ const toZone = (zone: number | undefined): FormatFunction =>
   });
 
 /** `orText`: a field that holds no address is given as it is. */
-const ofAddress = (read: (address: Address) => string, orText = false): FormatFunction =>
+const ofAddress = (read: (address: Address, machine: Machine) => string, orText = false): FormatFunction =>
   component((machine, name) => {
     const [first] = machine.addresses(name);
-    if (first) return read(first);
+    if (first) return read(first, machine);
     return orText ? machine.component(name) : '';
   });
+
+const withoutLocalHost = (address: Address, { surroundings }: Machine): Address =>
+  address.host.toLowerCase() === surroundings.host.toLowerCase() ? { ...address, host: '' } : address;
+
+const ofOwnAddress = (read: (address: Address, machine: Machine) => string): FormatFunction =>
+  component((machine, name) => {
+    const own = machine.addresses(name).find(machine.surroundings.isMine);
+    return own ? read(own, machine) : '';
+  });
+
+const capability = (name: string): FormatFunction => plain(({ surroundings }) => surroundings.terminal(name));
+const colour = (capabilityName: string): FormatFunction => ({
+  ...literal(({ surroundings }, name) =>
+    surroundings.terminal(`${capabilityName} ${COLOURS.indexOf(name.toLowerCase())}`),
+  ),
+  choices: COLOURS,
+});
+
+const ORDINAL_SUFFIXES = ['th', 'st', 'nd', 'rd'];
 
 const shortWeekday = ({ wall }: MailDate): string => WEEKDAYS[wall.getUTCDay()].slice(0, 3);
 const seconds = (milliseconds: number): number => Math.floor(milliseconds / 1000);
@@ -70,6 +92,7 @@ export const FUNCTIONS: ReadonlyMap<string, FormatFunction> = new Map(
     timenow: plain(() => seconds(Date.now())),
     me: plain(({ surroundings }) => surroundings.user),
     myhost: plain(({ surroundings }) => surroundings.host),
+    myname: plain(({ surroundings }) => surroundings.fullName),
     localmbox: plain(({ surroundings }) => surroundings.localMailbox),
 
     eq: comparison(arithmetic((num, argument) => num === argument)),
@@ -90,6 +113,7 @@ export const FUNCTIONS: ReadonlyMap<string, FormatFunction> = new Map(
     num: arithmetic((_num, argument) => argument),
     kilo: expression(({ num }) => scaled(num, 1000, '')),
     kibi: expression(({ num }) => scaled(num, 1024, 'i')),
+    ordinal: expression(({ num }) => ORDINAL_SUFFIXES[Math.trunc(num / 10) % 10 === 1 ? 0 : num % 10] ?? 'th'),
 
     lit: literal((_machine, text) => text),
     getenv: literal(({ surroundings }, name) => surroundings.env[name] ?? ''),
@@ -115,6 +139,14 @@ export const FUNCTIONS: ReadonlyMap<string, FormatFunction> = new Map(
       return undefined;
     }),
 
+    bold: capability('bold'),
+    underline: capability('smul'),
+    standout: capability('smso'),
+    resetterm: capability('sgr0'),
+    hascolor: plain(({ surroundings }) => Number(surroundings.terminal('colors')) > 1),
+    fgcolor: colour('setaf'),
+    bgcolor: colour('setab'),
+
     sec: ofDate(0, ({ wall }) => wall.getUTCSeconds()),
     min: ofDate(0, ({ wall }) => wall.getUTCMinutes()),
     hour: ofDate(0, ({ wall }) => wall.getUTCHours()),
@@ -123,6 +155,8 @@ export const FUNCTIONS: ReadonlyMap<string, FormatFunction> = new Map(
     weekday: ofDate('', ({ wall }) => WEEKDAYS[wall.getUTCDay()]),
     sday: ofDate(-1, ({ hasWeekday }) => Number(hasWeekday)),
     mday: ofDate(0, ({ wall }) => wall.getUTCDate()),
+    yday: ofDate(0, ({ wall }) => Math.floor((wall.getTime() - Date.UTC(wall.getUTCFullYear(), 0)) / 86_400_000)),
+    dst: ofDate(0, ({ isDaylightTime }) => Number(isDaylightTime ?? false)),
     mon: ofDate(0, ({ wall }) => wall.getUTCMonth() + 1),
     month: ofDate('', ({ wall }) => MONTHS[wall.getUTCMonth()].slice(0, 3)),
     lmonth: ofDate('', ({ wall }) => MONTHS[wall.getUTCMonth()]),
@@ -139,13 +173,22 @@ export const FUNCTIONS: ReadonlyMap<string, FormatFunction> = new Map(
     date2gmt: toZone(0),
 
     proper: ofAddress(properAddress),
-    friendly: ofAddress(friendlyAddress, true),
-    addr: ofAddress(bareAddress, true),
+    friendly: ofAddress((address, machine) => friendlyAddress(withoutLocalHost(address, machine)), true),
+    addr: ofAddress((address, machine) => bareAddress(withoutLocalHost(address, machine)), true),
     pers: ofAddress(({ pers }) => pers),
     note: ofAddress(({ note }) => note),
     mbox: ofAddress(({ mbox }) => mbox),
     host: ofAddress(({ host }) => host),
     nohost: component((machine, name) => Number(!machine.addresses(name)[0]?.host)),
+    type: component((machine, name) => {
+      const [first] = machine.addresses(name);
+      return Number(first !== undefined && withoutLocalHost(first, machine).host !== '');
+    }),
+    path: ofAddress(({ route }) => route),
+    gname: ofAddress(({ group }) => group),
+    ingrp: component((machine, name) => Number(Boolean(machine.addresses(name)[0]?.group))),
+    getmymbox: ofOwnAddress((address) => properAddress({ ...address, note: '' })),
+    getmyaddr: ofOwnAddress((address, machine) => bareAddress(withoutLocalHost(address, machine))),
     mymbox: component((machine, name) =>
       Number(machine.component(name) === '' || machine.addresses(name).some(machine.surroundings.isMine)),
     ),

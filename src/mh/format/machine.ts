@@ -3,7 +3,9 @@ import { type HeaderExtent, parseHeader, rawValues } from '../header.ts';
 import { bytesToText } from '../header-text.ts';
 import { type Address, parseAddresses } from './addresses.ts';
 import { inZone, type MailDate, parseMailDate } from './dates.ts';
+import type { Identity } from './identity.ts';
 import { Output, printable } from './output.ts';
+import type { Terminal } from './terminal.ts';
 
 export interface ScannedMessage {
   number: number;
@@ -17,14 +19,11 @@ export interface ScannedMessage {
 }
 
 /** What is the same for every message. */
-export interface Surroundings {
+export interface Surroundings extends Identity {
   width: number;
-  user: string;
-  host: string;
-  localMailbox: string;
+  terminal: Terminal;
   env: NodeJS.ProcessEnv;
   profile: ReadonlyMap<string, string>;
-  isMine(address: Address): boolean;
   /** Decodes RFC 2047 words. */
   decode(text: string): string;
 }

@@ -1,14 +1,14 @@
 // One line about a message, as scan(1) prints it.
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
 import type { Profile } from '../../config/profile.ts';
 import { readLines } from '../../config/text-file.ts';
 import { MAX_HEADER_BYTES, scanHeader } from '../header.ts';
 import { loadHeaderDecoder } from '../header-text.ts';
-import { mailboxMatcher } from './addresses.ts';
 import { compileFormat } from './compile.ts';
+import { findIdentity } from './identity.ts';
 import { MAX_BODY_BYTES } from './machine.ts';
+import { openTerminal } from './terminal.ts';
 
 const DEFAULT_FORMAT = [
   '%4(msg)%<(cur)+%| %>%<{replied}-%| %>',
@@ -30,19 +30,13 @@ export type Scanner = (file: string, number: number, isCurrent: boolean) => stri
 
 /** For messages that have just arrived, and so are unseen. */
 export async function createScanner(profile: Profile, { format, width, env }: ScanOptions): Promise<Scanner> {
-  const [user, host] = [profile.account.name, os.hostname()];
-  const localMailbox = profile.settings.localMailbox ?? `${user}@${host}`;
-  const others = profile.mhEntries.get('alternate-mailboxes') ?? user;
-  const isOwn = mailboxMatcher(`${localMailbox}, ${user}@${host}, ${others}`);
   const decodeRaw = await loadHeaderDecoder();
   const run = compileFormat(format ?? DEFAULT_FORMAT, {
+    ...findIdentity(profile, env),
     width,
-    user,
-    host,
-    localMailbox,
+    terminal: openTerminal(env),
     env,
     profile: profile.mhEntries,
-    isMine: (address) => isOwn(address) || (address.host === '' && address.mbox === user),
     decode: (text) => decodeRaw(Buffer.from(text).toString('latin1')),
   });
   const isUnseen = profile.settings.unseenSequence !== undefined;

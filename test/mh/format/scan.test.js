@@ -94,7 +94,7 @@ test('-width 0 cuts nothing, and a width holds for each line of a format', async
 
 test.each([
   ['-format', '%(formataddr{to})', 'the format function (formataddr) is not supported'],
-  ['-format', '%(zputlit(bold))', 'the format function (bold) is not supported'],
+  ['-format', '%(fgcolor pink)', '(fgcolor) takes one of black, red'],
   ['-format', '%(constructor)', 'the format function (constructor) is not supported'],
   ['-format', '%<{to}x', 'expected %> at the end'],
   ['-format', 'x%>', 'expected %<'],
