@@ -16,6 +16,8 @@ export interface Term {
   operator: '=' | '<' | '>' | '<=' | '>=';
   pattern: string;
   test: Test;
+  /** For an order: whether a text is of a kind that has a place in it. */
+  canCompare?: Test;
   position(): Position;
 }
 
@@ -27,17 +29,33 @@ export const EVERYTHING: Query = { kind: 'all', parts: [] };
 export type Lookup = (attribute: string) => readonly string[];
 
 export function matches(query: Query, lookup: Lookup): boolean {
+  return evaluate(query, lookup) === true;
+}
+
+/** Undefined when the answer depends on a value that cannot be compared. That is no match, with or without a `!`. */
+function evaluate(query: Query, lookup: Lookup): boolean | undefined {
   switch (query.kind) {
     case 'term': {
       const values = lookup(query.attribute);
-      return values.length === 0 ? query.operator === '=' && query.pattern === '' : values.some(query.test);
+      if (values.length === 0) return query.operator === '=' && query.pattern === '';
+      if (values.some(query.test)) return true;
+      return query.canCompare && !values.every(query.canCompare) ? undefined : false;
     }
-    case 'not':
-      return !matches(query.part, lookup);
+    case 'not': {
+      const verdict = evaluate(query.part, lookup);
+      return verdict === undefined ? undefined : !verdict;
+    }
     case 'all':
-      return query.parts.every((part) => matches(part, lookup));
-    case 'any':
-      return query.parts.some((part) => matches(part, lookup));
+    case 'any': {
+      const decisive = query.kind === 'any';
+      let isKnown = true;
+      for (const part of query.parts) {
+        const verdict = evaluate(part, lookup);
+        if (verdict === decisive) return decisive;
+        if (verdict === undefined) isKnown = false;
+      }
+      return isKnown ? !decisive : undefined;
+    }
   }
 }
 
@@ -59,18 +77,29 @@ export function makeTerm(name: string, operator: Term['operator'], pattern: stri
   if (operator === '=') return { ...term, test: compileValue(pattern) };
   const bound = literalOf(pattern);
   if (bound === undefined) throw new RuleError(`${operator} compares with a plain value, not a pattern`, position());
-  return { ...term, test: compileOrder(operator, bound) };
+  if (MISTYPED_NUMBER.test(bound)) {
+    throw new RuleError(`${shown(bound)} would be compared as text; write a number such as 100000 or 0.5`, position());
+  }
+  return { ...term, ...compileOrder(operator, bound) };
 }
 
 const LEADING_NUMBER = /^[+-]?\d+(\.\d+)?/;
+/** `5,5`, `.5`, `100k`, `50%`, `1e6`. */
+const MISTYPED_NUMBER = /^[+-]?(\d+(,\d+)+|\.\d+|\d+(\.\d+)? ?([kmg]i?b?|%|e\d+))$/i;
+/** As in `5 Jan 2026` or `Jan 5 10:00`. Neither the text of such a date nor its first number tells its order. */
+const MAIL_DATE = /(^|; *)([a-z]{2,9},? +)?(\d\d? +)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec) +\d/i;
 
 /** With a number as its bound it compares the number that a text starts with, and else the texts. */
-function compileOrder(operator: string, bound: string): Test {
+function compileOrder(operator: string, bound: string): Pick<Term, 'test' | 'canCompare'> {
   const holds = <T>(a: T, b: T): boolean => (a === b ? operator.endsWith('=') : operator[0] === (a < b ? '<' : '>'));
-  if (LEADING_NUMBER.exec(bound)?.[0] !== bound) return (text) => holds(text, bound);
-  return (text) => {
-    const number = LEADING_NUMBER.exec(text)?.[0];
-    return number !== undefined && holds(Number(number), Number(bound));
+  if (LEADING_NUMBER.exec(bound)?.[0] !== bound) {
+    const canCompare: Test = (text) => !MAIL_DATE.test(text);
+    return { canCompare, test: (text) => canCompare(text) && holds(text, bound) };
+  }
+  const canCompare: Test = (text) => LEADING_NUMBER.test(text) && !MAIL_DATE.test(text);
+  return {
+    canCompare,
+    test: (text) => canCompare(text) && holds(Number(LEADING_NUMBER.exec(text)?.[0]), Number(bound)),
   };
 }
 
@@ -80,6 +109,8 @@ const MAX_DEPTH = 50;
 export function parseQuery(word: Word): Query {
   const text = word.raw;
   let at = 0;
+  /** How many `!` the present place is under. */
+  let negations = 0;
   const take = (pattern: RegExp): string | undefined => {
     while (/\s/.test(text[at] ?? '')) at++;
     pattern.lastIndex = at;
@@ -104,7 +135,12 @@ export function parseQuery(word: Word): Query {
 
   function operand(depth: number): Query {
     if (depth > MAX_DEPTH) throw new RuleError(`the query is nested over ${MAX_DEPTH} deep`, positionIn(word, at));
-    if (take(/!/y)) return { kind: 'not', part: operand(depth + 1) };
+    if (take(/!/y)) {
+      negations++;
+      const part = operand(depth + 1);
+      negations--;
+      return { kind: 'not', part };
+    }
     if (!take(/\(/y)) return comparison();
     const inner = alternatives(depth + 1);
     if (!take(/\)/y)) throw expected('&&, || or )');
@@ -118,11 +154,11 @@ export function parseQuery(word: Word): Query {
     const operator = take(/[=!<>]=|[=<>]/y);
     if (operator === undefined) throw expected('=, !=, <, >, <= or >=');
     const plain = /^[=!]/.test(operator) ? '=' : (operator as Term['operator']);
-    const term = makeTerm(name, plain, value(), () => positionIn(word, start));
+    const term = makeTerm(name, plain, value(operator === '!=' || negations > 0), () => positionIn(word, start));
     return operator === '!=' ? { kind: 'not', part: term } : term;
   }
 
-  function value(): string {
+  function value(isNegated: boolean): string {
     const quote = take(/\\?["']/y);
     // A value that starts like an operator is a slip such as => or <>.
     if (quote === undefined && /[=<>]/.test(text[at] ?? '')) throw expected('a value', '; put this one in quotes');
@@ -132,6 +168,10 @@ export function parseQuery(word: Word): Query {
     at = Math.min(at, text.length);
     const found = text.slice(start, at);
     if (quote === undefined && found === '') throw expected('a value', "; an empty one is ''");
+    // Under a negation, a value that never occurs holds for every message.
+    if (quote === undefined && isNegated && /^[“‘„].*[”’“]$/.test(found)) {
+      throw new RuleError("curly quotes are part of the value; write 'straight' ones", positionIn(word, start));
+    }
     if (quote !== undefined && !hasEnded()) {
       throw new RuleError(`this ${quote} is not closed on its line`, positionIn(word, start - quote.length));
     }

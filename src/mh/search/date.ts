@@ -41,8 +41,8 @@ interface Written {
   seconds?: number;
   /** East of Greenwich. */
   zoneMinutes?: number;
-  /** Some of the text was not understood. */
-  hasExcess?: boolean;
+  /** Some of the text was not understood, or looks like a slip. */
+  isDoubtful?: boolean;
 }
 
 const monthOf = (word: string): number => (word.length < 3 ? -1 : MONTHS.findIndex((name) => name.startsWith(word)));
@@ -66,6 +66,8 @@ function parseWritten(text: string): Written | undefined {
   const written: Written = { dayFirst: false };
   const setDay = (year: string, month: number, day: string): void => {
     written.day = { year: fullYear(year), month, day: Number(day) };
+    // Mailers wrote 2002 as 102. A person who types 202 has left out a digit.
+    written.isDoubtful = year.length === 3 && !year.startsWith('1');
   };
   const setTime = ([hours, minutes, seconds, half]: (string | undefined)[]): void => {
     const hour = half && Number(hours) <= 12 ? (Number(hours) % 12) + (half === 'p' ? 12 : 0) : Number(hours);
@@ -97,7 +99,7 @@ function parseWritten(text: string): Written | undefined {
   if (offset) written.zoneMinutes = Number(`${offset[0]}1`) * (Number(offset[1]) * 60 + Number(offset[2]));
   else if (hours !== undefined) written.zoneMinutes = hours * 60;
 
-  written.hasExcess = rest.trim() !== '' || (zoneName !== undefined && hours === undefined);
+  written.isDoubtful ||= rest.trim() !== '' || (zoneName !== undefined && hours === undefined);
 
   const { day } = written;
   if (!day) return time && written;
@@ -137,7 +139,7 @@ export function parseDateArgument(text: string, now: Date = new Date()): number 
   if (days !== undefined) return Math.floor(now.getTime() / 1000) * 1000 + days * DAY_MS;
   const written = parseWritten(text);
   // A guess could select the wrong messages for removal.
-  if (!written || written.hasExcess) return undefined;
+  if (!written || written.isDoubtful) return undefined;
   const today: Day = { year: now.getFullYear(), month: now.getMonth(), day: now.getDate() };
   // nmh completes this one form with the present time of day, and starts the others at midnight.
   const usualTime = written.dayFirst ? now.getHours() * 3600 + now.getMinutes() * 60 + now.getSeconds() : 0;

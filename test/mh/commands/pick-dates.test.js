@@ -70,3 +70,8 @@ testWith('nmh')('on the corpus it picks what nmh picks, among the messages whose
     }
   }
 });
+
+test('a year that lacks a digit is no date', async () => {
+  const result = await homeWith('Date', '1 Jan 2020 00:00 +0000').mhctl(['pick', '-before', '1 Jan 201']);
+  expect(result).toMatchObject({ status: 1, stdout: '0\n', stderr: expect.stringContaining('that is no date') });
+});
