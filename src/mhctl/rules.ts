@@ -14,7 +14,7 @@ import { preview } from '../rules/preview.ts';
 import { sendWaiting } from '../rules/redirect.ts';
 import type { RuleSet } from '../rules/rule-set.ts';
 import { describeErrors, readRules } from '../rules/rules-file.ts';
-import { createLog, isLogged, type Log } from '../system/log.ts';
+import { createLog, isLogged } from '../system/log.ts';
 import { oneLine } from '../system/text.ts';
 import { loadOwnProfile } from './local-profile.ts';
 
@@ -32,6 +32,10 @@ const LOCK_WAIT_MS = 300_000;
 const print = (text: string): void => void process.stdout.write(`${oneLine(text, 2000)}\n`);
 const warn = (text: string): void => void process.stderr.write(`mhctl: ${oneLine(text, 2000)}\n`);
 
+const log = createLog((level, message, { reason }) => {
+  if (isLogged(level, 0)) warn(reason === undefined ? message : `${message}: ${reason}`);
+});
+
 function fail(text: string): void {
   warn(text);
   process.exitCode = 1;
@@ -45,6 +49,7 @@ export async function runRules({ config, dryRun, file: other, inc, quiet }: Rule
   if (file === undefined || !fs.existsSync(file)) {
     const absent = file === undefined ? 'rulesfile is set to nothing' : `there is no rules file ${file}`;
     if (other !== undefined) fail(absent);
+    else if (inc && !dryRun) await incorporate(profile, new Catalog());
     else if (!quiet) warn(absent);
     return;
   }
@@ -58,12 +63,9 @@ export async function runRules({ config, dryRun, file: other, inc, quiet }: Rule
 }
 
 async function apply(profile: Profile, rules: RuleSet, inc: boolean, done: (text: string) => void): Promise<void> {
-  const log = createLog((level, message, { reason }) => {
-    if (isLogged(level, 0)) warn(reason === undefined ? message : `${message}: ${reason}`);
-  });
   const catalog = new Catalog();
   const incStarted = inc ? Date.now() : undefined;
-  if (inc) await incorporate(profile, catalog, log);
+  if (inc) await incorporate(profile, catalog);
 
   const engine = new Engine();
   const actions = new ActionLog(rules.logfile, { done, failed: fail });
@@ -77,7 +79,7 @@ async function apply(profile: Profile, rules: RuleSet, inc: boolean, done: (text
   if (await sendWaiting(profile, rules, actions)) await run();
 }
 
-async function incorporate(profile: Profile, catalog: Catalog, log: Log): Promise<void> {
+async function incorporate(profile: Profile, catalog: Catalog): Promise<void> {
   const { Intake } = await import('../pop3d/intake.ts');
   let password: string | undefined;
   if (profile.settings.incprompt !== undefined) {
