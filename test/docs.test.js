@@ -28,7 +28,7 @@ test('the samples are valid once uncommented, and the server file then holds the
   expect(Object.keys(config.origins).length).toBeGreaterThan(50);
   home.write('.mhpopdrc', uncommented('etc/user.mhpopdrc'));
   home.write('Mail/.pick', uncommented('etc/pick'));
-  expect(home.profile().settings.myFolders).toEqual(['inbox', 'lists/nmh']);
+  expect(home.profile().settings.myFolders).toEqual(['inbox', 'lists/nmh', 'Sent Items']);
   expect(readPickFile(home.profile(), problems).map(({ background }) => background)).toEqual([false, false, true]);
   expect(
     ['allow', 'deny'].map((name) => readAccessFile(home.write(name, uncommented(`etc/users.${name}`))).length),

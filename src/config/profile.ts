@@ -3,8 +3,11 @@ import type fs from 'node:fs';
 import path from 'node:path';
 import { errorMessage, isMissing } from '../system/errors.ts';
 import { applyLayer, type Config } from './config.ts';
+import { findMmh, mmhContext } from './mmh.ts';
+import { expandCommand, expandHome, meantPath, withMeantPaths } from './paths.ts';
 import type { Problem } from './problem.ts';
 import { type Entry, parseEntries } from './profile-format.ts';
+import type { Settings } from './settings.ts';
 import { readLines } from './text-file.ts';
 
 export interface Account {
@@ -22,31 +25,71 @@ export interface Profile extends Config {
   account: Account;
   /** The absolute MH directory. */
   mhDirectory: string;
-  /** The MH profile, if the user has one. */
+  /** The MH profile, if the user has one. mmh's counts only where `mh-profile` names it: nmh's programs cannot use it. */
   mhProfileFile: string | undefined;
   /** Every entry of the MH profile by lower-case name, such as the default switches under `inc`. */
   mhEntries: ReadonlyMap<string, string>;
 }
 
-/** Gives a profile even where there are errors, so that a password can be checked before they are told. */
-export function loadProfile(account: Account, server: Config): { profile: Profile; problems: Problem[] } {
+/** The settings that name something under the MH directory. */
+const MH_PATHS = [
+  'inbox',
+  'myFolders',
+  'draftFolder',
+  'sentFolder',
+  'mailDrop',
+  'pickfile',
+  'rulesfile',
+  'context',
+] as const;
+
+/**
+ * Gives a profile even where there are errors, so that a password can be checked before they are told. `env` is that
+ * of a user at a shell.
+ */
+export function loadProfile(
+  account: Account,
+  server: Config,
+  env: NodeJS.ProcessEnv = {},
+): { profile: Profile; problems: Problem[] } {
   const problems: Problem[] = [];
-  const inHome = (name: string | undefined): string | undefined => name && path.resolve(account.home, name);
-  const mhProfileFile = inHome(server.settings.mhProfile);
+  const { home } = account;
+  const inHome = (name: string | undefined): string | undefined =>
+    name && path.resolve(home, meantPath(name, home, home));
+  const mmh = findMmh(home, server, env);
+  const base = mmh ?? server;
+  const mhProfileFile = inHome(base.settings.mhProfile);
   const mhProfile = readUserFile(mhProfileFile, account, problems);
-  const own = readUserFile(inHome(server.settings.mhpopdrc), account, problems);
+  const own = readUserFile(inHome(base.settings.mhpopdrc), account, problems);
 
   // nmh takes the first of two entries with one name, and both programs must mean the same folders.
   const firstLast = mhProfile?.toReversed() ?? [];
-  const config = applyLayer(applyLayer(server, firstLast, 'mh-profile', problems), own ?? [], 'user', problems);
+  let config = applyLayer(applyLayer(base, firstLast, 'mh-profile', problems), own ?? [], 'user', problems);
+  config = withMeantPaths(config, ['path', 'passwordfile', 'mhPath'], { base: home, home }, problems);
+  const mhDirectory = path.resolve(home, config.settings.path);
+  config = withMeantPaths(config, MH_PATHS, { base: mhDirectory, home }, problems);
+  const context = mmh ? mmhContext(home, config, env) : config.settings.context;
   const profile: Profile = {
     ...config,
+    settings: { ...withHomeInCommands(config.settings, home), context },
     account,
-    mhDirectory: path.resolve(account.home, config.settings.path),
-    mhProfileFile: mhProfile && mhProfileFile,
+    mhDirectory,
+    mhProfileFile: mhProfile && !mmh ? mhProfileFile : undefined,
     mhEntries: new Map(firstLast.map((entry) => [entry.name.toLowerCase(), entry.value])),
   };
   return { profile, problems };
+}
+
+function withHomeInCommands(settings: Settings, home: string): Settings {
+  const expand = (words: readonly string[] | undefined): string[] | undefined => words && expandCommand(words, home);
+  return {
+    ...settings,
+    incproc: expand(settings.incproc),
+    rmmproc: expand(settings.rmmproc),
+    sendproc: expand(settings.sendproc),
+    oauthTokenCommand: expand(settings.oauthTokenCommand),
+    envpath: settings.envpath?.replace(/[^:]+/g, (directory) => expandHome(directory, home)),
+  };
 }
 
 /** Reads a file in the profile format that may name commands to run as the user. Undefined if it cannot be used. */

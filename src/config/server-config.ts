@@ -1,12 +1,17 @@
+import fs from 'node:fs';
 import os from 'node:os';
 import { errorMessage, isMissing } from '../system/errors.ts';
+import { findUser } from '../system/passwd.ts';
 import { type Assignment, applyLayer, type Config, defaultConfig } from './config.ts';
+import { withMeantPaths } from './paths.ts';
 import type { Problem } from './problem.ts';
 import { parseEntries } from './profile-format.ts';
 import { SETTINGS, type SettingKey, type Settings } from './settings.ts';
 import { readLines } from './text-file.ts';
 
 export const DEFAULT_SERVER_FILE = '/etc/mhpopdrc';
+
+const SERVER_PATHS = ['tlsCert', 'tlsKey', 'usersAllow', 'usersDeny', 'accounts', 'piddir', 'logdir'] as const;
 
 /** Reads the server file, with flags on top. Only the default file may be absent. */
 export function loadServerConfig(
@@ -15,9 +20,12 @@ export function loadServerConfig(
 ): { config: Config; problems: Problem[] } {
   const file = named ?? DEFAULT_SERVER_FILE;
   let lines: string[] = [];
+  let home = '/';
   const problems: Problem[] = [];
   try {
-    lines = readLines(file).lines;
+    const read = readLines(file);
+    lines = read.lines;
+    home = homeOf(read.stats.uid);
   } catch (error) {
     if (named !== undefined || !isMissing(error)) {
       problems.push({ severity: 'error', file, message: `cannot read it: ${errorMessage(error)}` });
@@ -25,9 +33,18 @@ export function loadServerConfig(
   }
   const parsed = parseEntries(lines, file);
   problems.push(...parsed.problems);
-  const config = applyLayer(defaultConfig(), [...parsed.entries, ...flags], 'server', problems);
+  let config = applyLayer(defaultConfig(), [...parsed.entries, ...flags], 'server', problems);
+  config = withMeantPaths(config, SERVER_PATHS, { base: '/', home }, problems);
+  if (config.settings.homePiddir !== undefined) {
+    config = withMeantPaths(config, ['homePiddir'], { base: os.homedir(), home: os.homedir() }, problems);
+  }
   problems.push(...conflicts(config));
   return { config, problems };
+}
+
+/** What `~` is in a server file of this owner. sudo may leave root with its caller's $HOME. */
+function homeOf(uid: number): string {
+  return uid !== 0 && uid === process.getuid?.() ? os.homedir() : (findUser(uid)?.home ?? '/');
 }
 
 function conflicts({ settings, origins }: Config): Problem[] {
@@ -45,6 +62,10 @@ function conflicts({ settings, origins }: Config): Problem[] {
   if (settings.tlsKey === undefined) refuse('tlsCert', 'needs tls-key as well');
   if (settings.tlsCert === undefined) {
     for (const key of ['tlsKey', 'pop3sport', 'smtpsport'] as const) refuse(key, 'needs a certificate; set tls-cert');
+  }
+  // A missing file keeps nobody out, so a comment or a second name after the path would let everybody in.
+  if (settings.usersDeny !== undefined && /[\s#;,]/.test(settings.usersDeny) && !fs.existsSync(settings.usersDeny)) {
+    refuse('usersDeny', `names "${settings.usersDeny}", which does not exist; write one path and nothing after it`);
   }
   if (process.getuid?.() === 0) {
     refuse('myPassword', "in the server file would open every account; put it in the user's ~/.mhpopdrc");

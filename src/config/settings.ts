@@ -1,6 +1,7 @@
 // The one table of settings. Parsing, `mhctl check`, the reference page, the man page and etc/mhpopdrc come from it.
 import type { ValueType } from './value-types.ts';
 import * as is from './value-types.ts';
+import { splitNames } from './words.ts';
 
 export interface Setting<T = unknown> {
   name: string;
@@ -35,9 +36,10 @@ export const USER_SETTINGS = {
   inbox: { name: 'Inbox', type: is.folder, default: 'inbox', description: 'The folder that new mail goes to.' },
   myFolders: {
     name: 'my-folders',
-    type: is.listOf(is.folder),
+    type: is.listOf(is.folder, splitNames),
     empty: 'the inbox alone',
-    description: 'The folders that POP3 offers, in this order. Unset, it offers the inbox.',
+    description:
+      'The folders that POP3 offers, in this order. A name with spaces goes in quotes. Unset, it offers the inbox.',
   },
   draftFolder: {
     name: 'Draft-Folder',
@@ -290,7 +292,8 @@ export const SERVER_SETTINGS = {
     type: is.filePath,
     default: '.mh_profile',
     empty: 'no MH profile is read',
-    description: "Each user's MH profile, relative to the home directory. For mmh it is .mmh/profile.",
+    description:
+      "Each user's MH profile, relative to the home directory. Left alone, a user who has only mmh's .mmh/profile gets that.",
   },
   mhpopdrc: {
     name: 'mhpopdrc',

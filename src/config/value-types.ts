@@ -1,5 +1,5 @@
 import net from 'node:net';
-import { splitOnSpace, splitQuoted } from './words.ts';
+import { splitOnSpace, splitQuoted, withoutComment } from './words.ts';
 
 export interface ValueType<T> {
   /** Completes "expected ...". */
@@ -14,9 +14,9 @@ function matching(expected: string, pattern: RegExp): ValueType<string> {
 
 export const text = matching('text', /./);
 export const filePath = matching('a path', /./);
-export const absolutePath = matching('a path that starts with /', /^\//);
+export const absolutePath = matching('a path that starts with / or ~/', /^~?\//);
 export const fileName = matching('a file name without /', /^(?!\.\.?$)[^/]+$/);
-export const commandDirectory = matching('a path that starts with /, or builtin', /^(\/|builtin$)/);
+export const commandDirectory = matching('a path that starts with / or ~/, or builtin', /^(~?\/|builtin$)/);
 export const hostName = matching('a host name', /^\w[\w.-]{0,252}$/);
 export const userName = matching('a user name', /^[^\s:]+$/);
 export const sequenceName = matching('a sequence name', /^[^\s:]+$/);
@@ -72,11 +72,14 @@ export function oneOf<const T extends string>(...choices: T[]): ValueType<T> {
   };
 }
 
-export function listOf<T>(item: ValueType<T>): ValueType<readonly T[]> {
+export function listOf<T>(
+  item: ValueType<T>,
+  split: (text: string) => string[] = splitOnSpace,
+): ValueType<readonly T[]> {
   return {
     expected: `a list separated by spaces, each ${item.expected}`,
     parse(value) {
-      const items = splitOnSpace(value).map((word) => item.parse(word));
+      const items = split(value).map((word) => item.parse(word));
       return items.every((parsed): parsed is T => parsed !== undefined) ? items : undefined;
     },
   };
@@ -86,7 +89,7 @@ export const command: ValueType<readonly string[]> = {
   expected: 'a command and its arguments, with every quote closed',
   parse(value) {
     try {
-      const words = splitQuoted(value).map((word) => word.text);
+      const words = splitQuoted(withoutComment(value)).map((word) => word.text);
       return words[0] ? words : undefined;
     } catch {
       return undefined;

@@ -43,3 +43,32 @@ export function splitQuoted(text: string): Word[] {
   if (quote !== undefined) throw new SyntaxError(`a ${quote} quote is not closed`);
   return words;
 }
+
+/** A word as it is written, with its quotes and backslashes. */
+const WRITTEN_WORD = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[^ \t])+/g;
+
+/**
+ * A command line without its trailing comment. Only MH's commands can have one, since another program may have a use
+ * for any argument. A `#` is no comment where it is a switch's argument, or where a switch follows it.
+ */
+export function withoutComment(text: string): string {
+  if (!/^(builtin|(\S*\/)?(inc|pick|rmm|send))[ \t]/.test(text)) return text;
+  let previous = '';
+  for (const { 0: word, index } of text.matchAll(WRITTEN_WORD)) {
+    const isAloneBeforeText = word === '#' && !/^#[ \t]*&?$/.test(text.slice(index));
+    if (isAloneBeforeText || (word.startsWith('#') && !previous.startsWith('-'))) {
+      return /[ \t]--?[a-z]/i.test(text.slice(index)) ? text : text.slice(0, index).trimEnd();
+    }
+    previous = word;
+  }
+  return text;
+}
+
+/** Quotes that start a name or a part of a path, and end one. Any other quote is a letter of the name, as in `ann's`. */
+const QUOTED_PART = /(?<=^|[ \t+/])(?:"(?:\\.|[^"\\])*"|'[^']*')(?=$|[ \t/])|\\[ \t]/g;
+const NAME = new RegExp(`(?:${QUOTED_PART.source}|[^ \\t])+`, 'g');
+
+/** Splits a list of file names at spaces and tabs, except those in quotes or after a backslash. */
+export function splitNames(text: string): string[] {
+  return (text.match(NAME) ?? []).map((name) => name.replace(QUOTED_PART, (part) => splitQuoted(part)[0].text));
+}

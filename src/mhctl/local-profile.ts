@@ -52,10 +52,8 @@ export function loadOwnProfile(serverFlag?: string): Profile {
   const { MH, MHCONTEXT } = process.env;
   if (MH && !fs.existsSync(MH)) throw new Error(`the profile ${MH}, which $MH names, does not exist`);
   const mhProfile = MH ? path.resolve(MH) : server.settings.mhProfile;
-  const { profile, problems } = loadProfile(currentAccount(), {
-    ...server,
-    settings: { ...server.settings, mhProfile },
-  });
+  const withProfile = { ...server, settings: { ...server.settings, mhProfile } };
+  const { profile, problems } = loadProfile(currentAccount(), withProfile, process.env);
   throwOnErrors(problems);
   return MHCONTEXT ? { ...profile, settings: { ...profile.settings, context: MHCONTEXT } } : profile;
 }

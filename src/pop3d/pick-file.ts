@@ -1,10 +1,11 @@
 // The pick file: each line names a folder, and a command that prints the numbers of the messages to move there.
 import path from 'node:path';
-import { describeOrigin, type Problem } from '../config/problem.ts';
+import { expandCommand, meantPath } from '../config/paths.ts';
+import { describeOrigin, type Origin, type Problem } from '../config/problem.ts';
 import { type Profile, readUserFile } from '../config/profile.ts';
 import type { Entry } from '../config/profile-format.ts';
 import { UNDECODABLE } from '../config/text-file.ts';
-import { splitQuoted } from '../config/words.ts';
+import { splitQuoted, withoutComment } from '../config/words.ts';
 import { type Command, findCommand } from '../mh/run/find-command.ts';
 import { errorMessage } from '../system/errors.ts';
 
@@ -15,10 +16,13 @@ export interface PickRule {
   background: boolean;
   /** The file and line. */
   source: string;
+  origin: Origin;
 }
 
 /** Throws a SyntaxError that says what is wrong with the line. */
-export function parsePickLine({ name, value }: Entry): { folder: string; words: string[]; background: boolean } {
+export function parsePickLine(entry: Entry): { folder: string; words: string[]; background: boolean } {
+  const { name } = entry;
+  const value = withoutComment(entry.value);
   if ((name + value).includes(UNDECODABLE))
     throw new SyntaxError('the line is not valid UTF-8; save the file as UTF-8');
   // An & is the operator unless a backslash escapes it. Inside quotes it cannot be the last character.
@@ -44,9 +48,14 @@ export function readPickFile(profile: Profile, problems: Problem[]): PickRule[] 
     if (entry.value === '') return [];
     try {
       const { folder, words, background } = parsePickLine(entry);
-      return [
-        { folder, command: findCommand(profile, words, 'pick', folder), background, source: describeOrigin(entry) },
-      ];
+      const { home } = profile.account;
+      return {
+        folder: meantPath(folder, profile.mhDirectory, home),
+        command: findCommand(profile, expandCommand(words, home), 'pick', folder),
+        background,
+        source: describeOrigin(entry),
+        origin: entry,
+      };
     } catch (error) {
       problems.push({ severity: 'error', file: entry.file, line: entry.line, message: errorMessage(error) });
       return [];

@@ -127,8 +127,8 @@ test("a user's files cannot set the server's settings, and only .mhpopdrc is tol
 test.each([
   ['pop3port: 70000', 'pop3port: expected a port number from 0 to 65535, found "70000"'],
   ['Msg-Protect: 688', 'Msg-Protect: expected an octal mode such as 600, found "688"'],
-  ['piddir: run', 'piddir: expected a path that starts with /, found "run"'],
-  ['mh-Path: bin', 'mh-Path: expected a path that starts with /, or builtin, found "bin"'],
+  ['piddir: run', 'piddir: expected a path that starts with / or ~/, found "run"'],
+  ['mh-Path: bin', 'mh-Path: expected a path that starts with / or ~/, or builtin, found "bin"'],
   ['reportmail: always', 'reportmail: expected one of never, nomail, mail, any, found "always"'],
   [
     'smtp-incapable: apop',

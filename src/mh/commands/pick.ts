@@ -1,3 +1,4 @@
+import type { Profile } from '../../config/profile.ts';
 import { errorCode, errorMessage, isMissing } from '../../system/errors.ts';
 import { Pace } from '../../system/pace.ts';
 import { setCurrentFolder } from '../context.ts';
@@ -37,6 +38,13 @@ const SWITCHES = {
   debug: {},
 } satisfies Record<string, Switch>;
 
+const SYNTAX = {
+  command: 'pick',
+  usage: '[+folder] [msgs] [switches]',
+  switches: SWITCHES,
+  fieldSwitches: true,
+} as const;
+
 type PickLine = CommandLine<keyof typeof SWITCHES>;
 
 const RESERVED_NAMES = ['all', 'first', 'last', 'prev', 'next', 'new'];
@@ -44,8 +52,7 @@ const RESERVED_NAMES = ['all', 'first', 'last', 'prev', 'next', 'new'];
 export async function pick(invocation: Invocation): Promise<number> {
   let listing = true;
   try {
-    const syntax = { command: 'pick', usage: '[+folder] [msgs] [switches]', switches: SWITCHES };
-    const line = await parseCommandLine(invocation, { ...syntax, fieldSwitches: true });
+    const line = await parseCommandLine(invocation, SYNTAX);
     if (!line) return 0;
     const names = sequenceNames(line);
     listing = line.flag('list') ?? names.length === 0;
@@ -56,6 +63,16 @@ export async function pick(invocation: Invocation): Promise<number> {
     if (listing && invocation.columns === undefined) await invocation.write('0\n').catch(() => {});
     throw error;
   }
+}
+
+/** Throws what pick would for a fault in its arguments. Gives those that name messages. */
+export async function checkPickArguments(profile: Profile, args: readonly string[]): Promise<string[]> {
+  const ignore = async (): Promise<void> => {};
+  const line = await parseCommandLine({ profile, args, env: {}, cwd: '/', write: ignore, warn: ignore }, SYNTAX);
+  if (!line) return [];
+  sequenceNames(line);
+  parseCriteria(searchTerms(line));
+  return line.all('word');
 }
 
 async function pickMessages(invocation: Invocation, line: PickLine, names: string[], listing: boolean): Promise<void> {

@@ -16,8 +16,9 @@ export function* checkCommands(profile: Profile): Findings {
     'command',
     'correct incproc',
     () => incproc && findCommand(profile, incproc, 'inc', 'incproc'),
+    profile.origins.incproc,
   );
-  const rmm = yield* attempt('command', 'correct rmmproc', () => findRmmproc(profile));
+  const rmm = yield* attempt('command', 'correct rmmproc', () => findRmmproc(profile), profile.origins.rmmproc);
   const problems: Problem[] = [];
   const picks = readPickFile(profile, problems).map((rule) => rule.command);
   yield* problems.map((problem) => fromProblem('pickfile', problem));

@@ -7,9 +7,10 @@ import { type Account, loadProfile, type Profile } from '../../config/profile.ts
 import { DEFAULT_SERVER_FILE, loadServerConfig } from '../../config/server-config.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { checkAccessFiles } from './access.ts';
+import { checkCommandArguments } from './arguments.ts';
 import { checkCommands } from './commands.ts';
 import { type Finding, type Findings, fromMessage, fromProblem } from './finding.ts';
-import { checkFolders, checkPrivacy } from './folders.ts';
+import { checkAgreementWithMh, checkFolders, checkPrivacy } from './folders.ts';
 import { checkPassword } from './login.ts';
 import { checkPorts } from './ports.ts';
 import { checkRulesFile } from './rules.ts';
@@ -27,8 +28,10 @@ const OPERATOR_SOURCES: readonly ServerSource[] = [checkProcessRights, checkTls,
 const USER_SOURCES: readonly Source<[profile: Profile]>[] = [
   checkPassword,
   checkFolders,
+  checkAgreementWithMh,
   checkPrivacy,
   checkCommands,
+  checkCommandArguments,
   checkSending,
   checkRulesFile,
 ];

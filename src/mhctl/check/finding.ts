@@ -26,12 +26,18 @@ export function fromProblem(topic: string, { severity, message, file, line, colu
   return { ...fromMessage(severity, topic, message, fix), file, line, column };
 }
 
-/** Gives what `work` returns. If it throws, that is yielded as an error. */
-export function* attempt<T>(topic: string, fix: string, work: () => T): Generator<Finding, T | undefined> {
+/** Gives what `work` returns. If it throws, that is yielded as an error, at `origin` if there is one. */
+export function* attempt<T>(
+  topic: string,
+  fix: string,
+  work: () => T,
+  origin?: Origin,
+): Generator<Finding, T | undefined> {
   try {
     return work();
   } catch (error) {
-    for (const line of errorMessage(error).split('\n')) yield fromMessage('error', topic, line, fix);
+    for (const line of errorMessage(error).split('\n'))
+      yield { ...fromMessage('error', topic, line, fix), ...at(origin) };
     return undefined;
   }
 }

@@ -12,9 +12,11 @@ import { handOver, isInHome, lineage, may, mayCreateIn, nearestExisting } from '
 const { R_OK, X_OK } = fs.constants;
 
 function directoriesInUse(profile: Profile): string[] {
-  const { inbox, draftFolder } = profile.settings;
-  const drafts = draftFolder === undefined ? [] : [folderPath(profile, draftFolder)];
-  return [...new Set([folderPath(profile, inbox), ...servedDirectories(profile), ...drafts])];
+  const { inbox, draftFolder, sentFolder } = profile.settings;
+  const outgoing = [draftFolder, sentFolder].flatMap((folder) =>
+    folder === undefined ? [] : folderPath(profile, folder),
+  );
+  return [...new Set([folderPath(profile, inbox), ...servedDirectories(profile), ...outgoing])];
 }
 
 export function* checkFolders(profile: Profile): Findings {
@@ -37,9 +39,30 @@ export function* checkFolders(profile: Profile): Findings {
     yield { severity: 'error', topic: 'folders', file, message, fix };
   }
   for (const folder of settings.myFolders ?? []) {
-    if (folder === settings.inbox || fs.existsSync(folderPath(profile, folder))) continue;
+    if (folder === settings.inbox || folder === settings.sentFolder || fs.existsSync(folderPath(profile, folder)))
+      continue;
     const [message, fix] = [`there is no folder ${folder}`, 'correct the name, or create the folder'];
     yield { severity: 'warning', topic: 'folders', ...at(origins.myFolders), message, fix };
+  }
+}
+
+/** Where MH's own programs would not find the mail that the servers use. */
+export function* checkAgreementWithMh(profile: Profile): Findings {
+  const { account, settings, origins, mhEntries, mhProfileFile, mhDirectory } = profile;
+  for (const key of ['path', 'inbox', 'draftFolder', 'mailDrop', 'context'] as const) {
+    const origin = origins[key];
+    if (!origin || origin.file !== mhProfileFile || !/^\+?[~"']/.test(origin.value)) continue;
+    if (origin.value.replace(/^\+/, '') === settings[key]) continue;
+    const message = "MH's own programs take a ~ or a quote for part of the name";
+    yield { severity: 'warning', topic: 'folders', ...at(origin), message, fix: `write ${settings[key]}` };
+  }
+  const usualInbox = path.join(account.home, 'Mail/inbox');
+  const usesMmh = mhProfileFile === undefined && mhEntries.has('path');
+  if (usesMmh && !usualInbox.startsWith(`${mhDirectory}/`) && may(usualInbox, R_OK | X_OK)) {
+    if (listMessages(usualInbox).length === 0) return;
+    const message = `this mail is not served, since mmh's profile puts the folders in ${mhDirectory}`;
+    const fix = `run: mhctl refile -src ${shellWord(`+${usualInbox}`)} all +inbox`;
+    yield { severity: 'warning', topic: 'folders', file: usualInbox, message, fix };
   }
 }
 

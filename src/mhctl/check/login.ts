@@ -1,9 +1,10 @@
 // Whether an account can log in.
 import { findAccount } from '../../auth/accounts.ts';
-import { readSecret } from '../../auth/password-file.ts';
+import { passwordFilePath, readSecret } from '../../auth/password-file.ts';
 import { whyDenied } from '../../config/access.ts';
 import type { Account, Profile } from '../../config/profile.ts';
 import type { Settings } from '../../config/settings.ts';
+import { readLines } from '../../config/text-file.ts';
 import { pop3Mechanisms } from '../../pop3d/front.ts';
 import { PROGRAMS } from '../places.ts';
 import { attempt, type Findings } from './finding.ts';
@@ -24,6 +25,13 @@ export function* checkPassword(profile: Profile): Findings {
   const secret = yield* attempt('password', 'set passwordfile to a file of your own, and run mhpasswd', () =>
     readSecret(profile),
   );
+  const file = settings.myPassword === undefined ? passwordFilePath(profile) : undefined;
+  const hasHiddenEnd = secret?.kind === 'plain' && /^[\s\p{Cf}]|[\s\p{Cf}]$/u.test(secret.password);
+  // mhpasswd encodes what was typed, so only a file that was written by hand holds the password as a line.
+  if (hasHiddenEnd && file !== undefined && readLines(file).lines.includes(secret.password)) {
+    const message = 'the line starts or ends with a space or an invisible character, which is part of the password';
+    yield { severity: 'warning', topic: 'password', file, message, fix: 'remove it, or run mhpasswd' };
+  }
   const offersDigests =
     pop3Mechanisms(settings).some((name) => name === 'APOP' || name === 'CRAM-MD5') ||
     !settings.smtpIncapable?.includes('cram-md5');

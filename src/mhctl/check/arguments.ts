@@ -1,0 +1,77 @@
+// Arguments of a configured command that would fail it, or mean something else than they seem to.
+import { COMMENT_IN_VALUE } from '../../config/paths.ts';
+import type { Origin } from '../../config/problem.ts';
+import type { Profile } from '../../config/profile.ts';
+import { checkPickArguments } from '../../mh/commands/pick.ts';
+import { type Command, findCommand } from '../../mh/run/find-command.ts';
+import { readPickFile } from '../../pop3d/pick-file.ts';
+import { errorMessage } from '../../system/errors.ts';
+import { oneLine } from '../../system/text.ts';
+import { at, type Finding, type Findings, fromMessage } from './finding.ts';
+
+const FIX = 'correct the line';
+
+export async function checkCommandArguments(profile: Profile): Promise<Findings> {
+  const { settings, origins } = profile;
+  const findings: Finding[] = [];
+  for (const [key, role] of [
+    ['incproc', 'inc'],
+    ['rmmproc', 'rmm'],
+    ['sendproc', 'send'],
+  ] as const) {
+    const words = settings[key];
+    const [command] = words ? orNone(() => findCommand(profile, words, role, key)) : [];
+    if (command) findings.push(...(await checkArguments(profile, command, origins[key])));
+  }
+  for (const { command, origin } of readPickFile(profile, [])) {
+    findings.push(...(await checkArguments(profile, command, origin)));
+  }
+  return findings;
+}
+
+/** A command that cannot be found has a finding of its own. */
+function orNone(find: () => Command): Command[] {
+  try {
+    return [find()];
+  } catch {
+    return [];
+  }
+}
+
+async function checkArguments(profile: Profile, command: Command, origin?: Origin): Promise<Finding[]> {
+  const found = (severity: Finding['severity'], text: string): Finding[] => [
+    { ...fromMessage(severity, 'command', oneLine(text), FIX), ...at(origin) },
+  ];
+  const { name, args } = command;
+  const isMh = ['inc', 'pick', 'rmm', 'send'].includes(name);
+  const opening = args.findIndex((word) => /^[“‘„]/.test(word));
+  const closing = args.findIndex((word, index) => index >= opening && /.[”’“]$/.test(word));
+  if (opening !== -1 && closing !== -1) {
+    const severity = isMh && closing > opening ? 'error' : 'warning';
+    return found(severity, 'curly quotes are plain text, and hold no words together; write "straight" ones');
+  }
+  const dashed = isMh && args.find((word, index) => /^[–—]\w/.test(word) && !args[index - 1]?.startsWith('-'));
+  if (dashed) return found('error', `${dashed} starts with a dash that is no hyphen; write -${dashed.slice(1)}`);
+
+  if (name === 'pick') {
+    try {
+      const words = await checkPickArguments(profile, args);
+      const stray = words.find((word) => !/^([\d.]|(all|first|last|cur|prev|next)\b)/.test(word) && !isSequence(word));
+      if (stray === undefined) return [];
+      if (stray.startsWith('#')) return found('error', COMMENT_IN_VALUE);
+      const severity = /^[a-z][\w:=+-]*$/i.test(stray) ? 'note' : 'error';
+      return found(severity, `pick takes "${stray}" for a sequence; put a pattern of several words in quotes`);
+    } catch (error) {
+      // nmh's pick takes a few searches that ours refuses.
+      return found(command.file === undefined ? 'error' : 'warning', errorMessage(error));
+    }
+  }
+  const message = name === 'rmm' && args.find((word, index) => !/^-/.test(word) && !/^-r/.test(args[index - 1] ?? ''));
+  if (message) return found('error', `rmm takes "${message}" for more messages to remove; give it switches only`);
+  return args.includes('#') ? found('warning', COMMENT_IN_VALUE) : [];
+
+  function isSequence(word: string): boolean {
+    const { unseenSequence = [], sequenceNegation } = profile.settings;
+    return unseenSequence.includes(word) || (sequenceNegation !== undefined && word.startsWith(sequenceNegation));
+  }
+}
