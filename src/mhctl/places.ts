@@ -4,8 +4,8 @@ import path from 'node:path';
 import { ownIds } from '../auth/accounts.ts';
 import type { ServerProgram } from '../config/access.ts';
 import { DEFAULT_SERVER_FILE } from '../config/server-config.ts';
+import { shellWord } from '../system/shell-word.ts';
 import { configHome } from './local-profile.ts';
-import { shellWord } from './shell-word.ts';
 
 export const PROGRAMS: readonly ServerProgram[] = ['mhpopd', 'mhsmtpd'];
 

@@ -5,6 +5,7 @@ import type { Session } from '../daemon/worker/worker.ts';
 import { folderPath } from '../mh/folder.ts';
 import { Catalog } from '../mh/index/catalog.ts';
 import { type Maildrop, Pop3Connection, Pop3Error, transact } from '../pop3/index.ts';
+import { reportInterruptedSends } from '../smtpd/in-flight.ts';
 import { errorMessage } from '../system/errors.ts';
 import { connectionOptions } from './connection-options.ts';
 import { commitDeletion } from './deletion.ts';
@@ -36,6 +37,7 @@ export async function servePop3(socket: net.Socket, session: Session, handover: 
 
 async function openMaildrop(session: Session): Promise<Maildrop> {
   const { profile, log } = session;
+  await reportInterruptedSends(profile, log);
   await intake.run(session);
   const offered = intake.withoutUnfinished(
     await offers.current(profile, log),

@@ -158,14 +158,16 @@ class Run {
     const stays = outcomes.length === 1 && outcomes[0].folder === copy.folder;
     if (!stays) this.subjects.set(copy, header.subject());
 
-    for (const rule of redirects) {
+    const lists = redirects.filter((rule) => {
       const objection = whyNotRedirected(profile, rule, copy, header, decoders);
-      if (objection === undefined) {
-        await enqueue(profile, rules, rule, entry);
-        this.hasQueued = true;
-      } else if (copy.stage !== 'unclaimed' || isClaimed) {
+      if (objection !== undefined && (copy.stage !== 'unclaimed' || isClaimed)) {
         actions.done(name(), `not redirected: ${objection}`, rule.line);
       }
+      return objection === undefined;
+    });
+    if (lists.length > 0) {
+      await enqueue(profile, rules, lists, entry);
+      this.hasQueued = true;
     }
     for (const rule of new Set(outcomes.flatMap(({ set }) => set))) {
       actions.done(name(), describeSetting(rule), rule.line);

@@ -25,6 +25,8 @@ export interface Progress {
   tries: number;
   /** The addresses that have the message, or that were given up. */
   done: string[];
+  /** No try is made before this time. */
+  nextTry?: number;
 }
 
 const NAME = /^\.mhpopd\.redirect\.1\.[\da-f]{32}\.([\da-f]{16})(\.progress)?$/;
@@ -51,29 +53,41 @@ function ruleFinder(rules: RuleSet): (key: string) => RedirectRule | undefined {
   return (key) => byKey.get(key) ?? byKey.get(key.slice(0, HALF_KEY)) ?? byKey.get(key.slice(HALF_KEY));
 }
 
-/** The caller syncs the MH directory. A message that waits already is not added again. */
-export async function enqueue(profile: Profile, rules: RuleSet, rule: RedirectRule, entry: IndexEntry): Promise<void> {
-  const file = statePath(profile, `redirect.1.${digestOf(entry)}.${keyOf(rules, rule)}`);
-  if (fs.existsSync(file)) return;
-  const source = fs.realpathSync.native(messagePath(entry.directory, entry.number));
-  // Under another name until it is known to be the right message, and whole.
-  const temporary = temporaryPath(profile.mhDirectory);
+/**
+ * Queues a message for all of `lists` or for none: after a failure it is judged again, and a list that had it by then
+ * would get it twice. One that waits already is not added again. The caller syncs the MH directory.
+ */
+export async function enqueue(
+  profile: Profile,
+  rules: RuleSet,
+  lists: readonly RedirectRule[],
+  entry: IndexEntry,
+): Promise<void> {
+  const names = lists.map((rule) => statePath(profile, `redirect.1.${digestOf(entry)}.${keyOf(rules, rule)}`));
+  const files = [...new Set(names)].filter((file) => !fs.existsSync(file));
+  // Under other names until each is known to be the right message, and whole.
+  const temporaries = files.map(() => temporaryPath(profile.mhDirectory));
   try {
-    let linked = true;
-    try {
-      fs.linkSync(source, temporary);
-    } catch (error) {
-      if (!['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP', 'ENOSYS'].includes(errorCode(error) ?? '')) throw error;
-      linked = false;
-      await fs.promises.copyFile(source, temporary, fs.constants.COPYFILE_EXCL);
-      await syncPath(temporary);
-    }
-    if (!isSameFile(entry, fs.statSync(linked ? temporary : source))) throw new MessageChanged();
-    fs.renameSync(temporary, file);
+    for (const temporary of temporaries) await linkOrCopy(entry, temporary);
+    for (const [index, file] of files.entries()) fs.renameSync(temporaries[index], file);
   } catch (error) {
-    fs.rmSync(temporary, { force: true });
+    for (const file of [...files, ...temporaries]) fs.rmSync(file, { force: true });
     throw error;
   }
+}
+
+async function linkOrCopy(entry: IndexEntry, target: string): Promise<void> {
+  const source = fs.realpathSync.native(messagePath(entry.directory, entry.number));
+  let linked = true;
+  try {
+    fs.linkSync(source, target);
+  } catch (error) {
+    if (!['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP', 'ENOSYS'].includes(errorCode(error) ?? '')) throw error;
+    linked = false;
+    await fs.promises.copyFile(source, target, fs.constants.COPYFILE_EXCL);
+    await syncPath(target);
+  }
+  if (!isSameFile(entry, fs.statSync(linked ? target : source))) throw new MessageChanged();
 }
 
 /** The oldest first. */

@@ -5,8 +5,8 @@ import { folderPath } from '../mh/folder.ts';
 import { rawValues, readHeaderFrom } from '../mh/header.ts';
 import { deliver } from '../mh/new-message.ts';
 import { composeNotice } from '../mh/notice.ts';
-import { defaultRouter, dispatch, type Router } from '../mh/send/dispatch.ts';
-import { addressKey, type Rejection, SendError } from '../mh/send/envelope.ts';
+import { defaultRouter, dispatch, type Route, type Router } from '../mh/send/dispatch.ts';
+import { addressKey, canonicalAddress, type Rejection, SendError, TransportDown } from '../mh/send/envelope.ts';
 import { NO_TRANSPORT } from '../mh/send/transport.ts';
 import { lockState } from '../mh/state.ts';
 import { errorMessage, ifExists } from '../system/errors.ts';
@@ -23,8 +23,9 @@ import type { RuleSet } from './rule-set.ts';
 /** An address that is refused for good is given up after so many tries, and any other after so long as well. */
 const MIN_TRIES = 3;
 const PATIENCE_MS = 5 * 86_400_000;
-/** After so many messages in a row that reached nobody, the relay is taken to be down until the next run. */
-const MAX_FAILURES_IN_A_ROW = 5;
+/** From the third failed try on, a message rests: first for a minute, and then twice as long each time. */
+const FIRST_REST_MS = 60_000;
+const LONGEST_REST_MS = 3_600_000;
 /** RFC 5321 §4.5.3.1.8: a server may refuse more. */
 const RECIPIENTS_AT_ONCE = 100;
 
@@ -39,17 +40,19 @@ export async function sendWaiting(profile: Profile, rules: RuleSet, actions: Act
   try {
     const rest = defaultRouter(profile);
     const router = outgoingTargets(profile, rules)?.before(rest) ?? rest;
-    let failures = 0;
+    const down = new Set<Route>();
     for (const waiting of await listWaiting(profile, rules)) {
-      const opened = ifExists(() => openRegular(waiting.file));
+      let fd: number | undefined;
       try {
-        if (opened) failures = (await sendOne(profile, waiting, opened.fd, router, actions)) ? 0 : failures + 1;
+        fd = ifExists(() => openRegular(waiting.file))?.fd;
+        if (fd !== undefined) await sendOne(profile, waiting, fd, router, down, actions);
         else await dequeue(waiting);
+      } catch (error) {
+        actions.failed(waiting.file, `not redirected: ${errorMessage(error)}`, waiting.rule?.line);
       } finally {
-        if (opened) fs.closeSync(opened.fd);
+        if (fd !== undefined) fs.closeSync(fd);
         actions.flush();
       }
-      if (failures === MAX_FAILURES_IN_A_ROW) break;
     }
     return true;
   } finally {
@@ -58,21 +61,22 @@ export async function sendWaiting(profile: Profile, rules: RuleSet, actions: Act
 }
 
 export function membersOf({ addresses }: RedirectRule, done: readonly string[] = []): string[] {
-  const members = new Map(addresses.map((address) => [addressKey(address), address]));
-  for (const address of done) members.delete(addressKey(address));
+  const members = new Map(addresses.map(canonicalAddress).map((address) => [addressKey(address), address]));
+  for (const address of done) members.delete(addressKey(canonicalAddress(address)));
   return [...members.values()];
 }
 
 export const countAddresses = ({ length }: readonly string[]): string => `${length} address${length === 1 ? '' : 'es'}`;
 
-/** Resolves with false if the first try of this message reached nobody for a reason that may pass. */
+/** `down` holds the routes that could not be reached in this run. A message that needs no other is left for the next. */
 async function sendOne(
   profile: Profile,
   waiting: Waiting,
   fd: number,
   router: Router,
+  down: Set<Route>,
   actions: ActionLog,
-): Promise<boolean> {
+): Promise<void> {
   const { rule } = waiting;
   const decoders = await loadDecoders();
   const header = readHeaderFrom(fd);
@@ -83,20 +87,26 @@ async function sendOne(
     await dequeue(waiting);
     if (rule) actions.failed(name, 'not redirected any further: the record of who has it is damaged', rule.line);
     else actions.done(name, 'not redirected: its Redirect line has gone');
-    return true;
+    return;
   }
 
   const from = senderAddress(profile, decoders.addresses);
   const message = { head: redirectedHead(profile, rule, from, header), fd, bodyStart: header.end };
   const members = membersOf(rule, progress.done);
+  const rest = (progress.nextTry ?? 0) - Date.now();
+  // A longer rest comes from a clock that was wrong.
+  if (rest > 0 && rest <= LONGEST_REST_MS) return;
+  if (members.length > 0 && members.every((address) => down.has(router(address, header)))) return;
   const failures: Failure[] = [];
   const fail = (to: readonly string[], reason: string, permanent: boolean): void => {
     for (const address of to) failures.push({ address, reason, permanent });
   };
   // Where this cannot be written, neither could the result, and each run would send the message again.
   progress.tries++;
+  if (progress.tries >= MIN_TRIES) {
+    progress.nextTry = Date.now() + Math.min(FIRST_REST_MS * 2 ** (progress.tries - MIN_TRIES), LONGEST_REST_MS);
+  }
   await writeProgress(waiting, progress);
-  const isFirstTry = progress.done.length === 0;
 
   for (const to of batchesOf(members, (address) => router(address, header))) {
     try {
@@ -111,6 +121,7 @@ async function sendOne(
       progress.done.push(...reached);
       actions.done(name, `redirected to ${countAddresses(reached)}`, rule.line);
     } catch (error) {
+      if (error instanceof TransportDown) down.add(router(to[0], header));
       fail(to, errorMessage(error), error instanceof SendError && error.permanent);
       continue;
     }
@@ -123,12 +134,10 @@ async function sendOne(
     const fate = hopeless.includes(failure) ? 'given up' : 'to be tried again';
     actions.failed(name, `not redirected to ${failure.address}, ${fate}: ${failure.reason}`, rule.line);
   }
-  const reachedNobody = isFirstTry && progress.done.length === 0 && failures.some(({ permanent }) => !permanent);
   if (hopeless.length > 0) await notify(profile, rule, subject, hopeless);
   progress.done.push(...hopeless.map(({ address }) => address));
   if (hopeless.length === failures.length) await dequeue(waiting);
   else if (hopeless.length > 0) await writeProgress(waiting, progress);
-  return !reachedNobody;
 }
 
 /** Each batch leaves in one transaction, so that one relay's failure holds up no other's mail. */

@@ -5,6 +5,7 @@ import type { SMTPServer, SMTPServerAddress } from 'smtp-server';
 import { SMTPConnection } from 'smtp-server/lib/smtp-connection';
 import type { Client } from '../daemon/front/client.ts';
 import { watchHandshake } from '../daemon/tls.ts';
+import { addressKey, canonicalAddress, isCarriable } from '../mh/send/envelope.ts';
 import { MAX_FAILED_LOGINS } from '../pop3/authorization.ts';
 import { type Credentials, isPlaintext } from '../pop3/credentials.ts';
 import { MAX_BAD_COMMANDS } from '../pop3/dialogue.ts';
@@ -14,12 +15,19 @@ import { isLogged } from '../system/log.ts';
 import { oneLine } from '../system/text.ts';
 import { WorkerChannel } from './worker-channel.ts';
 
+/** MAIL or RCPT: the verb, an address in brackets after any source route or else a bare one, and the parameters. */
+const ADDRESS_COMMAND = /^([^:]*:)\s*(?:<(?:@[^:<>]*:)?([^<>]*)>|((?:"[^"]*")?[^\s<>"]+))(\s.*)?$/;
 const MECHANISMS: readonly SaslMechanism[] = ['PLAIN', 'LOGIN', 'CRAM-MD5'];
 const MAX_REPLY_TEXT = 480;
 const BAD_COMMAND_CODES = [500, 501, 502, 503, 504];
 
 export function smtpMechanisms({ smtpIncapable = [] }: Client['settings']): SaslMechanism[] {
   return MECHANISMS.filter((name) => !smtpIncapable.some((off) => off === name.toLowerCase()));
+}
+
+/** Windows programs and scanners greet with a name such as `Front Desk PC`. Nothing depends on the name. */
+function withOneWordName(greeting: Buffer): Buffer {
+  return Buffer.from(greeting.toString().trim().split(/\s+/, 2).join(' '));
 }
 
 export class Connection extends SMTPConnection {
@@ -134,11 +142,29 @@ export class Connection extends SMTPConnection {
     this._onClose();
   }
 
-  /** smtp-server turns a punycode domain into Unicode. We pass the address on as it was sent. */
+  /**
+   * smtp-server wants angle brackets, refuses many a local part, and turns a punycode domain into Unicode. So it is
+   * shown the command with a plain local part, and judges only the domain and the parameters.
+   */
   override _parseAddressCommand(name: string, command: Buffer | string): SMTPServerAddress | false {
-    const parsed = super._parseAddressCommand(name, command);
-    const sent = /<(?:@[^:<>]*:)?([^<>]*)>/.exec(command.toString())?.[1];
-    return parsed && { ...parsed, address: sent ?? parsed.address };
+    const match = ADDRESS_COMMAND.exec(command.toString());
+    if (!match) return false;
+    const [, verb, bracketed, bare, parameters = ''] = match;
+    const address = canonicalAddress(bracketed ?? bare);
+    const parsed = super._parseAddressCommand(name, `${verb}<${address.replace(/^.+@/, 'x@')}>${parameters}`);
+    return parsed && isCarriable(address || 'none') && { ...parsed, address };
+  }
+
+  /** smtp-server takes recipients that differ in case for one. RFC 5321 §2.4: that holds for the domain alone. */
+  override handler_RCPT(command: Buffer, callback: () => void): void {
+    const parsed = this._parseAddressCommand('rcpt to', command);
+    this._rcptIndex.clear();
+    if (parsed) {
+      const key = addressKey(parsed.address);
+      const index = this.session.envelope.rcptTo.findIndex(({ address }) => addressKey(address) === key);
+      if (index !== -1) this._rcptIndex.set(key.toLowerCase(), index);
+    }
+    super.handler_RCPT(command, callback);
   }
 
   private offeredMechanisms(): SaslMechanism[] {
@@ -149,7 +175,11 @@ export class Connection extends SMTPConnection {
   override handler_EHLO(command: Buffer, callback: () => void): void {
     // The options are shared by all connections, but are read before this returns.
     this._server.options.authMethods = this.offeredMechanisms();
-    super.handler_EHLO(command, callback);
+    super.handler_EHLO(withOneWordName(command), callback);
+  }
+
+  override handler_HELO(command: Buffer, callback: () => void): void {
+    super.handler_HELO(withOneWordName(command), callback);
   }
 
   override handler_HELP(_command: Buffer, callback: () => void): void {

@@ -2,12 +2,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import { ensureDirectory, folderPath, messagePath, nextNumber, statMessage } from '../mh/folder.ts';
+import { ensureDirectory, folderPath, linkAsMessage, messagePath, nextNumber, statMessage } from '../mh/folder.ts';
 import { LockTimeout } from '../mh/lock.ts';
 import { NewMessage } from '../mh/new-message.ts';
 import { lockState } from '../mh/state.ts';
-import { errorCode } from '../system/errors.ts';
-import { syncPath } from '../system/files.ts';
+import { errorCode, ifExists } from '../system/errors.ts';
+import { syncPath, temporaryPath } from '../system/files.ts';
 import { SmtpError } from './channel.ts';
 
 export interface Draft {
@@ -66,11 +66,57 @@ function tryLink(source: string, name: string): boolean {
   }
 }
 
+/** Gives `source` a name of the form STEM-DATE-TIME, and resolves with it once it is on disk. */
+async function linkWithDate(source: string, stem: string): Promise<string> {
+  const dated = `${stem}-${new Date().toISOString().replace(/[-:]|\..*/g, '')}`;
+  let name = dated;
+  for (let attempt = 2; !tryLink(source, name); attempt++) name = `${dated}-${attempt}`;
+  await syncPath(path.dirname(name));
+  return name;
+}
+
 /** An unsent draft may be a person's work, or mail that we accepted. It becomes draft.unsent-DATE-TIME. */
 async function moveAside(file: string): Promise<void> {
-  const stem = `${file}.unsent-${new Date().toISOString().replace(/[-:]|\..*/g, '')}`;
-  let name = stem;
-  for (let attempt = 2; !tryLink(file, name); attempt++) name = `${stem}-${attempt}`;
-  await syncPath(path.dirname(file));
+  await linkWithDate(file, `${file}.unsent`);
   fs.unlinkSync(file);
+}
+
+const DRAFT_NAME = /^(\d+|draft(\.unsent-.*)?)$/;
+
+/** The name that a draft has by now, which may be that of a backup. */
+export function findDraft(directory: string, ino: number): string | undefined {
+  const names = ifExists(() => fs.readdirSync(directory)) ?? [];
+  return [...names.filter((name) => DRAFT_NAME.test(name)), ...names.filter((name) => /^[,#]/.test(name))]
+    .map((name) => path.join(directory, name))
+    .find((file) => fs.lstatSync(file, { throwIfNoEntry: false })?.ino === ino);
+}
+
+/**
+ * Makes sure that mail which may not have been sent is a draft, and resolves with its name. send may have made it a
+ * backup, which the next message would replace. `fd` is the open draft, for when it has lost its name altogether.
+ */
+export async function keepDraft(profile: Profile, file: string, fd?: number): Promise<string> {
+  const directory = path.dirname(file);
+  const { ino } = fd === undefined ? fs.statSync(file) : fs.fstatSync(fd);
+  const found = fs.lstatSync(file, { throwIfNoEntry: false })?.ino === ino ? file : findDraft(directory, ino);
+  if (found !== undefined && DRAFT_NAME.test(path.basename(found))) return found;
+  let source = found;
+  if (source === undefined) {
+    source = temporaryPath(directory);
+    await fs.promises.copyFile(`/proc/self/fd/${fd}`, source);
+    await syncPath(source);
+  }
+  const kept =
+    directory === profile.mhDirectory
+      ? await linkWithDate(source, path.join(directory, 'draft.unsent'))
+      : messagePath(directory, linkAsMessage(source, directory, nextNumber(directory)));
+  await syncPath(directory);
+  fs.rmSync(source, { force: true });
+  return kept;
+}
+
+/** Gives the backup of a sent draft a name that the next message does not take. That needs no room on the disk. */
+export async function keepUnfiled(file: string, fd: number): Promise<string | undefined> {
+  const backup = findDraft(path.dirname(file), fs.fstatSync(fd).ino);
+  return backup && linkWithDate(backup, path.join(path.dirname(file), 'sent.unfiled'));
 }

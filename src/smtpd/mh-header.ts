@@ -1,20 +1,23 @@
 // Turns a client's header into one that MH's send accepts, and delivers to the envelope and nobody else.
 // To MH a draft's header is a list of orders; from a client it is only text.
+import { isAscii, isUtf8 } from 'node:buffer';
 import { type Field, type Header, rawValue, rawValues } from '../mh/header.ts';
-import { type AddressParser, loadAddressParser, type Mailbox } from '../mh/header-text.ts';
-import { addressKey, type Envelope, isPlainAddress } from '../mh/send/envelope.ts';
-import { formatAddressField } from '../mh/send/fields.ts';
+import { type AddressParser, bytesToText, loadAddressParser, type Mailbox } from '../mh/header-text.ts';
+import { addressKey, canonicalAddress, type Envelope, isPlainAddress } from '../mh/send/envelope.ts';
+import { formatAddressField, formatTextField } from '../mh/send/fields.ts';
 
 export interface MhHeader {
   /** With the empty line that ends it. */
   bytes: Buffer;
-  /** False if MH would show the recipients other addressing than the client wrote. */
+  /** False if MH would change the envelope or the addressing that the recipients see, or might refuse the header. */
   faithful: boolean;
 }
 
 export interface Dialect {
   dialect: 'nmh' | 'mmh';
   blindField: 'Dcc' | 'Bcc';
+  sendmail: string | undefined;
+  command: { name: string } | undefined;
 }
 
 const KEPT_AS = 'X-Original-';
@@ -22,13 +25,15 @@ const KEPT_AS = 'X-Original-';
 const RENAMED = /^(date|message-id|received|return-path|fcc|envelope-from|attach|sign|enc|forward|nmh-.*|resent-.*)$/i;
 /** These name blind recipients, so they are not kept under any name. */
 const DROPPED = /^(resent-)?[bd]cc$/i;
+/** The envelope of a piped message is one argument of send, and Linux limits that to 128 KiB. */
+const MAX_PIPED_ENVELOPE_BYTES = 32 * 1024;
 const ADDRESSED = /^(to|cc|from|sender|reply-to)$/i;
 
 /** `ownAddress` is the author where the client names none. `attachField` is mmh's Attachment-Header. */
 export async function writeMhHeader(
   header: Header,
   envelope: Envelope,
-  { dialect, blindField }: Dialect,
+  { dialect, blindField, sendmail, command }: Dialect,
   ownAddress: string,
   attachField = 'Attach',
 ): Promise<MhHeader> {
@@ -39,19 +44,28 @@ export async function writeMhHeader(
   const lines: string[] = [];
   const authors: Mailbox[] = [];
   let faithful = envelope.to.every(isPlainAddress);
+  // MH takes addresses that differ only in case for one.
+  if (new Set(envelope.to.map((address) => address.toLowerCase())).size < inEnvelope.size) faithful = false;
   let hasSender = false;
 
   for (const field of header.fields) {
     const name = field.name.toLowerCase();
     if (DROPPED.test(name) || name === 'references') continue;
+    const bytes = header.bytes.subarray(field.start, field.end);
+    // For any 8-bit byte in the header, post demands SMTPUTF8 of the server.
+    const needsUtf8 = command?.name === 'send' && dialect === 'nmh' && sendmail === undefined && !isAscii(bytes);
+    if (name === 'subject' && needsUtf8 && isUtf8(bytes)) {
+      lines.push(await formatTextField(field.name, bytesToText(rawValue(header, field))));
+      continue;
+    }
     if (!ADDRESSED.test(name)) {
       const isOrder = RENAMED.test(name) || name === attachField.toLowerCase() || !/^\w[!-~]*$/.test(name);
-      if (name.startsWith('resent-')) faithful = false;
+      if (name.startsWith('resent-') || needsUtf8) faithful = false;
       lines.push(isOrder ? KEPT_AS + text(field).replace(/^[^:]*/, field.name.replace(/[^!-~]/g, '-')) : text(field));
       continue;
     }
     // Addresses are written anew from what we parsed, so that MH cannot find others in them, or an alias.
-    const named = parse(rawValue(header, field));
+    const named = parse(rawValue(header, field)).map((each) => ({ ...each, address: canonicalAddress(each.address) }));
     const isRecipient = name === 'to' || name === 'cc';
     const repeats = (name === 'from' && authors.length > 0) || (name === 'sender' && (hasSender || dialect === 'mmh'));
     const usable = named.filter(
@@ -71,7 +85,16 @@ export async function writeMhHeader(
   const returnAddress = isPlainAddress(envelope.from) ? envelope.from : undefined;
   if (authors.length === 0) lines.unshift(`From: ${returnAddress ?? ownAddress}\n`);
   if (authors.length > 1 && !hasSender && dialect === 'nmh') lines.push(`Sender: ${authors[0].address}\n`);
-  if (returnAddress !== undefined && dialect === 'nmh') lines.push(`Envelope-From: ${returnAddress}\n`);
+  // To nmh an empty Envelope-From is the null sender. mmh leaves the reverse path to sendmail.
+  const namesReversePath = dialect === 'nmh' && (returnAddress !== undefined || envelope.from === '');
+  if (namesReversePath) lines.push(`Envelope-From: ${envelope.from}\n`);
+  else if (dialect === 'nmh' || envelope.from !== authors[0]?.address) faithful = false;
+  if (sendmail !== undefined) {
+    // With no recipient in the header, post makes only the wrapped copy for Bcc.
+    if (blind.size === inEnvelope.size || envelope.to.join(' ').length > MAX_PIPED_ENVELOPE_BYTES) faithful = false;
+  } else if (blind.size > 0 && blindField === 'Bcc') {
+    faithful = false;
+  }
   if (blind.size > 0) lines.push(`${blindField}: ${[...blind.values()].join(',\n ')}\n`);
 
   // send makes a new Message-ID. With the client's in References, replies still thread with its Sent copy.

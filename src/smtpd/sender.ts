@@ -4,24 +4,26 @@ import type { Header } from '../mh/header.ts';
 import { type Command, findCommand, isMmh } from '../mh/run/find-command.ts';
 import { defaultRouter, type Router } from '../mh/send/dispatch.ts';
 import { isCarriable, isPlainAddress } from '../mh/send/envelope.ts';
-import { NO_TRANSPORT, nmhTransportSettings } from '../mh/send/transport.ts';
+import { NO_TRANSPORT, nmhTransportSettings, SENDMAILS } from '../mh/send/transport.ts';
 import type { OutgoingTargets } from '../rules/outgoing.ts';
 import { SmtpError } from './channel.ts';
 
-export type Sender =
-  | { kind: 'built-in'; router: Router }
-  | {
-      kind: 'mh';
-      /** Undefined where the draft is only kept, for the user's own send. */
-      command: Command | undefined;
-      dialect: 'nmh' | 'mmh';
-      /** The field for recipients whom the header must not name. */
-      blindField: 'Dcc' | 'Bcc';
-      /** The built-in send, for mail that MH's cannot deliver as it is. A sendproc of the user's own is never bypassed. */
-      fallback: Router | undefined;
-      /** A message with a recipient whom one of these takes goes by the built-in send. */
-      targets: OutgoingTargets | undefined;
-    };
+export type Sender = { kind: 'built-in'; router: Router } | MhSender;
+
+export interface MhSender {
+  kind: 'mh';
+  /** Undefined where the draft is only kept, for the user's own send. */
+  command: Command | undefined;
+  dialect: 'nmh' | 'mmh';
+  /** The field for recipients whom the header must not name. */
+  blindField: 'Dcc' | 'Bcc';
+  /** The program that nmh is known to pipe to. It gets the envelope from us. */
+  sendmail: string | undefined;
+  /** The built-in send, for mail that MH's cannot deliver as it is. A sendproc of the user's own is never bypassed. */
+  fallback: Router | undefined;
+  /** A message with a recipient whom one of these takes goes by the built-in send. */
+  targets: OutgoingTargets | undefined;
+}
 
 export function chooseSender(profile: Profile, targets?: OutgoingTargets): Sender {
   const { sendproc, relay, mhPath } = profile.settings;
@@ -35,9 +37,15 @@ export function chooseSender(profile: Profile, targets?: OutgoingTargets): Sende
 
   const dialect = command && isMmh(command) ? 'mmh' : 'nmh';
   // nmh refuses Dcc when it pipes to sendmail, and without knowing its transport we must expect that.
-  const knowsDcc = dialect === 'mmh' || /smtp$/.test(nmhTransportSettings(profile).mts ?? '');
-  const fallback = command?.name === 'send' ? defaultRouter(profile) : undefined;
-  return { kind: 'mh', command, dialect, blindField: knowsDcc ? 'Dcc' : 'Bcc', fallback, targets };
+  const nmh = nmhTransportSettings(profile);
+  const knowsDcc = dialect === 'mmh' || /smtp$|^sendmail$/.test(nmh.mts ?? '');
+  const isMhSend = command?.name === 'send';
+  const pipes = isMhSend && dialect === 'nmh' && nmh.mts === 'sendmail/pipe' && !nmh.nmhOnly;
+  const sendmail = pipes ? (nmh.sendmail ?? SENDMAILS[0]) : undefined;
+  const piped = sendmail === undefined ? undefined : ({ kind: 'sendmail', program: sendmail } as const);
+  const router = isMhSend ? defaultRouter(profile) : undefined;
+  const fallback: Router | undefined = router && ((address) => router(address) ?? piped);
+  return { kind: 'mh', command, dialect, blindField: knowsDcc ? 'Dcc' : 'Bcc', sendmail, fallback, targets };
 }
 
 /** Who sends this message. Throws the reply for one that the rules would split between a relay and a sendproc. */

@@ -7,12 +7,14 @@ import { findOutgoingTargets } from '../rules/presence.ts';
 import { errorCode, errorMessage } from '../system/errors.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
 import { type Reply, type Request, readFrames, SmtpError, writeFrame } from './channel.ts';
+import { reportInterruptedSends } from './in-flight.ts';
 import { checkRecipient, chooseSender, type Sender, takesAnyPlainAddress } from './sender.ts';
 import { Submission } from './submission.ts';
 
 export async function serveSubmissions(socket: net.Socket, session: Session): Promise<Ending> {
   const { profile, log, signal } = session;
   const counts = { submitted: 0, rejected: 0, octets: 0 };
+  await reportInterruptedSends(profile, log);
   const targets = await findOutgoingTargets(profile, (reason) => log.warn('no rule was applied', { reason }));
   let chosen: Sender | undefined;
   const sender = (): Sender => {

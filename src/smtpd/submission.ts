@@ -7,11 +7,12 @@ import type { NewMessage } from '../mh/new-message.ts';
 import { localAddress } from '../mh/notice.ts';
 import { type Envelope, isPlainAddress } from '../mh/send/envelope.ts';
 import { formatEnvelope } from '../mh/send/kept-envelope.ts';
-import { chunksOf } from '../mh/send/outgoing.ts';
+import { chunksOf, scratchFile } from '../mh/send/outgoing.ts';
 import type { LogFields } from '../system/log.ts';
 import { SmtpError } from './channel.ts';
-import { commitDraft, startDraft } from './drafts.ts';
+import { commitDraft, type Draft, startDraft } from './drafts.ts';
 import { removeEarlierTry, retryKey } from './failed-drafts.ts';
+import { type InFlight, recordInFlight } from './in-flight.ts';
 import { LfConverter } from './line-ends.ts';
 import { writeMhHeader } from './mh-header.ts';
 import { type Sender, senderFor } from './sender.ts';
@@ -133,14 +134,32 @@ export class Submission {
 
     const { identity, header } = started;
     const key = retryKey(typeof identity === 'string' ? identity : identity.digest('hex'), this.envelope);
-    const draft = await commitDraft(profile, started.draft);
+    const subject = rawValues(header, 'Subject')[0] ?? '';
+    const fd = fs.openSync(started.draft.temporary, 'r');
+    let original = { head: header.bytes.subarray(0, bodyStartOf(header)), fd, bodyStart: started.bodyOffset };
+    let inFlight: InFlight | undefined;
+    let draft: Draft;
+    try {
+      // A sendproc of the user's own may rewrite the draft in place.
+      const isOwnProgram = this.sender.kind === 'mh' && this.sender.command && this.sender.command.name !== 'send';
+      if (isOwnProgram && profile.settings.sentFolder !== undefined) {
+        original = { head: Buffer.alloc(0), fd: await scratchFile(profile, chunksOf(original)), bodyStart: 0 };
+      }
+      const { directory } = started.draft;
+      inFlight = await recordInFlight(profile, { directory, ino: fs.fstatSync(fd).ino, key, subject });
+      draft = await commitDraft(profile, started.draft);
+    } catch (error) {
+      inFlight?.end(true);
+      for (const each of new Set([fd, original.fd])) fs.closeSync(each);
+      throw error;
+    }
     try {
       removeEarlierTry(profile, key, draft.file);
     } catch {
       // One draft too many is no reason to hold up the mail.
     }
-    const subject = rawValues(header, 'Subject')[0] ?? '';
-    return sendAndReport(this.session, this.sender, { ...draft, key, subject });
+    const { envelope } = this;
+    return sendAndReport(this.session, this.sender, { ...draft, fd, envelope, key, subject, original, inFlight });
   }
 
   /** Removes what there is of a message that was not committed. */

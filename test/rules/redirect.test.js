@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { testWith } from '../support/programs.js';
-import { DAY, mail, nextFileTime, RulesHome, subjectOf } from '../support/rules.js';
+import { programPath, run, testWith } from '../support/programs.js';
+import { DAY, MINUTE, mail, nextFileTime, RulesHome, subjectOf } from '../support/rules.js';
 import { sink } from '../support/servers.js';
 
 const LEDGER = 'Mail/.mhpopd.rules.ledger';
@@ -136,6 +136,7 @@ test('a failure is tried again, only for those who lack the message, even once i
   delete refuse[A];
   for (const _ of [1, 2, 3]) await home.run();
   delete refuse[B];
+  home.travel(MINUTE);
   home.restart();
   await home.run();
   expect([sent(), queue()]).toEqual([['a a', 'a b'], []]);
@@ -173,6 +174,51 @@ test('with no way to send, mail waits; members go by their outgoing target, a hu
   await home.run();
   expect(sent()).toEqual(['a ab']);
   expect(special.received.map(({ to }) => to)).toEqual([many.slice(0, 100), many.slice(100)]);
+});
+
+test('mail that waits for one member is tried ever more seldom, and holds up no other list', async () => {
+  const tries = [];
+  const relay = await sink({
+    onRcptTo({ address }, _session, done) {
+      tries.push(address);
+      done(address === A && Object.assign(new Error('mailbox full'), { responseCode: 452 }));
+    },
+  });
+  const rules = `Target one TargetPattern "one@*"\nTarget two TargetPattern "two@*"
+Redirect one\n${A}\n\nRedirect two\n${B}`;
+  const home = new RulesHome(rules, { rc: `relay: smtp://127.0.0.1:${relay.port}` });
+  await home.mhctl(['rules']);
+  await home.receive(...[1, 2, 3, 4, 5].map((n) => mail(`stuck ${n}`, { To: 'one@example.org' })));
+  await home.receive(mail('free', { To: 'two@example.org' }));
+  await home.mhctl(['rules']);
+  expect(relay.received.map(({ text }) => subjectOf(text))).toEqual(['free']);
+  for (const _ of [1, 2, 3]) await home.mhctl(['rules']);
+  const triesEach = () => tries.filter((address) => address === A).length / 5;
+  expect(triesEach()).toBe(3);
+  const later = [];
+  for (const _ of [1, 2, 3]) {
+    home.travel(MINUTE);
+    await home.run();
+    later.push(triesEach());
+  }
+  expect(later).toEqual([4, 4, 5]);
+});
+
+test('a relay that is down is tried once in a run', async () => {
+  const { home, relay } = await setUp();
+  await relay.close();
+  await home.receive(mail('a'), mail('b'));
+  expect(await home.run()).toEqual([expect.stringMatching(/"a".*ECONNREFUSED/), expect.stringMatching(/"a"/)]);
+});
+
+testWith('strace')('a failure to queue a message for a second list does not repeat it to the first', async () => {
+  const { home, sent } = await setUp({ rules: `Redirect inbox\n${A}\n\nRedirect inbox\n${B}` });
+  await home.receive(mail('x'));
+  const secondLinkFails = ['-e', 'trace=/^link', '-e', 'inject=/^link:error=EIO:when=2'];
+  const command = [...secondLinkFails, process.execPath, programPath('mhctl'), 'rules'];
+  expect((await run('strace', command, { env: home.env() })).stderr).toContain('EIO: i/o error');
+  await home.mhctl(['rules']);
+  expect(sent().sort()).toEqual(['x a', 'x b']);
 });
 
 test('what waits is dropped when its Redirect line goes', async () => {

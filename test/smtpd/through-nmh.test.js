@@ -105,11 +105,11 @@ describe.each(['PLAIN', 'LOGIN', 'CRAM-MD5'])("Thunderbird's message, sent by sw
   testWith('nmh', 'swaks')('reaches sendmail under mts: sendmail/pipe', async () => {
     const { site, calls } = overPipe();
     await swaks(site, mechanism);
-    const [sighted, blind] = calls().toSorted((a, b) => b.to.length - a.to.length);
-    expect([sighted.args, sighted.to, blind.to]).toEqual(['-t -i', EVERYONE.slice(0, 2), ['blind@example.org']]);
-    expect(bodyOf(sighted.text)).toBe(bodyOf(THUNDERBIRD));
-    expect(sighted.text).not.toContain('blind@');
-    expect(blind.text).toContain(bodyOf(THUNDERBIRD));
+    expect(calls()).toMatchObject([{ args: `-i -f reader@example.org -- ${EVERYONE.join(' ')}` }]);
+    const [{ text }] = calls();
+    expect(bodyOf(text)).toBe(bodyOf(THUNDERBIRD));
+    expect(text).not.toContain('blind@');
+    expect(text).toContain('X-Original-Message-ID: <6f1c0b52@example.org>\n');
   });
 });
 
@@ -139,13 +139,15 @@ test("a client's header is text, never an order to MH", async () => {
 });
 
 describe('what nmh would send wrongly goes by the built-in send, unchanged, to the envelope alone:', () => {
-  for (const [name, text] of Object.entries({
+  for (const [name, rest] of Object.entries({
     'a redirect': `Resent-From: reader@example.org\nResent-To: friend@example.org\n${message('old')}`,
     'a To that is not in the envelope': 'From: reader@example.org\nTo: friend@example.org, other@example.org\n\nHi.\n',
+    'a Latin-1 subject beside a hidden recipient': 'From: reader@example.org\nSubject: \xe4\n\nHi.\n',
     'an MH alias': 'From: reader@example.org\nTo: friend\n\nHi.\n',
-    'a NUL byte': toFriend('Date: Tue, 6 Jan 2026 10:11:12 +0100\n', `${'x\n'.repeat(100_000)}before\0after\n`),
+    'a NUL byte': toFriend('', `${'x\n'.repeat(100_000)}before\0after\n`),
   })) {
     test(name, async () => {
+      const text = `Date: Tue, 6 Jan 2026 10:11:12 +0100\nMessage-ID: <1@example.org>\n${rest}`;
       const overTcp = await overSmtp();
       expect(await (await overTcp.site.smtp()).submit(text)).toBe('250 2.0.0 sent');
       expect(overTcp.received).toMatchObject([{ to: ['friend@example.org'], text }]);
@@ -245,5 +247,9 @@ testWith({ file: MMH_PACKAGE, hint: 'run scripts/fetch-mmh.sh' })(
     expect(bodyOf(calls()[0].text)).toBe(bodyOf(THUNDERBIRD));
     expect(calls()[0].text).not.toContain('blind@');
     expect(subjects('trash')).toHaveLength(2);
+
+    // mmh has no way to name a reverse path.
+    expect(await (await site.smtp()).submit(THUNDERBIRD, { from: '', to: EVERYONE })).toBe('250 2.0.0 sent');
+    expect(calls().map(({ args }) => args)).toContain(`-i -f <> -- ${EVERYONE.join(' ')}`);
   },
 );

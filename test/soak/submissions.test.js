@@ -42,8 +42,7 @@ test(
 
 const PEOPLE = ['ann', 'bob', 'cat', 'dan+tag', "e'en", 'Ann'].map((name) => `${name}@example.org`);
 const address = fc.constantFrom(...PEOPLE, 'bob@EXAMPLE.org', 'cat@sub.example.org');
-// Like nmh, the server takes addresses that differ only in case for one recipient.
-const keyOf = (text) => text.toLowerCase();
+const keyOf = (text) => text.replace(/@.*/, (domain) => domain.toLowerCase());
 const FORMS = [
   (text) => text,
   (text) => text,
@@ -136,6 +135,8 @@ for (const [name, { profile, rc = '' }] of Object.entries(SENDERS)) {
           const wanted = [...(all ? fields.flatMap(({ named }) => named) : []), ...others];
           const to = [...new Map(wanted.map((each) => [keyOf(each), each])).values()];
           fc.pre(to.length > 0);
+          // nmh takes ann and Ann for one, so alone it cannot reach both.
+          fc.pre(!name.includes('alone') || new Set(to.map((each) => each.toLowerCase())).size === to.length);
           const header = `From: reader@example.org\n${fields.map(({ text }) => text).join('')}`;
           const reply = await client.submit(`${header}\nTo: body@example.org\n`, { to: wanted });
           const copies = [...received.splice(0), ...take()];

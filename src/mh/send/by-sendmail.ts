@@ -1,60 +1,57 @@
 import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
+import tty from 'node:tty';
 import type { Profile } from '../../config/profile.ts';
+import { readAt } from '../../system/files.ts';
 import { oneLine } from '../../system/text.ts';
-import { NewMessage } from '../new-message.ts';
 import { commandEnvironment } from '../run/environment.ts';
-import { ensureStateDirectory } from '../state.ts';
 import { type Envelope, SendError } from './envelope.ts';
-import { chunksOf, type Outgoing } from './outgoing.ts';
+import { chunksOf, type Outgoing, scratchFile } from './outgoing.ts';
 
 // sysexits.h: bad data, no such user, no such host.
 const PERMANENT_STATUSES = [65, 67, 68];
+const MAX_REASON_BYTES = 2000;
 
+/** The recipients are arguments, so the header has no say in them. With -i a line with one dot is text. */
+export function sendmailArguments(program: string, { from, to }: Envelope): string[] {
+  // msmtp refuses -f beside this switch of its own.
+  const sender = program.includes('--read-envelope-from') ? [] : ['-f', from || '<>'];
+  return ['-i', ...sender, '--', ...to];
+}
+
+export function sendmailFailure(program: string, status: number | string, output: string): SendError {
+  const reason = oneLine(output) || (typeof status === 'string' ? `killed by ${status}` : `exit status ${status}`);
+  return new SendError(`${program}: ${reason}`, PERMANENT_STATUSES.includes(Number(status)));
+}
+
+/** `program` is a file, or as in nmh's mts.conf a shell command. */
 export async function sendBySendmail(
   profile: Profile,
   program: string,
-  { from, to }: Envelope,
+  envelope: Envelope,
   message: Outgoing,
 ): Promise<void> {
-  const input = await stage(profile, message);
-  // -i: a line with one dot is text. The recipients are arguments, so the header has no say in them.
-  const args = ['-i', '-f', from || '<>', '--', ...to];
-  let child: ReturnType<typeof spawn>;
+  const [file, ...args] = fs.existsSync(program) ? [program] : ['/bin/sh', '-c', `${program} "$@"`, 'sh'];
+  // Input is a file, because if we died while feeding a pipe, sendmail would send the part that it had.
+  // Output is a file, because a child that sendmail leaves to deliver would hold a pipe open, or die when we close it.
+  const input = await scratchFile(profile, chunksOf(message));
+  let output: number | undefined;
   try {
-    child = spawn(program, args, { env: commandEnvironment(profile), cwd: '/', stdio: [input, 'pipe', 'pipe'] });
+    output = await scratchFile(profile, []);
+    const child = spawn(file, [...args, ...sendmailArguments(program, envelope)], {
+      env: commandEnvironment(profile),
+      cwd: '/',
+      stdio: [input, output, output],
+      // Unless a person is there to answer, it gets no terminal at which to ask for a password.
+      detached: !tty.isatty(0),
+    });
+    const [status, signal] = await once(child, 'exit');
+    if (status === 0) return;
+    const lastWords = readAt(output, Math.max(0, fs.fstatSync(output).size - MAX_REASON_BYTES), MAX_REASON_BYTES);
+    throw sendmailFailure(program, signal ?? status, lastWords.toString());
   } finally {
     fs.closeSync(input);
-  }
-  let output = '';
-  for (const stream of [child.stdout, child.stderr]) {
-    stream?.setEncoding('utf8').on('data', (text: string) => {
-      output = (output + text).slice(-2000);
-    });
-  }
-  const [status, signal] = await new Promise<[number | null, string | null]>((resolve, reject) => {
-    child.on('error', reject).on('close', (...how) => resolve(how));
-  });
-  if (status === 0) return;
-  const reason = oneLine(output) || (signal ? `killed by ${signal}` : `exit status ${status}`);
-  throw new SendError(`${program}: ${reason}`, PERMANENT_STATUSES.includes(status ?? 0));
-}
-
-// sendmail reads a file and not a pipe: if we died while feeding a pipe, it would send the part that it had.
-async function stage(profile: Profile, message: Outgoing): Promise<number> {
-  await ensureStateDirectory(profile);
-  const copy = new NewMessage(profile.mhDirectory, 0o600);
-  try {
-    const fd = fs.openSync(copy.temporary, 'r');
-    fs.unlinkSync(copy.temporary);
-    try {
-      for (const chunk of chunksOf(message)) copy.write(chunk);
-    } catch (error) {
-      fs.closeSync(fd);
-      throw error;
-    }
-    return fd;
-  } finally {
-    copy.abort();
+    if (output !== undefined) fs.closeSync(output);
   }
 }

@@ -1,15 +1,32 @@
+import { once } from 'node:events';
 import net from 'node:net';
 import { Readable } from 'node:stream';
 import type { Profile } from '../../config/profile.ts';
 import { serverName } from '../../config/server-config.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { findInNetrc } from '../netrc.ts';
-import { type Envelope, type Rejection, SendError } from './envelope.ts';
+import { type Envelope, type Rejection, SendError, TransportDown } from './envelope.ts';
 import { chunksOf, isEightBit, type Outgoing } from './outgoing.ts';
 import type { SmtpTransport } from './transport.ts';
 
-const isThisMachine = (host: string): boolean =>
-  host === 'localhost' || host === '::1' || (net.isIPv4(host) && host.startsWith('127.'));
+const CONNECT_TIMEOUT_MS = 120_000;
+
+const isLoopback = (address = ''): boolean => address === '::1' || address.startsWith('127.');
+const isAscii = (text: string): boolean => /^[ -~]*$/.test(text);
+
+/** nodemailer would ask DNS before /etc/hosts, even for `localhost`. Node's own connect uses the system's resolver. */
+async function connect(host: string, port: number): Promise<net.Socket> {
+  const socket = net.connect({ host, port, noDelay: true, timeout: CONNECT_TIMEOUT_MS });
+  const giveUp = (): void => void socket.destroy(new Error('the connection timed out'));
+  try {
+    await once(socket.once('timeout', giveUp), 'connect');
+    return socket.off('timeout', giveUp);
+  } catch (error) {
+    // A name with several addresses has an error for each.
+    const reasons: unknown[] = error instanceof AggregateError ? error.errors : [error];
+    throw new TransportDown(`${host} port ${port}: ${reasons.map(errorMessage).join('; ')}`);
+  }
+}
 
 function credentialsFor(profile: Profile, transport: SmtpTransport): { user: string; pass: string } | undefined {
   if (transport.login === 'off') return undefined;
@@ -30,14 +47,15 @@ export async function sendBySmtp(
   message: Outgoing,
 ): Promise<Rejection[]> {
   const { host, port, tls, verify } = transport;
-  // nodemailer would take a port of its own choice.
   if (!(port >= 1 && port <= 65535))
     throw new SendError(`${host}: the -port of send is no port number or known service`);
   const credentials = credentialsFor(profile, transport);
-  // Whoever can strip STARTTLS from the greeting must not get the password for it, also under -sasl without -tls.
-  const guardsPassword = credentials !== undefined && !isThisMachine(host);
   const { default: SMTPConnection } = await import('nodemailer/lib/smtp-connection');
+  const socket = await connect(host, port);
+  // Whoever can strip STARTTLS from the greeting must not get the password for it, also under -sasl without -tls.
+  const guardsPassword = credentials !== undefined && !isLoopback(socket.remoteAddress);
   const connection = new SMTPConnection({
+    connection: socket,
     host,
     port,
     name: serverName(profile.settings),
@@ -45,7 +63,6 @@ export async function sendBySmtp(
     ignoreTLS: tls === 'off' && !guardsPassword,
     requireTLS: tls === 'required' || (tls !== 'implicit' && guardsPassword),
     tls: { rejectUnauthorized: verify, minVersion: 'TLSv1.2' },
-    allowInternalNetworkInterfaces: true,
   });
   const content = Readable.from(chunksOf(message), { objectMode: false });
   const broken = new Promise<never>((_resolve, reject) => {
@@ -59,26 +76,35 @@ export async function sendBySmtp(
       ),
     ]);
 
+  let isReady = false;
   try {
     await step((done) => connection.connect(done));
+    const takesUtf8 = /^250[ -]SMTPUTF8\b/im.test(connection.lastServerResponse || '');
     if (credentials && (connection.allowsAuth || transport.login === 'required')) {
       await step((done) => connection.login(credentials, done));
     }
-    const smtpEnvelope = {
-      from: envelope.from,
-      to: [...envelope.to],
-      use8BitMime: isEightBit(message),
-    };
+    isReady = true;
+    // RFC 6531 §3.2: an address that is not ASCII goes only to a server that offers SMTPUTF8.
+    const unfit = takesUtf8 ? [] : [envelope.from, ...envelope.to].filter((address) => !isAscii(address));
+    const to = envelope.to.filter((address) => !unfit.includes(address));
+    const noUtf8 = `553 5.6.7 ${host} takes only ASCII addresses, as it lacks SMTPUTF8`;
+    if (to.length === 0 || unfit.includes(envelope.from)) throw new SendError(`${unfit[0]}: ${noUtf8}`, true);
+    const smtpEnvelope = { from: envelope.from, to, use8BitMime: isEightBit(message) };
     const info = await step<{ rejectedErrors?: SmtpFailure[] }>((done) => connection.send(smtpEnvelope, content, done));
     connection.quit();
-    return (info?.rejectedErrors ?? []).map((error) => ({
-      address: error.recipient ?? '',
-      reason: error.response ?? error.message,
-    }));
+    return [
+      ...unfit.map((address) => ({ address, reason: noUtf8 })),
+      ...(info?.rejectedErrors ?? []).map(({ recipient = '', response, message }) => ({
+        address: recipient,
+        reason: response ?? message,
+      })),
+    ];
   } catch (error) {
     connection.close();
-    const { code, responseCode = 0 } = error as SmtpFailure;
+    if (error instanceof SendError) throw error;
     // A refused login or handshake is our set-up's fault, and the same mail will pass once that is mended.
+    if (!isReady) throw new TransportDown(`${host} port ${port}: ${errorMessage(error)}`);
+    const { code, responseCode = 0 } = error as SmtpFailure;
     const permanent = responseCode >= 500 && responseCode !== 530 && (code === 'EENVELOPE' || code === 'EMESSAGE');
     throw new SendError(`${host} port ${port}: ${errorMessage(error)}`, permanent);
   } finally {

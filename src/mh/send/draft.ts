@@ -11,7 +11,7 @@ import { bytesToText, loadAddressParser } from '../header-text.ts';
 import { deliver } from '../new-message.ts';
 import { formatDate, localAddress, newMessageId } from '../notice.ts';
 import { dispatch, type Router } from './dispatch.ts';
-import { addressKey, type Envelope, type Rejection, SendError } from './envelope.ts';
+import { addressKey, canonicalAddress, type Envelope, type Rejection, SendError } from './envelope.ts';
 import { formatAddressField, formatTextField } from './fields.ts';
 import { readEnvelope } from './kept-envelope.ts';
 import { chunksOf, isEightBit, type Outgoing } from './outgoing.ts';
@@ -35,7 +35,9 @@ export async function sendDraft(profile: Profile, file: string, router: Router):
   try {
     const header = readHeaderFrom(fd);
     const kept = readEnvelope(header);
-    const { envelope, message, fcc } = kept ? asSubmitted(kept, header, fd) : await asWritten(profile, header, fd);
+    const { envelope, message, fcc } = kept
+      ? asSubmitted(profile, kept, header, fd)
+      : await asWritten(profile, header, fd);
     const rejections = await dispatch(profile, envelope, message, router);
     for (const folder of fcc) {
       await deliver(profile, folderPath(profile, folder), chunksOf(message), { unseen: false }).catch((error) =>
@@ -50,7 +52,7 @@ export async function sendDraft(profile: Profile, file: string, router: Router):
 }
 
 // The mail is gone, so a failure here is no failure to send: to say so would have it sent twice.
-async function keepAsBackup(file: string, ino: number): Promise<void> {
+export async function keepAsBackup(file: string, ino: number): Promise<void> {
   try {
     if (fs.statSync(file).ino !== ino) return;
     fs.renameSync(file, path.join(path.dirname(file), `,${path.basename(file)}`));
@@ -60,10 +62,16 @@ async function keepAsBackup(file: string, ino: number): Promise<void> {
   }
 }
 
-/** The client's own bytes, less its Bcc. */
-function asSubmitted(envelope: Envelope, header: Header, fd: number): Prepared {
+/** The client's own bytes, less its Bcc. RFC 6409 §8.2 and §8.3: a missing Date or Message-ID is added. */
+function asSubmitted(profile: Profile, envelope: Envelope, header: Header, fd: number): Prepared {
   const fields = header.fields.slice(2).filter(({ name }) => !/^(resent-)?bcc$/i.test(name));
-  return { envelope, message: { head: Buffer.concat(bytesOf(header, fields)), fd, bodyStart: header.end }, fcc: [] };
+  let head = Buffer.concat(bytesOf(header, fields)).toString('latin1');
+  if (/[^\n]$/.test(head)) head += '\n';
+  if (rawValues(header, 'Date').length === 0) head += `Date: ${formatDate(new Date())}\n`;
+  if (rawValues(header, 'Message-ID').length === 0) head += `Message-ID: ${newMessageId(profile)}\n`;
+  // Text that came with no header must not become a part of ours.
+  if (fields.length === 0 && header.bytes[header.end] !== 10) head += '\n';
+  return { envelope, message: { head: Buffer.from(head, 'latin1'), fd, bodyStart: header.end }, fcc: [] };
 }
 
 /** The recipients come from the header, and what a message needs and a draft lacks is added. */
@@ -76,7 +84,7 @@ async function asWritten(profile: Profile, header: Header, fd: number): Promise<
     names
       .flatMap(values)
       .flatMap(parseAddresses)
-      .map(({ address, name }) => address || name);
+      .map(({ address, name }) => canonicalAddress(address || name));
 
   // A draft from dist names its new recipients in Resent- fields.
   const prefix = ['To', 'Cc', 'Bcc'].some((name) => values(`Resent-${name}`).length > 0) ? 'Resent-' : '';

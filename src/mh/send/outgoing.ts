@@ -2,7 +2,9 @@
 
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
-import { readAt } from '../../system/files.ts';
+import type { Profile } from '../../config/profile.ts';
+import { readAt, temporaryPath, writeAll } from '../../system/files.ts';
+import { ensureStateDirectory } from '../state.ts';
 
 export interface Outgoing {
   /** Everything before `bodyStart`, as it is to be sent. */
@@ -23,4 +25,23 @@ export function* chunksOf({ head, fd, bodyStart }: Outgoing): Generator<Buffer> 
 export function isEightBit(message: Outgoing): boolean {
   for (const chunk of chunksOf(message)) if (!isAscii(chunk)) return true;
   return false;
+}
+
+/** Opens a file without a name in the MH directory, which holds `content` and is to be read from its start. */
+export async function scratchFile(profile: Profile, content: Iterable<Buffer>): Promise<number> {
+  await ensureStateDirectory(profile);
+  const file = temporaryPath(profile.mhDirectory);
+  const fd = fs.openSync(file, 'wx+', 0o600);
+  try {
+    fs.unlinkSync(file);
+    let position = 0;
+    for (const chunk of content) {
+      writeAll(fd, chunk, position);
+      position += chunk.length;
+    }
+    return fd;
+  } catch (error) {
+    fs.closeSync(fd);
+    throw error;
+  }
 }

@@ -19,7 +19,7 @@ export interface SmtpTransport {
 
 export type Transport = SmtpTransport | { kind: 'sendmail'; program: string };
 
-const SENDMAILS = ['/usr/sbin/sendmail', '/usr/lib/sendmail'];
+export const SENDMAILS = ['/usr/sbin/sendmail', '/usr/lib/sendmail'];
 
 export const NO_TRANSPORT = 'there is no way to send mail on; add "relay: smtp://HOST:587" to ~/.mhpopdrc';
 
@@ -73,14 +73,18 @@ export function nmhTransportSettings(profile: Profile, env?: NodeJS.ProcessEnv):
     return index === -1 ? undefined : words[index + 1];
   };
   const latestTls = Math.max(at('tls', 1), at('initialtls', 1));
+  const port = value('port', 2) ?? 'submission';
+  let tls: NmhTransportSettings['tls'];
+  if (latestTls > at('notls', 3)) tls = latestTls === at('tls', 1) ? 'required' : 'implicit';
+  else if (at('notls', 3) === -1 && (port === '465' || port === 'smtps')) tls = 'implicit';
   return {
     mts: value('mts', 2) ?? mts.get('mts') ?? (mts.size > 0 || at('server', 3) !== -1 ? 'smtp' : undefined),
-    sendmail: value('sendmail', 3) ?? mts.get('sendmail') ?? profile.mhEntries.get('sendmail'),
+    sendmail: value('sendmail', 3) ?? mts.get('sendmail'),
     server: value('server', 3) ?? splitOnSpace(mts.get('servers') ?? 'localhost')[0],
-    port: value('port', 2) ?? 'submission',
+    port,
     user: value('user', 1),
     sasl: at('sasl', 4) > at('nosasl', 3),
-    tls: latestTls <= at('notls', 3) ? undefined : latestTls === at('tls', 1) ? 'required' : 'implicit',
+    tls,
     verify: at('certverify', 1) >= at('nocertverify', 3),
     nmhOnly:
       profile.mhEntries.has('postproc') ||
@@ -102,6 +106,8 @@ export function chooseTransport(profile: Profile, env?: NodeJS.ProcessEnv): Tran
     const port = SERVICE_PORTS[nmh.port] ?? Number(nmh.port);
     return { kind: 'smtp', host, port, tls, verify, user, login: nmh.sasl ? 'required' : 'off' };
   }
-  const program = (nmh.sendmail === undefined ? SENDMAILS : [nmh.sendmail]).find((file) => fs.existsSync(file));
+  // mmh names its sendmail in the profile. A command with arguments is for the shell to find.
+  const named = nmh.sendmail ?? profile.mhEntries.get('sendmail');
+  const program = (named === undefined ? SENDMAILS : [named]).find((text) => /\s/.test(text) || fs.existsSync(text));
   return program === undefined ? undefined : { kind: 'sendmail', program };
 }

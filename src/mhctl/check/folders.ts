@@ -5,7 +5,7 @@ import type { Profile } from '../../config/profile.ts';
 import { folderPath, listMessages, messagePath } from '../../mh/folder.ts';
 import { servedDirectories } from '../../pop3d/offer.ts';
 import { findGroupId } from '../../system/passwd.ts';
-import { shellWord } from '../shell-word.ts';
+import { shellWord } from '../../system/shell-word.ts';
 import { at, type Findings } from './finding.ts';
 import { handOver, isInHome, lineage, may, mayCreateIn, nearestExisting } from './rights.ts';
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Account } from '../../config/profile.ts';
-import { shellWord } from '../shell-word.ts';
+import { shellWord } from '../../system/shell-word.ts';
 
 export function may(file: string, rights: number): boolean {
   try {

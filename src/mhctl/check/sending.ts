@@ -51,7 +51,8 @@ function* checkTransport(profile: Profile, transport: Transport | undefined): Fi
   } else if (transport === undefined) {
     yield noTransport('there is no relay and no sendmail');
   } else if (transport.kind === 'sendmail') {
-    if (!may(transport.program, fs.constants.X_OK)) yield noTransport(`${transport.program} cannot be run`);
+    if (!may(transport.program.split(/\s/)[0], fs.constants.X_OK))
+      yield noTransport(`${transport.program} cannot be run`);
   } else if (transport.login !== 'off' && transport.password === undefined) {
     const { host, user, login } = transport;
     const known = yield* attempt('transport', 'correct ~/.netrc', () => findInNetrc(profile, host, user) ?? {});

@@ -7,7 +7,7 @@ import { plaintextPolicy } from '../../config/server-config.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { frontCredentials } from '../../daemon/supervisor/supervisor.ts';
 import { pop3Mechanisms } from '../../pop3d/front.ts';
-import { shellWord } from '../shell-word.ts';
+import { shellWord } from '../../system/shell-word.ts';
 import { at, attempt, type Findings } from './finding.ts';
 import { anyoneCanRead, mayCreateIn } from './rights.ts';
 

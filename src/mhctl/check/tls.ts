@@ -3,7 +3,7 @@ import net from 'node:net';
 import type { Config } from '../../config/config.ts';
 import { serverName } from '../../config/server-config.ts';
 import { readTlsMaterial } from '../../daemon/tls.ts';
-import { shellWord } from '../shell-word.ts';
+import { shellWord } from '../../system/shell-word.ts';
 import { at, attempt, type Finding, type Findings } from './finding.ts';
 import { anyoneCanRead } from './rights.ts';
 

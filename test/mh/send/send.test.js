@@ -21,12 +21,6 @@ test("a relay gets exactly the envelope and the client's bytes, less Bcc", async
   expect([fs.readdirSync(site.home.path('Mail/drafts')), site.home.exists('Mail/outbox')]).toEqual([[',1'], false]);
 });
 
-test('recipients that differ only in case count as one', async () => {
-  const site = new Site({ rc: 'Draft-Folder: drafts\nsendproc: builtin\nrelay: none' });
-  expect(await submit(site, ['READER@localhost', 'reader@localhost'])).toBe('250 2.0.0 sent');
-  expect(site.home.read('Mail/drafts/,1')).toContain('Envelope-To: <reader@localhost>\nDKIM');
-});
-
 test('a message cannot name its own envelope', async () => {
   const next = await sink();
   const site = new Site({ rc: relayTo(next) });
@@ -36,7 +30,7 @@ test('a message cannot name its own envelope', async () => {
   expect(await submit(site, ['friend@example.org'], 'no header at all\n')).toMatch(/^250/);
   expect(next.received.map(({ to, text }) => [to, text])).toEqual([
     [['friend@example.org'], forged],
-    [['friend@example.org'], 'no header at all\n'],
+    [['friend@example.org'], expect.stringMatching(/^Date: .*\nMessage-ID: .*\n\nno header at all\n$/)],
   ]);
 });
 

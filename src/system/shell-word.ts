@@ -1,4 +1,4 @@
-/** Quotes a word for a command line that a person is to paste into a shell. */
+/** Quotes a word for a shell command line. */
 export function shellWord(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

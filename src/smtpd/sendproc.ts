@@ -1,0 +1,105 @@
+// Has MH's send, or a sendproc of the user's own, send a draft. Their exit status of 0 is not enough:
+// - Under `mts: sendmail/pipe`, nmh's post prints sendmail's failure and exits with 0.
+// - nmh's post and mmh's spost send a temporary copy of the draft, and do not notice when the disk cuts it short.
+import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
+import type { Command } from '../mh/run/find-command.ts';
+import { describeFailure, lastWords, runCommand } from '../mh/run/run-command.ts';
+import { sendmailArguments, sendmailFailure } from '../mh/send/by-sendmail.ts';
+import { keepAsBackup } from '../mh/send/draft.ts';
+import { type Envelope, type Rejection, SendError } from '../mh/send/envelope.ts';
+import { temporaryPath } from '../system/files.ts';
+import { groupBy } from '../system/group-by.ts';
+import { declare } from '../system/libc.ts';
+import type { Log } from '../system/log.ts';
+import { shellWord } from '../system/shell-word.ts';
+import type { MhSender } from './sender.ts';
+
+// -mime keeps attachments whole in a Bcc copy. -nopush keeps send in the foreground, where it can report.
+const NMH_SWITCHES = ['-msgid', '-mime', '-nopush', '-nodraftfolder'];
+
+/** What post prints for a 5xx reply, for an address that it cannot parse, and for mail that the server cannot take. */
+const PERMANENT_FAILURE =
+  /\[(USER|PARM|RPLY)\] 5(?!3[0458])\d\d|^post: .*(illegal|no addressees|bad address)|not support (SMTPUTF8|8BITMIME)/m;
+/** What post prints when sendmail fails. */
+const FAILED_SENDMAIL = /exited ([1-9]\d*)$|signalled 0x[\da-f]+ /m;
+const STATUS_LABEL = 'mhpopd: the status of sendmail is ';
+const REPORTED_STATUS = new RegExp(`^${STATUS_LABEL}(\\d+)$`, 'm');
+/** For the fields that post adds. */
+const SPARE_BYTES = 16 * 1024;
+
+/** Throws a SendError unless the mail was handed on. The draft may have been renamed all the same. */
+export async function runSendproc(
+  profile: Profile,
+  { dialect, sendmail }: MhSender,
+  command: Command,
+  { file, envelope }: { file: string; envelope: Envelope },
+  { log, alive }: { log: Log; alive(): void },
+): Promise<Rejection[]> {
+  const isMhSend = command.name === 'send';
+  const { size, ino } = fs.statSync(file);
+  // post makes a second copy for Bcc. mmh's send makes two, and spost one.
+  const temporaryDirectories = dialect === 'mmh' ? [profile.mhDirectory, '/tmp'] : [profile.mhDirectory];
+  const findFull = (bytes: number): string | undefined =>
+    temporaryDirectories.find((directory) => !hasRoom(directory, bytes));
+  let full = findFull(2 * size + SPARE_BYTES);
+  if (full !== undefined) throw new SendError(`there is no room in ${full} for the copies that MH makes`);
+
+  const args = [...command.args];
+  if (isMhSend && dialect === 'nmh') args.push(...NMH_SWITCHES);
+  if (sendmail !== undefined) args.push('-sendmail', sendmailWrapper(sendmail, envelope));
+  const outcome = await runCommand(profile, command, [...args, file], { timeoutSeconds: 0, log, alive }).done;
+
+  const reported = REPORTED_STATUS.exec(outcome.output);
+  if (sendmail !== undefined && reported) {
+    const status = Number(reported[1]);
+    if (status !== 0) throw sendmailFailure(sendmail, status, lastWords(outcome.output.slice(0, reported.index)));
+    if (outcome.status !== 0) await keepAsBackup(file, ino);
+  } else if (outcome.status !== 0) {
+    throw new SendError(describeFailure(outcome), PERMANENT_FAILURE.test(outcome.output));
+  } else {
+    const failed = FAILED_SENDMAIL.exec(outcome.output);
+    if (failed) throw sendmailFailure('sendmail', Number(failed[1]), lastWords(outcome.output));
+  }
+  full = findFull(size);
+  if (full !== undefined) throw new SendError(`${full} became full, so MH may have sent only a part`);
+  return isMhSend && sendmail === undefined ? droppedByMh(envelope.to) : [];
+}
+
+/**
+ * A shell command for post to run as its sendmail. It gives the real one the true envelope and prints its status.
+ * After a failure it stops post, so that send keeps the draft. It drops the wrapped copy that post makes for Bcc.
+ */
+function sendmailWrapper(program: string, envelope: Envelope): string {
+  return [
+    'trap : INT',
+    'while IFS= read -r line && [ -n "$line" ]; do case $line in BCC:*) exit 0;; esac; done </dev/stdin',
+    `(${program} ${sendmailArguments(program, envelope).map(shellWord).join(' ')})`,
+    'status=$?',
+    `printf '\\n%s\\n' "${STATUS_LABEL}$status"`,
+    '[ $status = 0 ] || kill $PPID',
+    // post appends its own arguments.
+    ':',
+  ].join('; ');
+}
+
+/** Of recipients that differ only in case, MH keeps the first that it reads. */
+function droppedByMh(recipients: readonly string[]): Rejection[] {
+  return [...groupBy(recipients, (address) => address.toLowerCase()).values()]
+    .filter((spellings) => spellings.length > 1)
+    .map((spellings) => ({ address: spellings.join(', '), reason: 'MH sent to only one of these spellings' }));
+}
+
+const allocate = declare('int posix_fallocate(int, int64_t, int64_t)');
+
+/** Tries to take the room, since the file system's figures know nothing of a quota. */
+function hasRoom(directory: string, bytes: number): boolean {
+  const file = temporaryPath(directory);
+  const fd = fs.openSync(file, 'wx', 0o600);
+  try {
+    fs.unlinkSync(file);
+    return allocate(fd, 0, bytes) === 0;
+  } finally {
+    fs.closeSync(fd);
+  }
+}

@@ -1,0 +1,85 @@
+// A worker that dies while it is sending.
+import fs from 'node:fs';
+import { expect, test } from 'vitest';
+import { draftsBeingSent } from '../../src/smtpd/in-flight.ts';
+import { message } from '../support/home.js';
+import { sendsInFlight, siteSendingBy } from '../support/senders.js';
+import { eventually, gate, sink } from '../support/servers.js';
+
+/** A site whose relay takes each message and does not answer until `release`. */
+async function withStuckRelay(rc) {
+  let release;
+  const released = new Promise((resolve) => {
+    release = resolve;
+  });
+  const next = await sink({ beforeAccepting: () => released });
+  return { site: await siteSendingBy('built-in send, relay', { port: next.port, rc }), release };
+}
+
+async function killWorker(site) {
+  const [worker] = site.mhsmtpd.children(/worker reader/);
+  process.kill(worker, 'SIGKILL');
+  await eventually(() => expect(fs.existsSync(`/proc/${worker}`)).toBe(false));
+}
+
+/** The worker has finished its login by the time that it answers a recipient. */
+async function smtpLogin(site) {
+  const client = await site.smtp();
+  await client.send('MAIL FROM:<>');
+  await client.send('RCPT TO:<friend@example.org>');
+}
+
+test.each([
+  ['POP3', (site) => site.download()],
+  ['SMTP', smtpLogin],
+])('after the 250, the next %s login brings one notice, and none comes before', async (_name, logIn) => {
+  const { site } = await withStuckRelay('send-timeout: 0.05');
+  expect(await (await site.smtp()).submit(message('orphan'))).toMatch(/^250 .*still being sent/);
+  await logIn(site);
+  expect(site.home.numbers('inbox')).toEqual([]);
+  await killWorker(site);
+  // As folder -pack would.
+  fs.renameSync(site.home.path('Mail/drafts/1'), site.home.path('Mail/drafts/7'));
+  await logIn(site);
+  await logIn(site);
+  expect(site.home.messages('inbox')).toEqual([
+    expect.stringMatching(/may not have been sent.*"orphan"[\s\S]*kept in \S+\/Mail\/drafts\/7\./),
+  ]);
+});
+
+test('a sendmail that outlives the worker is waited for', async () => {
+  let slow;
+  const sendmail = (home) => {
+    slow = gate(home);
+    return `${slow.wait}; exit 75`;
+  };
+  const site = await siteSendingBy('built-in send, sendmail', { sendmail, rc: 'send-timeout: 0.05' });
+  expect(await (await site.smtp()).submit(message('orphan'))).toMatch(/^250/);
+  await slow.reached();
+  await killWorker(site);
+  expect(await site.download()).toEqual([]);
+  slow.open();
+  await eventually(async () => expect(await site.download()).toEqual([expect.stringContaining('"orphan"')]));
+});
+
+test("before the 250, there is no notice, and the client's next try replaces the draft", async () => {
+  const { site, release } = await withStuckRelay('');
+  const reply = (await site.smtp()).submit(message('again'));
+  await eventually(() => expect(site.home.numbers('drafts')).toEqual([1]));
+  await killWorker(site);
+  expect(await reply).toMatch(/^421/);
+  release();
+  expect(await (await site.smtp()).submit(message('again'))).toBe('250 2.0.0 sent');
+  expect([site.home.numbers('drafts'), site.home.numbers('inbox'), sendsInFlight(site.home)]).toEqual([[], [], []]);
+});
+
+test('another process can tell which drafts are being sent', async () => {
+  const { site } = await withStuckRelay('send-timeout: 0.05');
+  const { home } = site;
+  const beingSent = async () => [...(await draftsBeingSent(home.profile(), home.path('Mail/drafts')))];
+  home.fill('drafts', [message('by hand')]);
+  await (await site.smtp()).submit(message('on its way'));
+  expect(await beingSent()).toEqual([fs.statSync(home.path('Mail/drafts/2')).ino]);
+  await killWorker(site);
+  expect(await beingSent()).toEqual([]);
+});
