@@ -8,6 +8,8 @@ export class Faults {
   #directory = scratch();
 
   constructor() {
+    // The front, which is not root, switches a fault off.
+    fs.chmodSync(this.#directory, 0o777);
     this.library = path.join(this.#directory, 'faults.so');
     const source = path.join(import.meta.dirname, 'faults.c');
     execFileSync('gcc', ['-shared', '-fPIC', '-w', `-DSWITCHES="${this.#directory}"`, '-o', this.library, source]);
@@ -15,15 +17,19 @@ export class Faults {
 
   /** `call` is write, read, syncfs, sendmsg or nfs. It fails with `number` for the files whose paths start so. */
   set(call, number, prefix = '') {
-    fs.writeFileSync(path.join(this.#directory, call), `${number} ${prefix}`);
+    fs.writeFileSync(this.switchFile(call), `${number} ${prefix}`);
+  }
+
+  switchFile(call) {
+    return path.join(this.#directory, call);
   }
 
   isSet(call) {
-    return fs.existsSync(path.join(this.#directory, call));
+    return fs.existsSync(this.switchFile(call));
   }
 
   clear(call) {
-    fs.rmSync(path.join(this.#directory, call));
+    fs.rmSync(this.switchFile(call));
   }
 
   /** Options for `site.start`. The supervisor drops LD_PRELOAD, so it is told that Node is a script which sets it. */
