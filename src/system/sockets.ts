@@ -11,6 +11,7 @@ const getsockopt = declare('int getsockopt(int, int, int, void *, void *)');
 const bind = declareChecked('int bind(int, void *, uint32_t)');
 const listen = declareChecked('int listen(int, int)');
 const getsockname = declareChecked('int getsockname(int, void *, void *)');
+const ioctl = declare('int ioctl(int, unsigned long, void *)');
 const inetPton = declareChecked('int inet_pton(int, str, void *)');
 const sendto = declareChecked('intptr_t sendto(int, void *, size_t, int, void *, uint32_t)');
 const sendmsg = declareChecked('intptr_t sendmsg(int, void *, int)');
@@ -21,6 +22,7 @@ const [SOCK_STREAM, SOCK_DGRAM, SOCK_SEQPACKET, SOCK_CLOEXEC] = [1, 2, 5, 0x8000
 const [SOL_SOCKET, SO_REUSEADDR, SCM_RIGHTS, IPPROTO_IPV6, IPV6_V6ONLY] = [1, 2, 1, 41, 26];
 const [SO_ACCEPTCONN, SO_DOMAIN] = [30, 39];
 const [MSG_DONTWAIT, MSG_NOSIGNAL, MSG_CMSG_CLOEXEC] = [0x40, 0x4000, 0x40000000];
+const SIOCOUTQ = 0x5411;
 export const BACKLOG = 4096;
 
 // Over its own ArrayBuffer, which the garbage collector does not move.
@@ -43,6 +45,13 @@ export function streamOver(fd: number): net.Socket {
 /** Node has no public way to a socket's descriptor. Undefined once the socket is closed. */
 export function descriptorOf(stream: net.Socket): number | undefined {
   return (stream as unknown as { _handle?: { fd: number } | null })._handle?.fd;
+}
+
+/** How much of what was written the kernel still holds, because the peer has not taken it. 0 for a closed socket. */
+export function untakenBytes(stream: net.Socket): number {
+  const count = ints(0);
+  ioctl(descriptorOf(stream) ?? -1, SIOCOUTQ, count);
+  return count[0];
 }
 
 /** A listening socket that this process does not accept from. With `bothFamilies`, `::` takes IPv4 too. */
@@ -75,10 +84,14 @@ export function isTcpListener(fd: number): boolean {
   return option(SO_ACCEPTCONN) === 1 && [AF_INET, AF_INET6].includes(option(SO_DOMAIN));
 }
 
-export function boundPort(fd: number): number {
+/** An IPv6 address comes in its short form. */
+export function boundTo(fd: number): { address: string; port: number } {
   const sockaddr = Buffer.alloc(128);
   getsockname(fd, sockaddr, ints(sockaddr.length));
-  return sockaddr.readUInt16BE(2);
+  const port = sockaddr.readUInt16BE(2);
+  if (sockaddr.readUInt16LE(0) === AF_INET) return { address: sockaddr.subarray(4, 8).join('.'), port };
+  const address = sockaddr.toString('hex', 8, 24).replace(/.{4}(?!$)/g, '$&:');
+  return { address: new net.SocketAddress({ address, family: 'ipv6' }).address, port };
 }
 
 /** Sends one datagram to a Unix socket, without waiting. A name that starts with `@` is abstract. */

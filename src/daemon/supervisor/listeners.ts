@@ -1,9 +1,11 @@
 // The listening sockets. The supervisor holds them, so clients wait in the backlog while a front is replaced.
 import fs from 'node:fs';
+import net from 'node:net';
 import type { ServerProgram } from '../../config/access.ts';
 import { SETTINGS, type Settings } from '../../config/settings.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
-import { bindListener, boundPort, isTcpListener } from '../../system/sockets.ts';
+import { bindListener, boundTo, isTcpListener } from '../../system/sockets.ts';
+import { normalizeAddress } from '../front/address.ts';
 import type { ListenerRole } from '../messages.ts';
 
 export const PORT_SETTINGS = {
@@ -44,12 +46,32 @@ export function activatedListeners(program: ServerProgram, settings: Settings): 
     if (!isTcpListener(fd)) {
       throw new Error('systemd passed no listening TCP socket; give ListenStream a port, and leave Accept off');
     }
-    const port = boundPort(fd);
+    const { port } = boundTo(fd);
     const name = LISTEN_FDNAMES.split(':')[index];
     const tls = name === 'pop3s' || name === 'smtps' || port === settings[PORT_SETTINGS[program].tls];
     if (tls && settings.tlsCert === undefined) throw new Error(`systemd passed TLS port ${port}; set tls-cert`);
     return { key: `fd ${fd}`, role: tls ? 'tls' : 'plain', address: FROM_SYSTEMD, port, fd };
   });
+}
+
+/** What is wrong with a socket of systemd's at this address, if `listen` does not name it. `::` is every address. */
+export function whyOutsideListen({ listen }: Settings, address: string, port: number): string | undefined {
+  const isEvery = (each: string): boolean => /^[0:.]+$/.test(each);
+  const covers = (allowed: string): boolean =>
+    isEvery(allowed)
+      ? net.isIPv6(allowed) === net.isIPv6(address)
+      : normalizeAddress(allowed) === normalizeAddress(address);
+  if (!listen || listen.some(covers)) return undefined;
+  const where = isEvery(address) ? 'every address' : address;
+  return `systemd's socket for port ${port} is open on ${where}, but listen is ${listen.join(' ')}`;
+}
+
+/** An error for each socket from systemd that is open where `listen` says that the server is not. */
+export function activationErrors(settings: Settings, listeners: readonly Listener[]): string[] {
+  return listeners
+    .filter(({ address }) => address === FROM_SYSTEMD)
+    .flatMap(({ fd, port }) => whyOutsideListen(settings, boundTo(fd).address, port) ?? [])
+    .map((error) => `${error}; change ListenStream in the socket unit`);
 }
 
 /** The listeners that the settings ask for, reusing those in `existing`. If one cannot be bound, none is. */
@@ -61,7 +83,7 @@ export function openListeners(program: ServerProgram, settings: Settings, existi
       const key = `${endpoint.role} ${endpoint.address} ${endpoint.port}`;
       const kept = existing.find((listener) => listener.key === key);
       const fd = kept?.fd ?? bindEndpoint(program, endpoint);
-      listeners.push(kept ?? { ...endpoint, key, fd, port: boundPort(fd) });
+      listeners.push(kept ?? { ...endpoint, key, fd, port: boundTo(fd).port });
     }
     return listeners;
   } catch (error) {

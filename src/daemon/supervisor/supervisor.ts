@@ -17,7 +17,7 @@ import type { TlsMaterial } from '../messages.ts';
 import { notify } from '../systemd.ts';
 import { readTlsMaterial } from '../tls.ts';
 import { type FrontPlan, FrontProcess } from './front-process.ts';
-import { activatedListeners, type Listener, openListeners } from './listeners.ts';
+import { activatedListeners, activationErrors, type Listener, openListeners } from './listeners.ts';
 import { ServerLog } from './log-outputs.ts';
 import { Logins } from './logins.ts';
 import { claimPidFile } from './pid-file.ts';
@@ -107,6 +107,7 @@ export async function supervise(launch: Launch): Promise<string[]> {
 
   function announce(before: readonly Listener[], notes: readonly string[]): void {
     for (const note of notes) log.warn(note);
+    for (const error of activationErrors(config.settings, listeners)) log.error(error);
     for (const listener of listeners) {
       if (!before.includes(listener))
         log.info('listening', { on: listener.address, port: listener.port, role: listener.role });

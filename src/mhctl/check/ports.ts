@@ -1,22 +1,24 @@
 // Whether each port is the running server's, or free for it.
 import fs from 'node:fs';
-import path from 'node:path';
 import type { ServerProgram } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
 import { SETTINGS } from '../../config/settings.ts';
 import { bindEndpoint, type Endpoint, endpointsOf, PORT_SETTINGS } from '../../daemon/supervisor/listeners.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
-import { PROGRAMS, startCommand, unitDirectory } from '../places.ts';
+import { PROGRAMS, startCommand } from '../places.ts';
 import { at, type Finding, type Findings, fromMessage } from './finding.ts';
 import { portHolders, procFile } from './port-holders.ts';
 import { may } from './rights.ts';
+import { checkSocketUnit, enabledSocketUnits } from './socket-units.ts';
 
 export function* checkPorts(config: Config, serverFile: string): Findings {
   yield* findClashes(config);
   for (const program of PROGRAMS) {
     // With socket activation the ports are systemd's, and the settings do not choose them.
-    const isActivated = fs.existsSync(path.join(unitDirectory(), 'sockets.target.wants', `${program}.socket`));
+    const units = enabledSocketUnits(program);
+    const isActivated = units.length > 0;
+    for (const unit of units) yield* checkSocketUnit(unit, config.settings);
     const pid = runningPid(program, config);
     if (pid === undefined && !isActivated) {
       const fix = `run: ${startCommand([program], serverFile)}`;
