@@ -15,6 +15,24 @@ export function isAccountName(name: string): boolean {
   return /^[\p{L}\p{N}_][\p{L}\p{N}_.@+$-]{0,254}$/u.test(name);
 }
 
+const withoutDomain = (name: string): string => name.replace(/@[^@]+$/, '');
+
+/** The last spelling that `findLogin` tries. */
+export function plainestSpelling(name: string): string {
+  return withoutDomain(name).toLowerCase();
+}
+
+/** The account that a client's login name means. Phones capitalise the name, and mail programs add a domain. */
+export function findLogin(name: string, settings: Settings): Account | undefined {
+  if (!isAccountName(name)) return undefined;
+  for (const spelling of new Set([name, name.toLowerCase(), withoutDomain(name), plainestSpelling(name)])) {
+    const account = findAccount(spelling, settings);
+    if (account) return account;
+  }
+  return undefined;
+}
+
+/** The account of exactly this name. */
 export function findAccount(name: string, settings: Settings): Account | undefined {
   if (!isAccountName(name)) return undefined;
   const listed = settings.accounts === undefined ? undefined : findListed(settings.accounts, name);

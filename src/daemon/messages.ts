@@ -57,6 +57,8 @@ export type FromFront =
   | { type: 'login'; id: number; conn: string; address: string; secure: boolean; credentials: Credentials }
   /** Comes with the socket that the worker is to serve. */
   | { type: 'attach'; id: number; handover: Handover }
+  /** The client of a TLS session has read some more, which its worker cannot see. */
+  | { type: 'reading'; id: number }
   | { type: 'abandon'; id: number };
 
 export type ToFront =
@@ -66,7 +68,8 @@ export type ToFront =
   | { type: 'listen'; key: string; role: ListenerRole }
   | { type: 'unlisten'; key: string }
   | { type: 'confirm' }
-  | { type: 'verdict'; id: number; verdict: Verdict }
+  /** `user` is the account that the client's name means, or would mean if there were one. */
+  | { type: 'verdict'; id: number; verdict: Verdict; user: string }
   | { type: 'ended'; id: number; ending: Ending }
   | { type: 'workers'; count: number }
   | { type: 'stop' };
@@ -78,5 +81,6 @@ export type ToWorker =
   | { type: 'start'; account: Account; config: Config }
   | { type: 'verify'; id: number; conn: string; credentials: Credentials }
   | { type: 'attach'; id: number; handover: Handover }
+  | { type: 'reading'; id: number }
   | { type: 'abandon'; id: number }
   | { type: 'stop' };

@@ -1,12 +1,18 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Hangup, Pop3Error } from './errors.ts';
+import { IdleTimer } from './idle-timer.ts';
 import { LineReader } from './line-reader.ts';
 import { Output } from './output.ts';
 
 export interface ConnectionOptions {
   /** How long the client may neither send nor read while we wait for it. 0 is no limit. The default is 10 minutes. */
   timeoutMs?: number;
+  /**
+   * Gives a number that changes while the client reads, such as the count of bytes in the kernel's send buffer.
+   * That buffer can take minutes to empty, and without this a slow client seems idle meanwhile.
+   */
+  readProgress?: (stream: Duplex) => number;
   /** Ends the session, with its reason if that is a string. A commit under way is finished and answered first. */
   signal?: AbortSignal;
   /** Bytes that were read from the stream before, as `detach` gives them. */
@@ -30,15 +36,20 @@ export class Pop3Connection {
   private writes = 0;
   private expired = false;
   private waiter: (() => void) | undefined;
-  private readonly timer: NodeJS.Timeout | undefined;
+  private readonly timer: IdleTimer | undefined;
 
   constructor(stream: Duplex, options: ConnectionOptions = {}) {
     this.options = options;
     this.stream = stream;
     this.reader = this.attach(stream, options.pending);
     const { timeoutMs = 600_000, signal } = options;
-    this.timer = timeoutMs > 0 ? setTimeout(this.onTimeout, timeoutMs).unref() : undefined;
+    this.timer = timeoutMs > 0 ? this.idleTimer(timeoutMs, this.onTimeout) : undefined;
     signal?.addEventListener('abort', this.wake);
+  }
+
+  private idleTimer(ms: number, onIdle: () => void): IdleTimer {
+    const { readProgress } = this.options;
+    return new IdleTimer(ms, readProgress && (() => readProgress(this.stream)), onIdle);
   }
 
   private attach(stream: Duplex, pending?: Uint8Array): LineReader {
@@ -172,7 +183,7 @@ export class Pop3Connection {
   }
 
   private stop(): Buffer {
-    clearTimeout(this.timer);
+    this.timer?.stop();
     this.options.signal?.removeEventListener('abort', this.wake);
     return this.reader.release();
   }
@@ -190,9 +201,8 @@ export class Pop3Connection {
     this.send();
     // To close with input unread would reset the connection, and the client could lose our last reply.
     const orderly = cause === undefined || this.reader.ended;
-    const linger = setTimeout(() => stream.destroy(), (orderly && this.options.timeoutMs) || LINGER_MS);
-    stream.once('close', () => clearTimeout(linger));
+    const linger = this.idleTimer((orderly && this.options.timeoutMs) || LINGER_MS, () => stream.destroy());
+    stream.once('close', () => linger.stop());
     stream.end(() => setTimeout(() => stream.destroy(), LINGER_MS).unref()).resume();
-    linger.unref();
   }
 }

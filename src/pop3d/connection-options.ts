@@ -1,4 +1,5 @@
 import type { Settings } from '../config/settings.ts';
+import { readProgress } from '../daemon/read-progress.ts';
 import type { ConnectionOptions } from '../pop3/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { isLogged, type Log } from '../system/log.ts';
@@ -8,6 +9,7 @@ export function connectionOptions({ timeout, debuglevel }: Settings, log: Log, s
   return {
     timeoutMs: timeout * 1000,
     signal,
+    readProgress,
     trace: isLogged('trace', debuglevel ?? 0) ? (line) => log.trace('dialogue', { line }) : undefined,
     onError: (error) => log.error('command failed', { reason: errorMessage(error) }),
   };

@@ -4,12 +4,14 @@ import type { Client } from '../daemon/front/client.ts';
 import type { Grant } from '../daemon/front/gate.ts';
 import type { Ending, Handover } from '../daemon/messages.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
-import { socketPair, streamOver } from '../system/sockets.ts';
+import { socketPair, streamOver, untakenBytes } from '../system/sockets.ts';
 
 /** How long a client has to close once all is sent, and to take the last replies when nobody can wait for it. */
 const LINGER_MS = 2000;
 /** How long it may leave them unread otherwise, where `timeout` is no limit. */
 const FALLBACK_TIMEOUT_S = 60;
+/** How often we look whether the client has taken more from the kernel's buffer. */
+const LOOKS_PER_TIMEOUT = 4;
 
 /** Resolves when the session is over and the socket is closed. */
 export async function relay(
@@ -26,15 +28,25 @@ export async function relay(
   worker.on('error', () => {}).once('close', () => socket.end());
   socket.once('close', () => worker.destroy());
 
+  const timeoutMs = (settings.timeout || FALLBACK_TIMEOUT_S) * 1000;
+  const timers: NodeJS.Timeout[] = [];
+  let untaken = 0;
+  const watch = setInterval(() => {
+    const before = untaken;
+    untaken = untakenBytes(socket);
+    if (untaken === before) return;
+    grant.noteReading();
+    timers[0]?.refresh();
+  }, timeoutMs / LOOKS_PER_TIMEOUT);
+
   const ending = await grant.attach(theirs, handover);
   // To close with input unread would reset the connection, and the client would lose the replies on their way to it.
   socket.unpipe(worker).resume();
   worker.end();
 
-  const timers: NodeJS.Timeout[] = [];
   const closeIn = (ms: number): void => void timers.push(setTimeout(() => socket.destroy(), ms));
   const hurry = (): void => closeIn(LINGER_MS);
-  closeIn((settings.timeout || FALLBACK_TIMEOUT_S) * 1000);
+  closeIn(timeoutMs);
   socket.on('drain', () => timers[0].refresh());
   // What we still hold may be mail that QUIT has deleted, and then even a stop waits for the client.
   const expendable = !ending.counts.deleted;
@@ -44,5 +56,6 @@ export async function relay(
   await closed;
   signal.removeEventListener('abort', hurry);
   for (const timer of timers) clearTimeout(timer);
+  clearInterval(watch);
   return ending;
 }

@@ -32,7 +32,7 @@ export function runFront(program: string, protocol: Protocol): void {
         case 'confirm':
           return link.send({ type: 'ready' });
         case 'verdict':
-          return gate.onVerdict(message.id, message.verdict);
+          return gate.onVerdict(message);
         case 'ended':
           return gate.onEnded(message.id, message.ending);
         case 'workers':

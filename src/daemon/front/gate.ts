@@ -2,15 +2,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Deferred, deferred } from '../../system/deferred.ts';
 import type { Link } from '../link.ts';
-import { type Ending, type FromFront, type Handover, TRY_LATER, type Verdict } from '../messages.ts';
+import { type Ending, type FromFront, type Handover, type ToFront, TRY_LATER, type Verdict } from '../messages.ts';
 import { clientKey } from './address.ts';
 import type { Metrics } from './metrics.ts';
 import { Throttle } from './throttle.ts';
 
 export interface Grant {
   outcome: 'granted';
+  /** The account's own name, however the client spelled it. */
+  user: string;
   /** Gives the worker a socket, which this takes over. Resolves when the worker is done with it. */
   attach(fd: number, handover: Handover): Promise<Ending>;
+  /** Tells the worker that the client is reading, and so not idle. */
+  noteReading(): void;
   /** Gives the login up, unless it was attached. */
   abandon(): void;
 }
@@ -18,13 +22,15 @@ export interface Grant {
 export type LoginResult = Grant | Exclude<Verdict, { outcome: 'granted' }>;
 export type LoginRequest = Omit<Extract<FromFront, { type: 'login' }>, 'type' | 'id'>;
 
+type Answer = Extract<ToFront, { type: 'verdict' }>;
+
 const GIVEN_UP: LoginResult = { outcome: 'unavailable', reason: '', reply: TRY_LATER };
 
 export class Gate {
   private readonly link: Link<FromFront>;
   private readonly metrics: Metrics;
   private readonly throttle = new Throttle();
-  private readonly verdicts = new Map<number, Deferred<Verdict>>();
+  private readonly verdicts = new Map<number, Deferred<Answer>>();
   private readonly endings = new Map<number, Deferred<Ending>>();
   private nextId = 1;
 
@@ -36,7 +42,6 @@ export class Gate {
   /** A login that fails takes `delayMs`, however soon the answer was known, so its time tells nothing. */
   async login(request: LoginRequest, delayMs: number, signal: AbortSignal): Promise<LoginResult> {
     const client = clientKey(request.address);
-    const { user } = request.credentials;
     const wait = (ms: number): Promise<void> | undefined =>
       ms > 0 ? sleep(ms, undefined, { signal }).catch(() => {}) : undefined;
     await wait(this.throttle.penalty(client) * delayMs);
@@ -44,14 +49,14 @@ export class Gate {
 
     const due = performance.now() + delayMs;
     const id = this.nextId++;
-    const answer = deferred<Verdict>();
+    const answer = deferred<Answer>();
     this.verdicts.set(id, answer);
     this.link.send({ type: 'login', id, ...request });
-    const verdict = await answer.promise;
+    const { verdict, user } = await answer.promise;
     if (verdict.outcome === 'granted') {
       this.metrics.add('logins_total');
       this.throttle.succeeded(client, user);
-      return this.grant(id);
+      return this.grant(id, user);
     }
     this.metrics.add(verdict.outcome === 'refused' ? 'login_failures_total' : 'logins_deferred_total');
     // A full server gives TRY_LATER for a wrong password too.
@@ -60,10 +65,11 @@ export class Gate {
     return verdict;
   }
 
-  private grant(id: number): Grant {
+  private grant(id: number, user: string): Grant {
     let used = false;
     return {
       outcome: 'granted',
+      user,
       attach: (fd, handover) => {
         used = true;
         const ending = deferred<Ending>();
@@ -71,6 +77,7 @@ export class Gate {
         this.link.send({ type: 'attach', id, handover }, fd);
         return ending.promise;
       },
+      noteReading: () => this.link.send({ type: 'reading', id }),
       abandon: () => {
         if (!used) this.link.send({ type: 'abandon', id });
         used = true;
@@ -78,9 +85,9 @@ export class Gate {
     };
   }
 
-  onVerdict(id: number, verdict: Verdict): void {
-    this.verdicts.get(id)?.resolve(verdict);
-    this.verdicts.delete(id);
+  onVerdict(answer: Answer): void {
+    this.verdicts.get(answer.id)?.resolve(answer);
+    this.verdicts.delete(answer.id);
   }
 
   onEnded(id: number, ending: Ending): void {

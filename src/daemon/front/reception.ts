@@ -135,7 +135,6 @@ export class Reception {
       settings.loginTimeout > 0
         ? setTimeout(abort, settings.loginTimeout * 1000, 'took too long to log in')
         : undefined;
-    let user: string | undefined;
     let grant: Grant | undefined;
     let ending: Ending;
     try {
@@ -154,7 +153,7 @@ export class Reception {
           const request = { conn, address, secure, credentials };
           const result = await this.gate.login(request, settings.loginDelay * 1000, interrupt.signal);
           if (result.outcome === 'granted') {
-            [user, grant] = [credentials.user, result];
+            grant = result;
             clearTimeout(deadline);
           }
           return result;
@@ -165,6 +164,7 @@ export class Reception {
       clearTimeout(deadline);
       grant?.abandon();
     }
+    const user = grant?.user;
     for (const name of this.protocol.counts) this.metrics.add(`${name}_total`, ending.counts[name] ?? 0);
     const counts = user && Object.fromEntries(this.protocol.counts.map((name) => [name, ending.counts[name] ?? 0]));
     // A balancer's health checks would fill the log.

@@ -75,7 +75,7 @@ export function checkFromFront(value: unknown): FromFront {
   if (type === 'log') return log(message);
   if (type === 'ready') return { type };
   const id = count(message.id);
-  if (type === 'abandon') return { type, id };
+  if (type === 'abandon' || type === 'reading') return { type, id };
   if (type === 'attach') {
     const { pending, capabilities } = record(message.handover);
     if (!Array.isArray(capabilities) || capabilities.length > MAX_FIELDS) return refuse('list');

@@ -48,6 +48,7 @@ export class FrontProcess {
       const message = checkFromFront(value);
       if (message.type === 'login') this.logins.begin(caller, message);
       else if (message.type === 'attach') this.logins.attach(caller, message.id, message.handover, takeDescriptor());
+      else if (message.type === 'reading') this.logins.noteReading(caller, message.id);
       else if (message.type === 'abandon') this.logins.abandon(caller, message.id);
       else if (message.type === 'log') this.log[message.level](message.message, message.fields);
       else this.awaitingReady.shift()?.();

@@ -1,7 +1,7 @@
 // Each login from the front's request to the session's end. The front reaches a worker only through here, and only
 // after that worker has accepted the proof.
 import fs from 'node:fs';
-import { findAccount, isAccountName, ownIds } from '../../auth/accounts.ts';
+import { findAccount, findLogin, isAccountName, ownIds, plainestSpelling } from '../../auth/accounts.ts';
 import { ChallengeLedger } from '../../auth/challenge.ts';
 import { type ServerProgram, whyDenied } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
@@ -20,14 +20,18 @@ export interface Caller {
   logins: Map<number, Login>;
 }
 
-interface Login {
+interface Attempt {
+  caller: Caller;
+  frontId: number;
+  user: string;
+  fields: LogFields;
+}
+
+interface Login extends Attempt {
   /** The id that the worker knows. It is ours, so that a new front cannot collide with a dead one's. */
   ticket: number;
-  frontId: number;
-  caller: Caller;
   worker: Worker;
   challenge: string | undefined;
-  fields: LogFields;
   state: 'checking' | 'granted' | 'attached';
   deadline: NodeJS.Timeout;
 }
@@ -74,11 +78,13 @@ export class Logins {
 
   begin(caller: Caller, { id, conn, address, secure, credentials }: Request): void {
     if (caller.logins.has(id)) throw new Error('a login id that is in use');
-    const user = isAccountName(credentials.user) ? credentials.user : '(invalid)';
-    const fields = { conn, address, user, method: credentials.mechanism, tls: secure };
-    const found = this.findWorker(credentials.user);
+    const { account, found } = this.findWorker(credentials.user);
+    const sent = isAccountName(credentials.user) ? credentials.user : '(invalid)';
+    const fields = { conn, address, user: account?.name ?? sent, method: credentials.mechanism, tls: secure };
+    // An unknown name is given as an account's would be, or the front could tell the two apart.
+    const user = account?.name ?? plainestSpelling(sent);
     if ('outcome' in found) {
-      this.answer(caller, id, found, fields);
+      this.answer({ caller, frontId: id, user, fields }, found);
       return;
     }
     const login: Login = {
@@ -87,6 +93,7 @@ export class Logins {
       caller,
       worker: found,
       challenge: 'challenge' in credentials ? credentials.challenge : undefined,
+      user,
       fields,
       state: 'checking',
       deadline: setTimeout(() => this.expire(login), CHECK_TIMEOUT_MS),
@@ -96,25 +103,25 @@ export class Logins {
     found.child.link.send({ type: 'verify', id: login.ticket, conn, credentials });
   }
 
-  private findWorker(name: string): Worker | Verdict {
+  private findWorker(name: string): { account: Account | undefined; found: Worker | Verdict } {
     const full = unavailable('all workers are busy; raise max-workers');
+    let account: Account | undefined;
     try {
-      const admitted = this.admit(name);
-      if (typeof admitted !== 'string') return this.pool.acquire(admitted) ?? full;
+      account = findLogin(name, this.config.settings);
+      const reason = account ? this.whyRefused(account) : undefined;
+      if (account && reason === undefined) return { account, found: this.pool.acquire(account) ?? full };
       // A full server must not answer real names one way and others another.
-      return this.pool.isFull ? full : { outcome: 'refused', reason: admitted };
+      return { account, found: this.pool.isFull ? full : { outcome: 'refused', reason: reason ?? 'unknown user' } };
     } catch (error) {
-      return unavailable(errorMessage(error));
+      return { account, found: unavailable(errorMessage(error)) };
     }
   }
 
-  /** The account, or why it may not log in. */
-  private admit(name: string): Account | string {
-    const account = findAccount(name, this.config.settings);
-    if (!account) return 'unknown user';
+  private whyRefused(account: Account): string | undefined {
+    const { settings } = this.config;
     const [uid] = ownIds();
     if (uid !== 0 && account.uid !== uid) return 'a server that root did not start serves its own user alone';
-    return whyDenied(this.config.settings, this.program, account) ?? account;
+    return whyDenied(settings, this.program, account, (name) => findAccount(name, settings) !== undefined);
   }
 
   private decide(login: Login, claimed: Verdict): void {
@@ -127,14 +134,14 @@ export class Logins {
     } else {
       this.drop(login);
     }
-    this.answer(login.caller, login.frontId, verdict, login.fields);
+    this.answer(login, verdict);
   }
 
-  private answer(caller: Caller, id: number, verdict: Verdict, fields: LogFields): void {
+  private answer({ caller, frontId: id, user, fields }: Attempt, verdict: Verdict): void {
     // A full server defers every name that has no worker, so a refusal would show who has one.
     const told = verdict.outcome === 'refused' && this.pool.isFull ? unavailable('') : verdict;
     // The front has no use for the reason, and must not learn from it which accounts exist.
-    caller.link.send({ type: 'verdict', id, verdict: 'reason' in told ? { ...told, reason: '' } : told });
+    caller.link.send({ type: 'verdict', id, user, verdict: 'reason' in told ? { ...told, reason: '' } : told });
     if (verdict.outcome === 'refused') this.log.warn('login failed', { ...fields, reason: verdict.reason });
     else if (verdict.outcome === 'unavailable') this.log.error('login deferred', { ...fields, reason: verdict.reason });
     else if (this.config.settings.logLogins) this.log.info('login', fields);
@@ -157,6 +164,11 @@ export class Logins {
     else caller.link.send({ type: 'ended', id, ending });
   }
 
+  noteReading(caller: Caller, id: number): void {
+    const login = caller.logins.get(id);
+    if (login?.state === 'attached') login.worker.child.link.send({ type: 'reading', id: login.ticket });
+  }
+
   abandon(caller: Caller, id: number): void {
     const login = caller.logins.get(id);
     if (login && login.state !== 'attached') this.drop(login);
@@ -170,7 +182,7 @@ export class Logins {
 
   private end(login: Login, ending: Ending): void {
     this.drop(login);
-    if (login.state === 'checking') this.answer(login.caller, login.frontId, unavailable(ending.reason), login.fields);
+    if (login.state === 'checking') this.answer(login, unavailable(ending.reason));
     else login.caller.link.send({ type: 'ended', id: login.frontId, ending });
   }
 

@@ -16,6 +16,7 @@ import { streamOver } from '../../system/sockets.ts';
 import { oneLine } from '../../system/text.ts';
 import { childLog, linkToSupervisor } from '../child.ts';
 import { type Ending, type FromWorker, type Handover, type ToWorker, TRY_LATER, type Verdict } from '../messages.ts';
+import { noteReading } from '../read-progress.ts';
 
 /** A login whose proof was accepted. The profile is read anew for each. */
 export interface Session {
@@ -32,11 +33,18 @@ export type ServeSession = (socket: net.Socket, session: Session, handover: Hand
 /** Faults of the moment, which must not make a client throw away a right password. */
 const PASSING_FAULTS = /\b(EMFILE|ENFILE|ENOMEM|EIO|ESTALE)\b/;
 
+/** Node may read the certificates that these variables name only at first use, when we have left root. */
+function loadTrustedCertificates(): void {
+  if (process.env.NODE_EXTRA_CA_CERTS || process.env.SSL_CERT_FILE)
+    process.getBuiltinModule('tls').createSecureContext();
+}
+
 export function runWorker(program: string, serve: ServeSession): void {
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
   /** Undefined while the proof is being checked. */
   const logins = new Map<number, Session | undefined>();
+  const sockets = new Map<number, net.Socket>();
   const warned = new Set<string>();
   let self: { account: Account; config: Config } | undefined;
 
@@ -50,11 +58,13 @@ export function runWorker(program: string, serve: ServeSession): void {
         self = message;
       } else if (message.type === 'verify') void verify(message.id, message.conn, message.credentials);
       else if (message.type === 'attach') void attach(message.id, message.handover, takeDescriptor());
+      else if (message.type === 'reading') noteReading(sockets.get(message.id));
       else if (message.type === 'abandon') logins.delete(message.id);
       else stop();
     },
   });
   process.title = `${program}: spare worker`;
+  loadTrustedCertificates();
 
   // Nothing here calls exit: the process ends by itself when its last commit and command are over.
   function stop(): void {
@@ -121,6 +131,7 @@ export function runWorker(program: string, serve: ServeSession): void {
       let socket: net.Socket | undefined;
       try {
         socket = streamOver(fd).on('error', () => {});
+        sockets.set(id, socket);
         ending = await serve(socket, session, handover);
       } catch (error) {
         session.log.error('session failed', { reason: errorMessage(error) });
@@ -131,6 +142,7 @@ export function runWorker(program: string, serve: ServeSession): void {
     } else if (fd !== undefined) {
       fs.closeSync(fd);
     }
+    sockets.delete(id);
     link.send({ type: 'ended', id, ending });
   }
 }

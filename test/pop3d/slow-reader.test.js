@@ -1,0 +1,59 @@
+// A client on a slow line is still reading from the kernel's buffers long after the server's last write.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect } from 'vitest';
+import { crlf, LineClient } from '../support/clients.js';
+import { message } from '../support/home.js';
+import { testWith } from '../support/programs.js';
+import { PASSWORD } from '../support/servers.js';
+import { tlsSite } from '../support/tls-site.js';
+
+const TIMEOUT_S = 2;
+// The kernel wakes a writer when a third of its 4 MB is free, which at this rate takes twice the timeout.
+const BYTES_PER_SECOND = 300_000;
+
+const ofSize = (bytes) => message('large', `${'x'.repeat(98)}\n`.repeat(bytes / 100));
+
+async function open(role, text) {
+  const site = await tlsSite(`timeout: ${TIMEOUT_S}`);
+  site.home.fill('inbox', [text]);
+  const server = await site.start('mhpopd');
+  const socket = LineClient.open(server.portOf(role), role === 'tls' ? { tls: { ca: site.tls.cert } } : {});
+  socket.on('error', () => {}).write(`USER reader\r\nPASS ${PASSWORD}\r\nRETR 1\r\n`);
+  return { server, socket };
+}
+
+/** Reads slowly for the first `slowBytes`, says QUIT at the message's end, and gives all that came. */
+async function download(socket, slowBytes) {
+  let received = '';
+  let tail = '';
+  for await (const chunk of socket) {
+    received += chunk;
+    tail = (tail + chunk).slice(-5);
+    if (received.length < slowBytes) await sleep((chunk.length / BYTES_PER_SECOND) * 1000);
+    if (tail === '\r\n.\r\n') socket.write('QUIT\r\n');
+  }
+  return received;
+}
+
+describe.each(['plain', 'tls'])('on the %s port, a client that', (role) => {
+  for (const [name, bytes] of [
+    ['is larger than the buffers', 8_000_000],
+    ['fits in the buffers', 1_800_000],
+  ]) {
+    testWith('openssl')(`slowly reads a message that ${name} gets all of it, and can go on`, async () => {
+      const text = ofSize(bytes);
+      const { socket } = await open(role, text);
+      const received = await download(socket, 1_500_000);
+      expect(received.slice(-30)).toMatch(/x\r\n\.\r\n\+OK bye\r\n$/);
+      expect(received.includes(crlf(text))).toBe(true);
+    });
+  }
+
+  testWith('openssl')('stops reading with mail in the buffers is dropped', async () => {
+    const { server, socket } = await open(role, ofSize(1_800_000));
+    await once(socket, 'readable');
+    await server.waitFor(/ disconnect .*reason=timeout/);
+    socket.destroy();
+  });
+});
