@@ -9,8 +9,8 @@ export interface ConnectionOptions {
   /** How long the client may neither send nor read while we wait for it. 0 is no limit. The default is 10 minutes. */
   timeoutMs?: number;
   /**
-   * Gives a number that changes while the client reads, such as the count of bytes in the kernel's send buffer.
-   * That buffer can take minutes to empty, and without this a slow client seems idle meanwhile.
+   * Gives a number that changes while the client reads and is 0 when it has all, such as the count of bytes in the
+   * kernel's send buffer. That buffer can take minutes to empty, and without this a slow client seems idle meanwhile.
    */
   readProgress?: (stream: Duplex) => number;
   /** Ends the session, with its reason if that is a string. A commit under way is finished and answered first. */
@@ -203,6 +203,10 @@ export class Pop3Connection {
     const orderly = cause === undefined || this.reader.ended;
     const linger = this.idleTimer((orderly && this.options.timeoutMs) || LINGER_MS, () => stream.destroy());
     stream.once('close', () => linger.stop());
-    stream.end(() => setTimeout(() => stream.destroy(), LINGER_MS).unref()).resume();
+    // So would input that comes after the close. A client that is still reading keeps the whole of its timeout.
+    const closeUnlessReading = (): void => {
+      if (!orderly || !this.options.readProgress?.(stream)) stream.destroy();
+    };
+    stream.end(() => setTimeout(closeUnlessReading, LINGER_MS).unref()).resume();
   }
 }

@@ -50,9 +50,13 @@ export async function relay(
   socket.on('drain', () => timers[0].refresh());
   // What we still hold may be mail that QUIT has deleted, and then even a stop waits for the client.
   const expendable = !ending.counts.deleted;
-  if (socket.writableFinished || (expendable && (signal.aborted || ending.reason === 'timeout'))) hurry();
+  if (expendable && (signal.aborted || ending.reason === 'timeout')) hurry();
   if (expendable) signal.addEventListener('abort', hurry);
-  socket.once('finish', hurry);
+  // Input that comes after the close would reset the connection too, so a client that still reads keeps its timeout.
+  const closeUnlessReading = (): void => void (untakenBytes(socket) === 0 && socket.destroy());
+  const linger = (): void => void timers.push(setTimeout(closeUnlessReading, LINGER_MS));
+  if (socket.writableFinished) linger();
+  else socket.once('finish', linger);
   await closed;
   signal.removeEventListener('abort', hurry);
   for (const timer of timers) clearTimeout(timer);

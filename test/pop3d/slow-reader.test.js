@@ -14,8 +14,8 @@ const BYTES_PER_SECOND = 300_000;
 
 const ofSize = (bytes) => message('large', `${'x'.repeat(98)}\n`.repeat(bytes / 100));
 
-async function open(role, text) {
-  const site = await tlsSite(`timeout: ${TIMEOUT_S}`);
+async function open(role, text, timeout = TIMEOUT_S) {
+  const site = await tlsSite(`timeout: ${timeout}`);
   site.home.fill('inbox', [text]);
   const server = await site.start('mhpopd');
   const socket = LineClient.open(server.portOf(role), role === 'tls' ? { tls: { ca: site.tls.cert } } : {});
@@ -49,6 +49,15 @@ describe.each(['plain', 'tls'])('on the %s port, a client that', (role) => {
       expect(received.includes(crlf(text))).toBe(true);
     });
   }
+
+  testWith('openssl')('goes on talking after DELE and QUIT still gets the message that it deleted', async () => {
+    const text = ofSize(1_800_000);
+    const { socket } = await open(role, text, 30);
+    socket.write('DELE 1\r\nQUIT\r\n');
+    const chatter = setInterval(() => socket.writable && socket.write('NOOP\r\n'), 100);
+    const received = await download(socket, 1_500_000).finally(() => clearInterval(chatter));
+    expect(received.includes(crlf(text))).toBe(true);
+  });
 
   testWith('openssl')('stops reading with mail in the buffers is dropped', async () => {
     const { server, socket } = await open(role, ofSize(1_800_000));
