@@ -1,0 +1,84 @@
+// Short answers about messages, kept so that a list of messages can be sent without opening their files.
+import type { AnswerStore, StoredMessage } from './types.ts';
+
+/** Part of the name of every kind. Raise it when any answer changes, so that stored ones are not used. */
+const VERSION = 1;
+const MAX_ANSWER_BYTES = 64 * 1024;
+/** What V8 needs for an entry of a map and the heads of two strings. */
+const ENTRY_BYTES = 80;
+/** What it needs for a map. */
+const KIND_BYTES = 300;
+/** A full cache drops one answer in so many. */
+const THINNING = 8;
+
+const costOf = (key: string, answer: string): number => key.length + answer.length + ENTRY_BYTES;
+
+/** The name under which one kind of answer is kept. */
+export const kindOf = (name: string): string => `${name}-v${VERSION}`;
+
+export class AnswerCache {
+  private readonly kinds = new Map<string, Map<string, string>>();
+  private readonly maxBytes: number;
+  private readonly store: AnswerStore | undefined;
+  private bytes = 0;
+
+  constructor(maxBytes: number, store: AnswerStore | undefined) {
+    this.maxBytes = maxBytes;
+    this.store = store;
+  }
+
+  get(kind: string, { key }: StoredMessage): string | undefined {
+    const held = this.kinds.get(kind)?.get(key);
+    if (held !== undefined) return held;
+    const stored = this.store?.get(kind, key);
+    if (stored !== undefined) this.hold(kind, key, stored);
+    return stored;
+  }
+
+  /** Keeps an answer unless it is very long, and gives it back. */
+  add(kind: string, { key }: StoredMessage, answer: string): string {
+    if (answer.length > MAX_ANSWER_BYTES) return answer;
+    // A string that was put together from slices keeps alive all that they were cut from. A copy does not.
+    const copy = Buffer.from(answer, 'latin1').toString('latin1');
+    this.hold(kind, key, copy);
+    this.store?.set(kind, key, copy);
+    return copy;
+  }
+
+  clear(): void {
+    this.kinds.clear();
+    this.bytes = 0;
+  }
+
+  private hold(kind: string, key: string, answer: string): void {
+    const cost = costOf(key, answer);
+    if (cost + KIND_BYTES > this.maxBytes || this.kinds.get(kind)?.has(key)) return;
+    while (this.bytes + cost + KIND_BYTES > this.maxBytes) this.thin();
+    let answers = this.kinds.get(kind);
+    if (!answers) {
+      answers = new Map();
+      this.kinds.set(kind, answers);
+      this.bytes += KIND_BYTES;
+    }
+    answers.set(key, answer);
+    this.bytes += cost;
+  }
+
+  /**
+   * Drops answers evenly. Clients go through a folder from end to end, so if the oldest were dropped, a folder that is
+   * a little too large for the cache would find none of its answers there.
+   */
+  private thin(): void {
+    let count = 0;
+    for (const [kind, answers] of this.kinds) {
+      for (const [key, answer] of answers) {
+        if (count++ % THINNING !== 0) continue;
+        answers.delete(key);
+        this.bytes -= costOf(key, answer);
+      }
+      if (answers.size > 0) continue;
+      this.kinds.delete(kind);
+      this.bytes -= KIND_BYTES;
+    }
+  }
+}

@@ -1,0 +1,103 @@
+// Where things are in a message as it is sent. This is remembered for the last few messages, so that a client that
+// fetches a large one in pieces does not have it read from the start each time.
+import { type MimePart, MimeScanner } from '../../message/mime-scanner.ts';
+import { BLOCK_BYTES, type BlockReader, type BlockStart } from './block-reader.ts';
+import { runAtOnce, type Steps } from './steps.ts';
+import type { StoredMessage } from './types.ts';
+
+const MAX_LAYOUTS = 32;
+const MAX_LAYOUT_BYTES = 16 * 1024 * 1024;
+
+interface Layout {
+  /** The starts of the blocks that were read, in order, and of the one after them. */
+  blocks: BlockStart[];
+  structure?: MimePart;
+  /** The message with only its `header` and `bodyStart`. */
+  top?: MimePart;
+  memoryBytes: number;
+}
+
+export class Layouts {
+  private readonly reader: BlockReader;
+  /** By message key, with the most recently used last. */
+  private readonly recent = new Map<string, Layout>();
+
+  constructor(reader: BlockReader) {
+    this.reader = reader;
+  }
+
+  clear(): void {
+    this.recent.clear();
+  }
+
+  /** The header of a message and where its body starts, for which the body is not read. */
+  top(message: StoredMessage): Pick<MimePart, 'header' | 'bodyStart'> {
+    const layout = this.layoutOf(message);
+    layout.top ??= layout.structure ?? runAtOnce(this.scan(message, layout, new MimeScanner({ headerOnly: true })));
+    return layout.top;
+  }
+
+  *structure(message: StoredMessage): Steps<MimePart> {
+    const layout = this.layoutOf(message);
+    layout.structure ??= yield* this.scan(message, layout, new MimeScanner());
+    return layout.structure;
+  }
+
+  /** Finds the byte at `start`, and gives the bytes from there to `end`. Each chunk is valid until the next read. */
+  *bytes(message: StoredMessage, start: number, end: number): Steps<Iterable<Buffer>> {
+    const layout = this.layoutOf(message);
+    const { blocks } = layout;
+    let index = blocks.findLastIndex(({ sent }) => sent <= start);
+    // A block is at most twice as long when sent, so one that starts further back cannot hold the byte.
+    while (start - blocks[index].sent > 2 * BLOCK_BYTES) {
+      this.readBlock(message, layout, index++);
+      yield;
+    }
+    return this.chunks(message, layout, index, start, end);
+  }
+
+  private *chunks(message: StoredMessage, layout: Layout, first: number, start: number, end: number): Iterable<Buffer> {
+    for (let index = first; layout.blocks[index].sent < end; index++) {
+      const { sent } = layout.blocks[index];
+      const chunk = this.readBlock(message, layout, index).subarray(Math.max(0, start - sent), end - sent);
+      if (chunk.length > 0) yield chunk;
+    }
+  }
+
+  private *scan(message: StoredMessage, layout: Layout, scanner: MimeScanner): Steps<MimePart> {
+    for (let index = 0; layout.blocks[index].stored < message.length && !scanner.isDone; index++) {
+      scanner.push(this.readBlock(message, layout, index));
+      yield;
+    }
+    const scanned = scanner.end();
+    layout.memoryBytes += scanner.memoryBytes;
+    this.trim();
+    return scanned;
+  }
+
+  private readBlock(message: StoredMessage, layout: Layout, index: number): Buffer {
+    const { bytes, next } = this.reader.sent(message, layout.blocks[index]);
+    layout.blocks[index + 1] = next;
+    return bytes;
+  }
+
+  private layoutOf({ key, length }: StoredMessage): Layout {
+    // The list of blocks takes about a thousandth of the message's length.
+    const layout = this.recent.get(key) ?? { blocks: [{ stored: 0, sent: 0 }], memoryBytes: length / 1000 };
+    this.recent.delete(key);
+    this.recent.set(key, layout);
+    if (this.recent.size > MAX_LAYOUTS) this.trim();
+    return layout;
+  }
+
+  /** Forgets the oldest layouts while there are too many, but never the last one. */
+  private trim(): void {
+    let total = 0;
+    for (const { memoryBytes } of this.recent.values()) total += memoryBytes;
+    for (const [key, { memoryBytes }] of this.recent) {
+      if (this.recent.size === 1 || (this.recent.size <= MAX_LAYOUTS && total <= MAX_LAYOUT_BYTES)) return;
+      this.recent.delete(key);
+      total -= memoryBytes;
+    }
+  }
+}

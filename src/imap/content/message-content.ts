@@ -1,0 +1,68 @@
+import { AnswerCache, kindOf } from './answer-cache.ts';
+import { BlockReader } from './block-reader.ts';
+import { writeStructure } from './body-structure.ts';
+import { EnvelopeWriter } from './envelope.ts';
+import { FieldChoice } from './header-fields.ts';
+import { Layouts } from './layout.ts';
+import { bodyMatcher } from './search-body.ts';
+import { fieldMatcher, sentMatcher } from './search-header.ts';
+import { type SectionReader, sectionReader } from './sections.ts';
+import { runSteps, type Steps } from './steps.ts';
+import type { Answer, ByteRange, ContentKey, ContentMatcher, ContentOptions, Section, StoredMessage } from './types.ts';
+
+const DEFAULT_CACHE_BYTES = 64 * 1024 * 1024;
+const ENVELOPE = kindOf('envelope');
+const BODY = kindOf('body');
+const BODYSTRUCTURE = kindOf('bodystructure');
+
+/** Answers questions about messages, and holds the cache. All sessions of one user can share one. */
+export class MessageContent {
+  private readonly reader = new BlockReader();
+  private readonly layouts = new Layouts(this.reader);
+  private readonly cache: AnswerCache;
+
+  constructor({ cacheBytes = DEFAULT_CACHE_BYTES, store }: ContentOptions = {}) {
+    this.cache = new AnswerCache(cacheBytes, store);
+  }
+
+  /** The value of ENVELOPE, with its parentheses. */
+  envelope(message: StoredMessage): string {
+    return (
+      this.cache.get(ENVELOPE, message) ??
+      this.cache.add(ENVELOPE, message, new EnvelopeWriter().write(this.layouts.top(message).header))
+    );
+  }
+
+  /** The value of BODY without a section. */
+  body(message: StoredMessage): Answer<string> {
+    return this.cache.get(BODY, message) ?? runSteps(message, this.describe(BODY, message));
+  }
+
+  bodyStructure(message: StoredMessage): Answer<string> {
+    return this.cache.get(BODYSTRUCTURE, message) ?? runSteps(message, this.describe(BODYSTRUCTURE, message));
+  }
+
+  /** Prepares one FETCH item for any number of messages. A section that a message does not have is empty. */
+  sectionReader(section: Section, range?: ByteRange): SectionReader {
+    return sectionReader(this.layouts, this.cache, section, range);
+  }
+
+  /** Prepares one SEARCH key for any number of messages. */
+  async matcher(key: ContentKey): Promise<ContentMatcher> {
+    if (key.kind !== 'header' && key.kind !== 'sent') return bodyMatcher(this.reader, key.text, key.kind === 'text');
+    const choice = new FieldChoice([key.kind === 'sent' ? 'date' : key.field]);
+    const matches = key.kind === 'sent' ? sentMatcher(key) : await fieldMatcher(key.field, key.text);
+    return (message) => matches(choice.of(message, this.layouts, this.cache));
+  }
+
+  /** Frees the memory of the cache. */
+  clear(): void {
+    this.cache.clear();
+    this.layouts.clear();
+  }
+
+  private *describe(kind: string, message: StoredMessage): Steps<string> {
+    const structure = yield* this.layouts.structure(message);
+    return this.cache.add(kind, message, writeStructure(structure, kind === BODYSTRUCTURE));
+  }
+}

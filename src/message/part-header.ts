@@ -1,0 +1,86 @@
+// The header of a message or MIME part as a mail reader sees it. MH stops at a line that is no field; this goes on.
+import { scanHeader } from '../mh/header.ts';
+
+const LF = 10;
+
+export class PartHeader {
+  /** All of the header with the line that ends it, in Latin-1: one character for each byte. */
+  readonly text: string;
+  /** Where each field or broken line starts, and then where the last one ends. */
+  private readonly starts: number[] = [];
+
+  /** The fields are `bytes` up to `fieldsEnd`. What follows is the empty line, if there is one. */
+  constructor(bytes: Buffer, fieldsEnd: number) {
+    this.text = bytes.toString('latin1');
+    for (let from = 0; from < fieldsEnd; ) {
+      const starts: number[] = [];
+      const stop = from + (scanHeader(bytes.subarray(from, fieldsEnd), true, starts)?.end ?? 0);
+      for (const start of starts) this.starts.push(from + start);
+      if (stop === fieldsEnd) break;
+      this.starts.push(stop);
+      from = bytes.indexOf(LF, stop) + 1 || fieldsEnd;
+    }
+    this.starts.push(fieldsEnd);
+  }
+
+  /** A header of nothing but fields. */
+  static of(text: string): PartHeader {
+    return new PartHeader(Buffer.from(text, 'latin1'), text.length);
+  }
+
+  /** False for a header that the end of its message or part cuts off. */
+  get hasEndLine(): boolean {
+    return this.starts[this.starts.length - 1] < this.text.length;
+  }
+
+  /** The unfolded value of the first field with this lower-case name. */
+  value(name: string): string | undefined {
+    const index = this.find(name, 0);
+    return index === -1 ? undefined : this.valueAt(index);
+  }
+
+  /** The unfolded values of all fields with this lower-case name. */
+  values(name: string): string[] {
+    const values: string[] = [];
+    for (let index = this.find(name, 0); index !== -1; index = this.find(name, index + 1)) {
+      values.push(this.valueAt(index));
+    }
+    return values;
+  }
+
+  /** The fields, as written and in order, whose lower-case name is wanted. A broken line has the name ''. */
+  select(isWanted: (name: string) => boolean): string {
+    let selected = '';
+    for (let index = 0; index < this.starts.length - 1; index++) {
+      const field = this.fieldAt(index);
+      const name = field.slice(0, Math.max(0, field.indexOf(':')));
+      if (isWanted(name.trimEnd().toLowerCase())) selected += field;
+    }
+    return selected;
+  }
+
+  private find(name: string, from: number): number {
+    const { text, starts } = this;
+    for (let index = from; index < starts.length - 1; index++) {
+      if ((text.charCodeAt(starts[index]) | 0x20) !== (name.charCodeAt(0) | 0x20)) continue;
+      let after = starts[index] + name.length;
+      while (text[after] === ' ' || text[after] === '\t') after++;
+      if (text[after] === ':' && text.slice(starts[index], starts[index] + name.length).toLowerCase() === name) {
+        return index;
+      }
+    }
+    return -1;
+  }
+
+  private fieldAt(index: number): string {
+    return this.text.slice(this.starts[index], this.starts[index + 1]);
+  }
+
+  private valueAt(index: number): string {
+    const field = this.fieldAt(index);
+    return unfold(field.slice(field.indexOf(':') + 1)).replace(/^[ \t]+|\r?\n$/g, '');
+  }
+}
+
+/** Joins each folded line to the one before it, with a space for the break and the first blank after it. */
+export const unfold = (text: string): string => text.replace(/\r?\n[ \t]/g, ' ');
