@@ -12,7 +12,11 @@ export interface Address {
   domain: string;
   /** What stands between `<` and `>` is no address, so the domain is unknown. */
   isBroken: boolean;
+  /** The whole entry as the field has it, with its comments. */
+  written: string;
 }
+
+type AddressParts = Omit<Address, 'written'>;
 
 export interface Group {
   name: string;
@@ -28,22 +32,29 @@ export function parseAddressList(value: string, limit: number): (Address | Group
   const reader = new ValueReader(value);
   const list: (Address | Group)[] = [];
   let group: Group | undefined;
+  // This is before any comment that leads the entry.
+  let entryStart = 0;
   for (let count = 0; reader.next !== '' && count < limit; ) {
-    if (reader.take(',')) continue;
-    if (reader.take(';')) {
-      group = undefined;
+    if (reader.next === ',' || reader.next === ';') {
+      if (reader.next === ';') group = undefined;
+      entryStart = reader.at + 1;
+      reader.take(reader.next);
       continue;
     }
     count++;
     const start = reader.at;
     const name = readPhrase(reader);
-    if (!group && reader.at > start && reader.take(':')) {
+    if (!group && reader.at > start && reader.next === ':') {
+      entryStart = reader.at + 1;
+      reader.take(':');
       group = { name, members: [] };
       list.push(group);
       continue;
     }
-    (group?.members ?? list).push(reader.take('<') ? readBracketed(reader, name) : readBare(reader, start, name));
+    const parts = reader.take('<') ? readBracketed(reader, name) : readBare(reader, start, name);
     reader.skipTo(',;');
+    const written = value.slice(entryStart, reader.at).replace(/^[ \t]+/, '');
+    (group?.members ?? list).push(Object.assign(parts, { written }));
   }
   return list;
 }
@@ -59,16 +70,17 @@ function readPhrase(reader: ValueReader): string {
 }
 
 /** Reads what follows the `<`. */
-function readBracketed(reader: ValueReader, name: string): Address {
+function readBracketed(reader: ValueReader, name: string): AddressParts {
   const route = readRoute(reader);
   const localPart = readLocalPart(reader);
   const domain = reader.take('@') ? readDomain(reader) : '';
   const isBroken = !reader.take('>') && reader.next !== '';
+  if (isBroken) reader.skipTo('>,');
   return { name, route, localPart, domain: isBroken ? '' : domain, isBroken };
 }
 
 /** Reads an entry without brackets from its `start`. As in `ann@example.org (Ann)`, a comment gives the name. */
-function readBare(reader: ValueReader, start: number, phrase: string): Address {
+function readBare(reader: ValueReader, start: number, phrase: string): AddressParts {
   reader.at = start;
   reader.comment = '';
   const localPart = readLocalPart(reader);

@@ -12,6 +12,7 @@ export interface Charsets {
 
 /** Those in which an ASCII byte may stand for something else, without an ESC before it. */
 const NOT_ASCII_BASED = /^(?:utf-?(?:7|16|32)|ucs-?[24]|unicode)/i;
+const WESTERN = /^(?:iso-8859-1|windows-1252)$/i;
 const NOT_CHARSETS = /^(?:base64|hex|binary)$/i;
 const MAX_NAME_LENGTH = 64;
 const MAX_WAITING_BYTES = 16 * 1024;
@@ -24,15 +25,22 @@ export async function loadCharsets(): Promise<Charsets> {
   ]);
 
   function isKnown(charset: string): boolean {
-    if (charset.length > MAX_NAME_LENGTH || NOT_CHARSETS.test(charset)) return false;
+    if (charset === '' || charset.length > MAX_NAME_LENGTH || NOT_CHARSETS.test(charset)) return false;
     const name = normalizeCharset(charset);
     return /^iso-2022-jp/i.test(name) || iconv.encodingExists(name);
   }
 
   function decodeWhole(bytes: Buffer, charset: string | undefined): string {
     if (isAscii(bytes) && !bytes.includes(ESC)) return bytes.toString('latin1');
+    if (charset && WESTERN.test(charset)) return decodeWestern(bytes);
     if (charset && !/ascii/i.test(charset) && isKnown(charset)) return decode(bytes, charset);
-    return isUtf8(bytes) ? bytes.toString() : decode(bytes, 'windows-1252');
+    return isUtf8(bytes) ? bytes.toString() : decodeWestern(bytes);
+  }
+
+  /** Windows-1252 is Latin-1 but for 32 bytes, and Node decodes Latin-1 far faster. */
+  function decodeWestern(bytes: Buffer): string {
+    const latin1 = bytes.toString('latin1');
+    return /[\x80-\x9f]/.test(latin1) ? decode(bytes, 'windows-1252') : latin1;
   }
 
   function decoder(charset: string | undefined): CharsetDecoder {

@@ -43,11 +43,14 @@ interface OpenPart {
   boundary?: string;
 }
 
+/** How much is found: the `header` and `bodyStart` of the message alone, all but the `lines`, or everything. */
+export type ScanDetail = 'header' | 'offsets' | 'lines';
+
 export class MimeScanner {
   private readonly root = newPart(0);
   /** The part that is being read, last, and those around it. */
   private readonly open: OpenPart[] = [{ part: this.root, linesBeforeBody: 0 }];
-  private readonly isHeaderOnly: boolean;
+  private readonly wanted: ScanDetail;
   /** The header so far, while one is being read. */
   private header: string | undefined = '';
   /** The end of the last chunk, which waits for the rest of its line. */
@@ -56,21 +59,20 @@ export class MimeScanner {
   private lines = 0;
   /** The length of the line end before `offset`: 0 inside a line. */
   private lineEndLength = 1;
-  /** Where the last closing boundary line ends. */
+  /** Where the last closing boundary line ends: -1 while it is being read. */
   private closedAt = 0;
-  /** The part that starts after the boundary line that is being read. */
+  /** A part starts after the boundary line that is being read. */
   private isPartDue = false;
   private parts = 1;
   private headerBytes = 0;
 
-  /** With `headerOnly`, only the `header` and `bodyStart` of the message are found. */
-  constructor({ headerOnly = false } = {}) {
-    this.isHeaderOnly = headerOnly;
+  constructor(wanted: ScanDetail = 'lines') {
+    this.wanted = wanted;
   }
 
   /** More chunks would change nothing. */
   get isDone(): boolean {
-    return this.isHeaderOnly && this.root.header !== NO_HEADER;
+    return this.wanted === 'header' && this.root.header !== NO_HEADER;
   }
 
   /** About how much memory the result takes. */
@@ -81,7 +83,7 @@ export class MimeScanner {
   push(chunk: Buffer): void {
     const text = this.waiting + chunk.toString('latin1');
     let at = 0;
-    for (let end = text.indexOf('\n') + 1; end > 0 && !this.isDone; end = text.indexOf('\n', at) + 1) {
+    for (let end = this.endOfLine(text, 0); end > at && !this.isDone; end = this.endOfLine(text, at)) {
       this.readLine(text, at, end);
       at = end;
     }
@@ -97,6 +99,14 @@ export class MimeScanner {
     if (this.waiting !== '' && !this.isDone) this.readLine(this.waiting, 0, this.waiting.length);
     this.closeParts(0, this.offset, this.lines);
     return this.root;
+  }
+
+  /** Past the next LF, or 0. Where lines are not counted, all up to a line that could be a boundary pass for one. */
+  private endOfLine(text: string, start: number): number {
+    const isInBody = this.wanted === 'offsets' && this.header === undefined && this.lineEndLength > 0;
+    if (!isInBody || text.charCodeAt(start) === DASH) return text.indexOf('\n', start) + 1;
+    const dashes = this.root.kind === 'single' ? -1 : text.indexOf('\n--', start);
+    return dashes + 1 || text.lastIndexOf('\n') + 1;
   }
 
   /** Reads a line, or a piece of a long one. */
@@ -140,7 +150,7 @@ export class MimeScanner {
     part.header = new PartHeader(bytes, fieldsEnd);
     part.bodyStart = part.start + bytes.length;
     current.linesBeforeBody = linesBeforeBody;
-    if (this.isHeaderOnly) return;
+    if (this.wanted === 'header') return;
 
     const written = part.header.value('content-type');
     // RFC 2046 §5.1.5: the parts of a digest are messages unless they say otherwise.
@@ -203,14 +213,17 @@ export class MimeScanner {
   /** Ends the open parts from this depth inwards. */
   private closeParts(depth: number, end: number, lines: number): void {
     while (this.header !== undefined) this.endHeader(this.header.length, this.lines, true);
-    let partEnd = end;
-    let linesBeforeEnd = lines;
-    for (const { part, linesBeforeBody } of this.open.splice(depth).reverse()) {
-      // A header keeps its last line end, even if a boundary follows.
-      partEnd = Math.max(partEnd, part.bodyStart);
-      linesBeforeEnd = Math.max(linesBeforeEnd, linesBeforeBody);
+    const closing = this.open.splice(depth);
+    // Between two boundary lines there is an empty part, with no line end to give up.
+    const partEnd = Math.max(end, closing[0]?.part.start ?? 0);
+    for (const { part, linesBeforeBody } of closing) {
+      part.start = Math.min(part.start, partEnd);
       part.end = partEnd;
-      part.lines = linesBeforeEnd - linesBeforeBody;
+      part.lines = Math.max(0, lines - linesBeforeBody);
+      if (part.bodyStart > partEnd) {
+        part.bodyStart = partEnd;
+        part.header = PartHeader.of(part.header.text.slice(0, partEnd - part.start));
+      }
       // A multipart whose boundary never came has its whole body as plain text, so that it can still be read.
       if (part.kind === 'multipart' && part.children.length === 0) {
         part.children.push({ ...newPart(part.bodyStart), end: part.end, lines: part.lines });

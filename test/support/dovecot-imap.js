@@ -5,10 +5,7 @@ import { freePorts } from './ports.js';
 export const DOVECOT_IMAP = '/usr/lib/dovecot/imap';
 
 /** For `testWith`. */
-export const DOVECOT_IMAP_NEEDS = [
-  'root',
-  { 'dovecot-imapd': DOVECOT_IMAP, 'dovecot-pop3d': '/usr/lib/dovecot/pop3' },
-];
+export const DOVECOT_IMAP_NEEDS = ['root', { 'dovecot-imapd': DOVECOT_IMAP, 'dovecot-pop3d': '/usr/lib/dovecot/pop3' }];
 
 /**
  * As `startDovecot`, but `port` and `tlsPort` speak IMAP. `deliver` fills INBOX, where UIDs follow its order.

@@ -17,9 +17,14 @@ interface Layout {
   memoryBytes: number;
 }
 
+/** The list of blocks will take about a thousandth of the message's length. */
+const newLayout = (length: number): Layout => ({ blocks: [{ stored: 0, sent: 0 }], memoryBytes: length / 1000 });
+
 export class Layouts {
   private readonly reader: BlockReader;
-  /** By message key, with the most recently used last. */
+  /** That of the last small message. Passing every message of a folder through `recent` would cost more than it saves. */
+  private small: { key: string; layout: Layout } | undefined;
+  /** Those of large messages by key, with the most recently used last. */
   private readonly recent = new Map<string, Layout>();
 
   constructor(reader: BlockReader) {
@@ -27,13 +32,14 @@ export class Layouts {
   }
 
   clear(): void {
+    this.small = undefined;
     this.recent.clear();
   }
 
   /** The header of a message and where its body starts, for which the body is not read. */
   top(message: StoredMessage): Pick<MimePart, 'header' | 'bodyStart'> {
     const layout = this.layoutOf(message);
-    layout.top ??= layout.structure ?? runAtOnce(this.scan(message, layout, new MimeScanner({ headerOnly: true })));
+    layout.top ??= layout.structure ?? runAtOnce(this.scan(message, layout, new MimeScanner('header')));
     return layout.top;
   }
 
@@ -82,8 +88,11 @@ export class Layouts {
   }
 
   private layoutOf({ key, length }: StoredMessage): Layout {
-    // The list of blocks takes about a thousandth of the message's length.
-    const layout = this.recent.get(key) ?? { blocks: [{ stored: 0, sent: 0 }], memoryBytes: length / 1000 };
+    if (length <= BLOCK_BYTES) {
+      if (this.small?.key !== key) this.small = { key, layout: newLayout(length) };
+      return this.small.layout;
+    }
+    const layout = this.recent.get(key) ?? newLayout(length);
     this.recent.delete(key);
     this.recent.set(key, layout);
     if (this.recent.size > MAX_LAYOUTS) this.trim();

@@ -37,7 +37,7 @@ export async function bodyMatcher(reader: BlockReader, text: string, withHeaders
 
   // This works on the stored bytes, since line ends make no difference to it.
   function* search(message: StoredMessage): Steps<boolean> {
-    const scanner = new MimeScanner();
+    const scanner = new MimeScanner('offsets');
     for (let at = 0; at < message.length; at += BLOCK_BYTES) {
       scanner.push(reader.stored(message, at));
       yield;

@@ -13,6 +13,8 @@ export type FieldMatcher = (fields: string) => boolean;
 const ADDRESS_FIELDS = /^(?:resent-)?(?:from|sender|reply-to|to|cc|bcc)$/;
 /** Comments, quotes or space may stand in the middle of what ENVELOPE shows as one name or address. */
 const MAY_HIDE_ADDRESS = /["(]|\s[@.]|[@.]\s/;
+/** Some mailers wrote 2002 as 0102. A client shows that as it is written, so it is not mended here either. */
+const ANCIENT_YEAR = / 0\d{3} \d\d?:/;
 const DAY_MS = 24 * 3600_000;
 
 export async function fieldMatcher(field: string, text: string): Promise<FieldMatcher> {
@@ -37,7 +39,8 @@ function plainAddresses(value: string): string {
 /** Compares the day as the Date field writes it, whatever its time and zone. Without one, it is 1 January 1970. */
 export function sentMatcher({ relation, day }: ContentKey & { kind: 'sent' }): FieldMatcher {
   return (fields) => {
-    const written = findWritten(PartHeader.of(fields).value('date') ?? '')?.day;
+    const date = PartHeader.of(fields).value('date') ?? '';
+    const written = ANCIENT_YEAR.test(date) ? undefined : findWritten(date)?.day;
     const sent = written ? Date.UTC(written.year, written.month, written.day) / DAY_MS : 0;
     if (relation === 'on') return sent === day;
     return relation === 'before' ? sent < day : sent >= day;

@@ -1,10 +1,18 @@
 // How SEARCH compares text: as a substring, whatever the case and however Unicode composes a character.
 import { loadCharsets } from '../../message/charsets.ts';
 
-const NOT_ASCII = /[^\0-\x7f]/;
+const NOT_ASCII = /[\x80-\uffff]+/g;
+/** So much of a string is looked for by a regular expression, whose time grows with its length. */
+const PATTERN_LENGTH = 32;
+
+/** Folds all but the ASCII letters. */
+function foldUnicode(text: string): string {
+  if (Buffer.byteLength(text) === text.length) return text;
+  return text.replace(NOT_ASCII, (run) => run.normalize('NFKD').toUpperCase());
+}
 
 /** Close to RFC 5051's i;unicode-casemap. */
-export const foldCase = (text: string): string => (NOT_ASCII.test(text) ? text.normalize('NFKD') : text).toUpperCase();
+const foldCase = (text: string): string => foldUnicode(text).toUpperCase();
 
 /** Header text is also compared whatever the space between its words, since folding changes that. */
 export const foldHeader = (text: string): string => foldCase(text).replace(/[ \t]{2,}|\t/g, ' ');
@@ -12,26 +20,25 @@ export const foldHeader = (text: string): string => foldCase(text).replace(/[ \t
 /** Looks for a string in texts that come in pieces. */
 export class TextFinder {
   private readonly wanted: string;
+  /** Finds the start of the string in any case, which spares most text from being put in upper case. */
+  private readonly pattern: RegExp;
   /** Stored lines may end in LF where the client has seen CRLF. */
   private readonly ignoresCr: boolean;
 
   constructor(text: string) {
     this.ignoresCr = /[\r\n]/.test(text);
-    this.wanted = this.fold(text);
+    this.wanted = foldCase(text.replaceAll('\r', ''));
+    this.pattern = new RegExp(this.wanted.slice(0, PATTERN_LENGTH).replace(/[$(-+.?[-^{-}]/g, '\\$&'), 'i');
   }
 
   /** Starts on a text. The function takes each piece, and tells whether the string ends in it. */
   start(): (piece: string) => boolean {
     let before = '';
     return (piece) => {
-      const text = before + this.fold(piece);
+      const text = before + foldUnicode(this.ignoresCr ? piece.replaceAll('\r', '') : piece);
       before = text.slice(Math.max(0, text.length - this.wanted.length));
-      return text.includes(this.wanted);
+      return this.pattern.test(text) && text.toUpperCase().includes(this.wanted);
     };
-  }
-
-  private fold(text: string): string {
-    return foldCase(this.ignoresCr ? text.replaceAll('\r', '') : text);
   }
 }
 
