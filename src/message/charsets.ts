@@ -63,13 +63,13 @@ export async function loadCharsets(): Promise<Charsets> {
 
 /** The last place that is between two characters, as well as that can be told without the character set. */
 function safeCut(bytes: Buffer): number {
-  const earliest = bytes.length - MAX_WAITING_BYTES;
+  const earliest = Math.max(0, bytes.length - MAX_WAITING_BYTES);
   // Even ISO-2022-JP starts afresh on each line.
   const lineStart = bytes.lastIndexOf(LF) + 1;
   if (lineStart >= earliest) return lineStart;
   // No character set has a byte below 0x30 inside a longer character.
-  const afterSign = bytes.findLastIndex((byte) => byte < 0x30) + 1;
-  if (afterSign >= earliest) return afterSign;
-  const utf8Start = bytes.findLastIndex((byte) => byte < 0x80 || byte >= 0xc0);
-  return utf8Start >= earliest ? utf8Start : bytes.length;
+  for (let at = bytes.length; at > earliest; at--) if (bytes[at - 1] < 0x30) return at;
+  // In UTF-8 any byte starts a character but those from 0x80 to 0xbf.
+  for (let at = bytes.length - 1; at >= earliest; at--) if ((bytes[at] & 0xc0) !== 0x80) return at;
+  return bytes.length;
 }

@@ -21,7 +21,7 @@ export const MAX_PARAMETERS = 256;
 
 const TOKEN = /[\w!#$%&'*+\-.^`{|}~\x7f-\xff]+/y;
 /** Mailers leave out the quotes around boundaries with `=` and file names with spaces. */
-const UNQUOTED_VALUE = /[^;\s"(]+(?:[ \t]+[^;\s"(=]+(?![^;\s"(]))*/y;
+const UNQUOTED_VALUE = /[^; \t\r"(]+(?:[ \t]+[^; \t\r"(=]+(?![^; \t\r"(]))*/y;
 const CONTINUATION = /^([^*]+)\*(\d{1,3})(\*?)$/;
 
 /** Undefined unless the value starts with `type/subtype`. */

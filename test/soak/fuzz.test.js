@@ -8,7 +8,7 @@ import { Home, message } from '../support/home.js';
 import { ROOT, run } from '../support/programs.js';
 import { LONG, report, scale } from './scale.js';
 
-const FILES = ['profile', 'sequences', 'pickFile', 'rules', 'maildrop', 'header', 'indexFile'];
+const FILES = ['profile', 'sequences', 'pickFile', 'rules', 'maildrop', 'header', 'mime', 'indexFile'];
 const TARGETS = [...FILES, 'proxy', 'pop3', 'toSupervisor', 'smtpChannel'];
 const RUNS = scale(100, 50_000);
 

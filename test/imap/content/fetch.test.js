@@ -77,8 +77,8 @@ describe('BODYSTRUCTURE', () => {
 
   test('takes a Content-Type that is none for plain text, and reads parameters that lack their quotes', async () => {
     expect((await fetch('Content-Type: html\n\n', 'BODY')).slice(0, 3)).toEqual(['text', 'plain', ASCII]);
-    const body = await fetch('Content-Type: a/b; name=my bill.pdf; x=-=_1 y=2;; z\n\n', 'BODY');
-    expect(body[2]).toEqual(['name', 'my bill.pdf', 'x', '-=_1', 'y', '2']);
+    const body = await fetch('Content-Type: a/b; name=my voil\xc3\xa0.pdf; x=-=_1 y=2;; z\n\n', 'BODY');
+    expect(body[2]).toEqual(['name', 'my voil\xc3\xa0.pdf', 'x', '-=_1', 'y', '2']);
   });
 });
 

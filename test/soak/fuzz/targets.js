@@ -1,4 +1,5 @@
 import * as files from './file-targets.js';
+import { mime } from './mime-targets.js';
 import * as wire from './wire-targets.js';
 
 /** A fault behind four bytes, which chance alone would take 2^32 tries to find. */
@@ -12,4 +13,4 @@ const planted = {
   },
 };
 
-export const TARGETS = { ...files, ...wire, planted };
+export const TARGETS = { ...files, ...wire, mime, planted };
