@@ -31,6 +31,7 @@ test.each([
 test.each([
   [String.raw`"two \"quoted\" words"`, 'two "quoted" words'],
   [`it's#"odd`, `it's#"odd`],
+  ['a,b', 'a,b'],
   ['default', 'default'],
   ['""', ''],
   ['pässword', 'pässword'],

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { errorMessage } from '../../system/errors.ts';
 import type { Invocation } from '../commands/command.ts';
-import { findInNetrc } from '../netrc.ts';
+import { findInNetrc, netrcFile } from '../netrc.ts';
 import type { Credentials } from './login.ts';
 
 const TOKEN_TIMEOUT_MS = 120_000;
@@ -21,7 +21,8 @@ export function findCredentials(
     async password() {
       const password = entry?.password ?? (await ask?.(`Password (${host}:${user}): `, { secret: true }));
       if (password !== undefined) return password;
-      throw new Error(`no password for ${user}; add to ~/.netrc: machine ${host} login ${user} password ...`);
+      const file = netrcFile(profile).file.replace(`${profile.account.home}/`, '~/');
+      throw new Error(`no password for ${user}; add to ${file}: machine ${host} login ${user} password ...`);
     },
     token: () => runTokenCommand(invocation, { '%h': host, '%u': user, '%s': service ?? '' }),
   };

@@ -60,6 +60,7 @@ async function transfer(connection: Connection, count: number, octets: number, d
   const destination: Destination = await keepingAlive(connection, () => delivery.open());
   const depth = count > 1 && (await connection.capabilities()).has('PIPELINING') ? PIPELINE_DEPTH : 1;
   const refused = new Set<number>();
+  const cameEmpty: number[] = [];
   let done = 0;
 
   /** Sends a command for each message that was not refused, and has `onReply` read the answers in order. */
@@ -80,13 +81,23 @@ async function transfer(connection: Connection, count: number, octets: number, d
       refused.add(number);
       return delivery.complain(`message ${number} stays on ${connection.host}, which refused it: ${text}`);
     }
+    const before = done;
     for await (const chunk of connection.message()) {
       await destination.add([chunk]);
       done += chunk.length;
       delivery.advance(done, Math.max(done, octets));
     }
     await destination.add([END]);
+    if (done === before) cameEmpty.push(number);
   });
+  // A server that cannot read a message may send it as empty. It is deleted only if it is listed as empty too.
+  for (const number of cameEmpty) {
+    connection.send(`LIST ${number}`);
+    const { status, text } = await connection.reply();
+    if (status === 'ok' && /^ *\d+ +0\b/.test(text)) continue;
+    refused.add(number);
+    delivery.complain(`message ${number} stays on ${connection.host}, which sent none of its text`);
+  }
   await keepingAlive(connection, () => destination.commit());
 
   if (!delivery.truncate) return quit(connection).catch(() => {});

@@ -193,6 +193,37 @@ describe('from a scripted server', () => {
     return { port: server.address().port, heard };
   }
 
+  test('a message that comes with no text is deleted only if it is listed as empty', async () => {
+    const home = homeWithNetrc();
+    const empty = '+OK\r\n.\r\n';
+    const sizes = { 'LIST 1': '+OK 1 900\r\n', 'LIST 2': '+OK 2 0\r\n' };
+    const { port, heard } = await serve({ 'RETR 1': empty, 'RETR 2': empty, ...sizes });
+    const { stderr } = await home.mhctl(['inc', '-host', '127.0.0.1', '-port', `${port}`]);
+    expect(stderr).toContain('message 1 stays on 127.0.0.1');
+    expect(heard.filter((line) => line.startsWith('DELE'))).toEqual(['DELE 2']);
+  });
+
+  for (const [profile, file, entry, password, mode] of [
+    ['', '.netrc', String.raw`login ann password a\ b`, 'a b'],
+    ['', '.netrc', String.raw`login ann password a\\b`, String.raw`a\b`],
+    ['', '.netrc', String.raw`login ann password "a\b\"c"`, 'ab"c'],
+    ['', '.netrc', 'login ann passwd ab', 'ab'],
+    ['', '.netrc', 'password ab,login ann', 'ab'],
+    ['credentials: file:secrets\n', 'Mail/secrets', 'login ann password ab', 'ab'],
+    ['credentials: File: secrets\n', 'secrets', 'login ann password ab', 'ab'],
+    ['credentials: file-nopermcheck:secrets\n', 'secrets', 'login ann password ab', 'ab', 0o644],
+  ]) {
+    testWith('nmh')(`"${entry}" in ${file} is read as nmh reads it ${profile.trim()}`, async () => {
+      const home = new Home({ profile });
+      home.write(file, `machine 127.0.0.1 ${entry}\n`, mode);
+      const { port, heard } = await serve({ STAT: '+OK 0 0\r\n' });
+      const args = ['inc', '-host', '127.0.0.1', '-port', `${port}`, '-user', 'ann'];
+      await home.nmh(args);
+      await home.mhctl(args);
+      expect(heard.filter((line) => line.startsWith('PASS'))).toEqual([`PASS ${password}`, `PASS ${password}`]);
+    });
+  }
+
   test('DELE comes only when all the mail is in the folder', async () => {
     const home = homeWithNetrc();
     let stored;
