@@ -14,7 +14,9 @@ export function readMtsConf(env: NodeJS.ProcessEnv = {}): Map<string, string> {
   let site: string[] | undefined;
   for (const file of env.MHMTSCONF ? [env.MHMTSCONF] : LOCATIONS) site ??= read(file);
   const { entries } = parseEntries([...(site ?? []), '', ...(read(env.MHMTSUSERCONF) ?? [])], 'mts.conf');
-  return new Map(entries.filter(({ value }) => value !== '').map(({ name, value }) => [name.toLowerCase(), value]));
+  const pairs = entries.map(({ name, value }): [string, string] => [name.toLowerCase(), value]);
+  // An empty mmdfldir means the home directory. Any other empty entry means the default.
+  return new Map(pairs.filter(([name, value]) => value !== '' || name === 'mmdfldir'));
 }
 
 /** The user's maildrop. An account from the accounts file may share its uid, so it has only one that it names. */
@@ -22,5 +24,6 @@ export function maildropPath(profile: Profile, mts: ReadonlyMap<string, string>)
   const { account, settings } = profile;
   if (settings.mailDrop !== undefined) return path.resolve(profile.mhDirectory, settings.mailDrop);
   if (account.source !== 'system') return undefined;
-  return path.join(mts.get('mmdfldir') ?? '/var/mail', mts.get('mmdflfil') ?? account.name);
+  const directory = mts.get('mmdfldir') ?? '/var/mail';
+  return path.join(directory || account.home, mts.get('mmdflfil') ?? account.name);
 }

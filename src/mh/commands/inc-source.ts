@@ -30,7 +30,7 @@ export async function findSource(invocation: Invocation, line: IncLine): Promise
     const stats = ifExists(() => fs.statSync(file));
     if (!stats) throw new Error(`there is no file ${file}`);
     if (stats.isFIFO() && input) return streamSource(file, `-ms ${file}`, () => fs.createReadStream(file));
-    return localSource(invocation, file, `-ms ${file}`);
+    return localSource(invocation, appleExport(file) ?? file, `-ms ${file}`);
   }
 
   // An account from the accounts file may share its uid, so what the site set up for that uid is not its own.
@@ -39,6 +39,12 @@ export async function findSource(invocation: Invocation, line: IncLine): Promise
   if (host) return popSource(invocation, line, host);
   const maildrop = env.MAILDROP ? path.resolve(profile.mhDirectory, env.MAILDROP) : maildropPath(profile, mts);
   return maildrop === undefined ? undefined : localSource(invocation, maildrop, '');
+}
+
+/** Apple Mail exports a mailbox as a directory NAME.mbox, with the mail in a file named mbox. */
+function appleExport(directory: string): string | undefined {
+  const file = path.join(directory, 'mbox');
+  return directory.endsWith('.mbox') && fs.existsSync(file) ? file : undefined;
 }
 
 function streamSource(name: string, label: string, open: () => AsyncIterable<Buffer>): Source {

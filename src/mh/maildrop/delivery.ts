@@ -5,6 +5,15 @@ export const END: unique symbol = Symbol('end of message');
 /** Some bytes of a message, or its end. The bytes may be overwritten once `add` has resolved. */
 export type Piece = Buffer | typeof END;
 
+/** Some text of a mailbox, which is never empty, or a delimiter with its offset in the stream. */
+export type Part = Buffer | { delimiterAt: number };
+
+/** Finds the delimiters of one mailbox format. The parts may share memory with `chunk`. */
+export interface Cutter {
+  push(chunk: Buffer): Part[];
+  end(): Part[];
+}
+
 export interface Destination {
   /** A message without bytes is skipped. */
   add(pieces: readonly Piece[]): Promise<void>;

@@ -5,22 +5,27 @@ import { errorCode } from '../../system/errors.ts';
 import { fsync, openRegular, readAt } from '../../system/files.ts';
 import type { LockMethod } from '../lock.ts';
 import { ChunkReader } from './chunks.ts';
-import type { Delivery, Destination } from './delivery.ts';
-import { detectFormat, SIGNATURE_BYTES, Splitter, UnknownFormat } from './splitter.ts';
+import type { Delivery, Destination, Piece } from './delivery.ts';
+import { detectFormat, SIGNATURE_BYTES } from './mailbox-format.ts';
+import { POSTMARK_WINDOW, postmarkLength } from './postmark.ts';
+import { Splitter } from './splitter.ts';
 import { lockSpool, type SpoolLock } from './spool-lock.ts';
 
 export async function drainStream(input: AsyncIterable<Buffer>, name: string, delivery: Delivery): Promise<void> {
   const splitter = new Splitter(name);
   let destination: Destination | undefined;
+  const add = async (pieces: readonly Piece[]): Promise<void> => {
+    destination ??= await delivery.open();
+    await destination.add(pieces);
+  };
   let done = 0;
   for await (const chunk of input) {
     const pieces = splitter.push(chunk);
-    destination ??= await delivery.open();
-    await destination.add(pieces);
+    if (pieces.length > 0) await add(pieces);
     done += chunk.length;
     delivery.advance(done, undefined);
   }
-  await destination?.add(splitter.end());
+  if (done > 0) await add(splitter.end());
   await destination?.commit();
 }
 
@@ -41,7 +46,8 @@ function checkUsable(file: string, truncate: boolean): void {
   const { fd } = openRegular(file);
   try {
     const start = readAt(fd, 0, SIGNATURE_BYTES);
-    if (start.length === SIGNATURE_BYTES && !detectFormat(start)) throw new UnknownFormat(file);
+    // A file with no whole line may be one that a delivery agent has just begun. It is judged under the lock.
+    if (start.includes('\n') || start.length > 100) detectFormat(start, file);
   } finally {
     fs.closeSync(fd);
   }
@@ -62,7 +68,7 @@ async function drainLocked(file: string, lock: SpoolLock, destination: Destinati
   const reader = new ChunkReader();
   for (let start = 0; ; ) {
     const splitter = new Splitter(file);
-    const { size } = fs.fstatSync(fd);
+    const { size, mtimeMs } = fs.fstatSync(fd);
     let end = start;
     do {
       for await (const chunk of reader.read(fd, end)) {
@@ -79,7 +85,8 @@ async function drainLocked(file: string, lock: SpoolLock, destination: Destinati
 
     while (lock.isContested()) await sleep(20);
     // No await may come between these checks and the truncation: a writer that took no lock can add mail any time.
-    if (!readTail(fd, end).equals(tail)) {
+    const now = fs.fstatSync(fd);
+    if (!readTail(fd, end).equals(tail) || (now.size === size && now.mtimeMs !== mtimeMs)) {
       delivery.complain(`${file} was rewritten by a program that took no lock, so it was not emptied`);
       return;
     }
@@ -89,14 +96,15 @@ async function drainLocked(file: string, lock: SpoolLock, destination: Destinati
     }
     // Unless a new mbox message starts here, the last one may have been unfinished, and is taken again in full.
     // In MMDF the last delimiter closes a finished message, so none is taken twice.
-    const isNew = detectFormat(readAt(fd, 0, SIGNATURE_BYTES)) === 'mbox' && startsMessage(fd, tail, end);
+    const isNew = splitter.format === 'mbox' && startsMessage(fd, tail, end);
     start = isNew ? end : start + splitter.lastDelimiter;
   }
 }
 
 function startsMessage(fd: number, before: Buffer, position: number): boolean {
-  const isFromLine = detectFormat(readAt(fd, position, SIGNATURE_BYTES)) === 'mbox';
-  return isFromLine && /\n\r?\n$/.test(before.subarray(-3).toString('latin1'));
+  const next = readAt(fd, position, POSTMARK_WINDOW);
+  const isPostmark = next.toString('latin1', 0, 5) === 'From ' && postmarkLength(next, 'after-empty-line') > 0;
+  return isPostmark && /\n\r?\n$/.test(before.subarray(-3).toString('latin1'));
 }
 
 const TAIL_BYTES = 4096;

@@ -9,7 +9,7 @@ import { LockTimeout } from '../lock.ts';
 import { ChunkReader } from './chunks.ts';
 import { type Delivery, END } from './delivery.ts';
 import { checkWritable } from './mailbox-file.ts';
-import { UnknownFormat } from './splitter.ts';
+import { UnknownFormat } from './mailbox-format.ts';
 
 const WAIT_MS = 20_000;
 
@@ -24,7 +24,7 @@ const bytesOf = (path: string): Buffer => Buffer.from(path, 'latin1');
 
 export async function drainMaildir(maildir: string, delivery: Delivery): Promise<void> {
   const parts = ['new', 'cur'].map((name) => `${maildir}/${name}`).filter((part) => fs.existsSync(part));
-  if (parts.length === 0) throw new UnknownFormat(maildir);
+  if (parts.length === 0) throw new UnknownFormat(maildir, describeDirectory(maildir));
   if (parts.every((part) => names(part).length === 0)) return;
   if (delivery.truncate) parts.forEach(checkWritable);
   const destination = await delivery.open();
@@ -41,9 +41,11 @@ export async function drainMaildir(maildir: string, delivery: Delivery): Promise
       // A mail reader may have moved it meanwhile. Then it is there for the next run.
       const fd = ifExists(() => openRegular(bytesOf(entry.path)).fd);
       if (fd === undefined) continue;
+      let size = 0;
       try {
         for await (const chunk of reader.read(fd)) {
           await destination.add([chunk]);
+          size += chunk.length;
           done += chunk.length;
           delivery.advance(done, total);
         }
@@ -51,20 +53,30 @@ export async function drainMaildir(maildir: string, delivery: Delivery): Promise
         fs.closeSync(fd);
       }
       await destination.add([END]);
-      taken.push(entry);
+      taken.push({ ...entry, size });
     }
     await destination.commit();
     if (!delivery.truncate) return;
 
     const pace = new Pace();
     for (const entry of taken) {
-      ifExists(() => fs.unlinkSync(bytesOf(entry.path)));
+      const file = bytesOf(entry.path);
+      // A program that writes straight into `new` may not have finished.
+      const size = fs.statSync(file, { throwIfNoEntry: false })?.size ?? entry.size;
+      if (size === entry.size) ifExists(() => fs.unlinkSync(file));
+      else delivery.complain(`${file} changed while it was read, so it stays and will come again`);
       if (pace.isDue) await pace.rest();
     }
     for (const part of parts) await syncPath(part);
   } finally {
     fs.closeSync(lock);
   }
+}
+
+function describeDirectory(directory: string): string {
+  return /\.mbox\/*$/.test(directory)
+    ? "it looks like Apple Mail's own storage; in Mail, choose Mailbox > Export Mailbox, and give what that writes"
+    : 'it is a directory with no "new" or "cur" in it; name a mailbox file, or use refile for an MH folder';
 }
 
 /** Writers need no lock here, but two of us would each take every message. */

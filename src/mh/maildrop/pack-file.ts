@@ -7,8 +7,8 @@ import { fsync, readAt, syncPath, writeAll } from '../../system/files.ts';
 import { onInterrupt } from '../../system/interrupt.ts';
 import type { LockMethod } from '../lock.ts';
 import type { Destination, Piece } from './delivery.ts';
+import { detectFormat, type MailboxFormat, SIGNATURE_BYTES, UnknownFormat } from './mailbox-format.ts';
 import { Packer } from './packer.ts';
-import { detectFormat, type MailboxFormat, SIGNATURE_BYTES } from './splitter.ts';
 import { lockSpool, type SpoolLock } from './spool-lock.ts';
 
 export class PackFile implements Destination {
@@ -27,7 +27,7 @@ export class PackFile implements Destination {
     this.file = file;
     this.lock = lock;
     this.size = this.committed = fs.fstatSync(lock.fd).size;
-    const format = this.size === 0 ? (wanted ?? 'mbox') : detectFormat(readAt(lock.fd, 0, SIGNATURE_BYTES));
+    const format = this.size === 0 ? (wanted ?? 'mbox') : formatOf(lock.fd, file);
     if (!format) throw new Error(`${file} is neither mbox nor MMDF, so nothing was added to it`);
     if (wanted && wanted !== format) throw new Error(`${file} is in ${format} format, so -${wanted} cannot add to it`);
     this.packer = new Packer(format);
@@ -53,6 +53,11 @@ export class PackFile implements Destination {
   async add(pieces: readonly Piece[]): Promise<void> {
     const data = Buffer.concat([...this.separator.splice(0), ...this.packer.push(pieces)]);
     const position = this.size;
+    if (fs.fstatSync(this.lock.fd).size !== position) {
+      // To write on, or to cut the file back, would destroy what that program wrote.
+      this.committed = this.size;
+      throw new Error(`${this.file} was changed by a program that took no lock; it may hold a part of this mail`);
+    }
     this.size += data.length;
     try {
       writeAll(this.lock.fd, data, position);
@@ -78,6 +83,18 @@ export class PackFile implements Destination {
   }
 
   private cutBack(): void {
-    if (this.size > this.committed) fs.ftruncateSync(this.lock.fd, this.committed);
+    const isAllOurs = this.size > this.committed && fs.fstatSync(this.lock.fd).size <= this.size;
+    if (isAllOurs) fs.ftruncateSync(this.lock.fd, this.committed);
+  }
+}
+
+/** Undefined for a file that messages cannot be appended to. */
+function formatOf(fd: number, file: string): MailboxFormat | undefined {
+  try {
+    const { format } = detectFormat(readAt(fd, 0, SIGNATURE_BYTES), file);
+    return format === 'message' ? undefined : format;
+  } catch (error) {
+    if (error instanceof UnknownFormat) return undefined;
+    throw error;
   }
 }

@@ -2,7 +2,8 @@
 import { type Header, HeaderCollector, rawValue } from '../header.ts';
 import { END, type Piece } from './delivery.ts';
 import { LineMatcher } from './line-matcher.ts';
-import { type MailboxFormat, MMDF_LINES, MMDF_MARK } from './splitter.ts';
+import { type MailboxFormat, MMDF_LINES, MMDF_MARK } from './mailbox-format.ts';
+import { isFullPostmark, postmarkLength } from './postmark.ts';
 
 const LF = 10;
 const NEWLINE = Buffer.from('\n');
@@ -53,9 +54,10 @@ export class Packer {
     this.collector = undefined;
     const { bytes } = header;
     // A message that was stored with its delimiter line has it still.
-    const own = /^From [^\s:][^\n]*\n(?=[^\n])/.exec(bytes.toString('latin1', 0, 1000))?.[0];
-    output.push(Buffer.from(own ?? `From ${envelope(header)}\n`, 'latin1'));
-    this.addQuoted(output, bytes.subarray(own?.length));
+    const hasFromLine = /^From [^\s:][^\n]*\n[^\n]/.test(bytes.toString('latin1', 0, 1000));
+    const own = hasFromLine ? postmarkLength(bytes, 'after-empty-line') : 0;
+    output.push(own > 0 ? bytes.subarray(0, own) : Buffer.from(`From ${envelope(header)}\n`, 'latin1'));
+    this.addQuoted(output, bytes.subarray(own));
   }
 
   private addQuoted(output: Buffer[], bytes: Buffer): void {
@@ -91,7 +93,7 @@ function envelope(header: Header): string {
         .slice(0, 900)
         .replace(/[^!-~\x80-\xff]+/g, ' ')
     : 'nobody@nowhere';
-  if (/^[^ ]+ \w{3} \w{3} \d\d? \d\d:\d\d.* \d{4}\b/.test(value)) return value.replace(/^(\S+ \w+ \w+ )(\d )/, '$1 $2');
+  if (isFullPostmark(`From ${value}`)) return value.replace(/^(\S+ \w+ \w+ )(\d )/, '$1 $2');
   const address = (/<([^<>]*)>/.exec(value)?.[1] ?? value.split(' ')[0]).trim().replaceAll(' ', '_');
   return `${address || 'MAILER-DAEMON'} ${asctime(new Date())}`;
 }

@@ -157,7 +157,7 @@ describe('the maildrop', () => {
     expect(home.messages('inbox')).toEqual(THREE.map(crlf));
   });
 
-  test.each(['junk', message('no delimiter')])('is left untouched when it holds %j', async (content) => {
+  test.each(['junk', '#!/bin/sh\necho no mail\n'])('is left untouched when it holds %j', async (content) => {
     const home = homeWith(content);
     expect(await inc(home)).toMatchObject({
       status: 1,
@@ -175,7 +175,7 @@ describe('the maildrop', () => {
   });
 
   test('is emptied of empty messages, which are no mail', async () => {
-    const home = homeWith('From a\n\nFrom b\n\n');
+    const home = homeWith(mbox('', ''));
     expect(await inc(home)).toEqual({ status: 1, stdout: '', stderr: 'no mail to incorporate\n' });
     expect(home.read('Mail/drop')).toBe('');
   });

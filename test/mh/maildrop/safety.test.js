@@ -4,6 +4,8 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lockFile } from '../../../src/mh/lock.ts';
+import { END } from '../../../src/mh/maildrop/delivery.ts';
+import { PackFile } from '../../../src/mh/maildrop/pack-file.ts';
 import { lockSpool } from '../../../src/mh/maildrop/spool-lock.ts';
 import { Staging } from '../../../src/mh/maildrop/staging.ts';
 import { readSequences } from '../../../src/mh/sequences.ts';
@@ -297,6 +299,29 @@ describe('mail from a writer that takes no lock', () => {
     const home = homeWith(pack(one, two).slice(0, -12));
     await incWith(home, (drop) => fs.appendFileSync(drop, pack(two).slice(-12)));
     expect(home.messages('inbox').toSpliced(1, 1)).toEqual([one, two]);
+  });
+
+  test('stays when the start of the file was rewritten at the same length', async () => {
+    const long = message('long', 'x\n'.repeat(5000));
+    const home = homeWith(mbox(one, long));
+    fs.utimesSync(home.path('Mail/drop'), 1, 1);
+    expect((await incWith(home, (drop) => fs.writeFileSync(drop, mbox(message('new'), long)))).status).toBe(1);
+    expect(home.read('Mail/drop')).toBe(mbox(message('new'), long));
+  });
+
+  test('stays in a Maildir when its file grew after it was read', async () => {
+    const home = new Home();
+    const file = home.write('Mail/drop/new/1', one);
+    expect((await incWith(home, () => fs.appendFileSync(file, 'the rest\n'))).status).toBe(1);
+    expect(home.read(file)).toBe(`${one}the rest\n`);
+  });
+
+  test("is neither overwritten nor cut off in packf's file", async () => {
+    const home = homeWith(mbox(one));
+    const packFile = await PackFile.open(home.profile(), home.path('Mail/drop'), 'fcntl');
+    fs.appendFileSync(home.path('Mail/drop'), mbox(two));
+    await expect(packFile.add([Buffer.from(three), END]).finally(() => packFile.close())).rejects.toThrow('no lock');
+    expect(home.read('Mail/drop')).toBe(mbox(one, two));
   });
 
   test('stays when the file was rewritten', async () => {

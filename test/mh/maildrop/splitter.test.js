@@ -1,14 +1,19 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { END } from '../../../src/mh/maildrop/delivery.ts';
+import { SIGNATURE_BYTES } from '../../../src/mh/maildrop/mailbox-format.ts';
 import { Packer } from '../../../src/mh/maildrop/packer.ts';
+import { POSTMARK_WINDOW } from '../../../src/mh/maildrop/postmark.ts';
 import { Splitter } from '../../../src/mh/maildrop/splitter.ts';
 import { cutAt, cuts } from '../../support/chunks.js';
 import { forAll } from '../../support/property.js';
 
 const MARK = '\x01\x01\x01\x01';
+const P = 'From a@example.org Thu Jan  1 00:00:00 2026';
 
-function split(text, sizes = []) {
+const split = (text, sizes = []) => splitChunks(cutAt(text, sizes));
+
+function splitChunks(...runs) {
   const splitter = new Splitter('the drop');
   const messages = [''];
   const take = (pieces) => {
@@ -17,7 +22,7 @@ function split(text, sizes = []) {
       else messages[messages.length - 1] += piece.toString('latin1');
     }
   };
-  for (const chunk of cutAt(text, sizes)) take(splitter.push(chunk));
+  for (const chunks of runs) for (const chunk of chunks) take(splitter.push(chunk));
   take(splitter.end());
   expect(messages.pop()).toBe('');
   return messages;
@@ -38,14 +43,18 @@ function pack(format, messages, sizes) {
 
 test.each([
   ['nothing', '', []],
-  ['two messages', 'From a\nA: 1\n\nx\n\nFrom b\nB: 2\n\ny\n\n', ['A: 1\n\nx\n', 'B: 2\n\ny\n']],
+  ['two messages', `${P}\nA: 1\n\nx\n\n${P}\nB: 2\n\ny\n\n`, ['A: 1\n\nx\n', 'B: 2\n\ny\n']],
   ['no last empty line', 'From a\nA: 1\n\nx\n', ['A: 1\n\nx\n']],
   ['no last newline', 'From a\nA: 1\n\nFro', ['A: 1\n\nFro']],
-  ['From with no empty line before it', 'From a\nx\nFrom b\n', ['x\nFrom b\n']],
-  ['quoted From', 'From a\n\n>From b\n>>From c\n', ['\n>From b\n>>From c\n']],
-  ['empty lines at both ends of the body', 'From a\nA: 1\n\n\nx\n\n\nFrom b\ny\n\n\n', ['A: 1\n\n\nx\n\n', 'y\n\n']],
-  ['empty messages', 'From a\n\nFrom b\nx\n\nFrom c\n\nFrom d', ['x\n']],
-  ['CRLF', 'From a\r\nA: 1\r\n\r\nx\r\n\r\nFrom b\r\ny\r\n\r\n', ['A: 1\r\n\r\nx\r\n', 'y\r\n']],
+  ['a first line that is no postmark', 'From a\nx\nFrom b\n', ['From a\nx\nFrom b\n']],
+  ['quoted From', `${P}\n\n>From b\n>>From c\n`, ['\n>From b\n>>From c\n']],
+  ['empty lines at both ends of the body', `${P}\nA: 1\n\n\nx\n\n\n${P}\ny\n\n\n`, ['A: 1\n\n\nx\n\n', 'y\n\n']],
+  ['empty messages', `${P}\n\n${P}\nx\n\n${P}\n\n${P}`, ['x\n']],
+  ['CRLF', `${P}\r\nA: 1\r\n\r\nx\r\n\r\n${P}\r\ny\r\n\r\n`, ['A: 1\r\n\r\nx\r\n', 'y\r\n']],
+  ['empty lines first', `\n\r\n${P}\nx\n`, ['x\n']],
+  ['text first', `junk\n\n${P}\nx\n`, ['junk\n', 'x\n']],
+  ['one message', `From: a\n\nx\n\n${P}\ny\n\n`, [`From: a\n\nx\n\n${P}\ny\n\n`]],
+  ['a part with CR line ends', `${P}\nx\n\n${P}\rTo: b\r\ry\r\n`, [`x\n\n${P}\rTo: b\r\ry\r\n`]],
   ['MMDF', `${MARK}\nx\n\nFrom a\n\n${MARK}\n${MARK}\ny\n${MARK}\n`, ['x\n\nFrom a\n\n', 'y\n']],
   ['MMDF with CRLF', `${MARK}\r\nx\r\n${MARK}\r\n`, ['x\r\n']],
   ['MMDF marks inside lines', `${MARK}\na${MARK}\n${MARK}b\n${MARK}`, [`a${MARK}\n${MARK}b\n`]],
@@ -55,15 +64,47 @@ test.each([
   expect(split(text, [1])).toEqual(messages);
 });
 
-test.each(['junk', 'From: a\n\nx\n', '\nFrom a\nx\n', MARK])('refuses a stream that starts with %j', (text) => {
+test.each(['junk', 'root:x:0:0\n', 'junk\nFrom a\nx\n', MARK])('refuses a stream that starts with %j', (text) => {
   expect(() => split(text)).toThrow('the drop is neither mbox, MMDF nor Maildir');
+});
+
+test.each([
+  'From MAILER-DAEMON Fri Jul  8 12:08:34 2011',
+  'From - Thu Jan 01 00:00:00 2026',
+  'From 1234@xxx Thu Jan 01 00:00:00 +0000 2026',
+  'From "a b"@example.org  Thu Jan  1 00:00 MET DST 2026',
+  'From a Thu Jan  1 00:00:00 2026 -0500',
+  'From a Thu Jan  1 00:00:00 2026 remote from b',
+  'From  Thu Jan  1 00:00:00 2026',
+])('%j divides messages wherever it stands', (line) => {
+  expect(split(`${P}\nx\n\n${line}\ny\n${line}\nz\n`)).toEqual(['x\n', 'y\n', 'z\n']);
+});
+
+test.each(['From ', 'From -', 'From bob', 'From b@example.org Thu Jan', 'From b Do, 1. Jan 2026 00:00:00'])(
+  '%j divides messages only between an empty line and a header',
+  (line) => {
+    expect(split(`${P}\nx\n\n${line}\nX-A: 1\n b\nTo: c\n`)).toEqual(['x\n', 'X-A: 1\n b\nTo: c\n']);
+    for (const text of [`x\n${line}\nTo: c\n`, `x\n\n${line}\nNote: c\n`, `x\n\n${line}\n\nTo: c\n`]) {
+      expect(split(`${P}\n${text}`)).toEqual([text]);
+    }
+  },
+);
+
+test.each([
+  'From now on we meet on Fridays',
+  'From yesterday:',
+  'From b@example.org I got this:',
+  'From Thu Jan  1 00:00:00 2026 on, we are closed.',
+])('%j is text even before a header', (line) => {
+  const text = `x\n\n${line}\nFrom: b\nSubject: c\n`;
+  expect(split(`${P}\n${text}`)).toEqual([text]);
 });
 
 const anyByte = fc.integer({ min: 0, max: 255 }).map((byte) => String.fromCharCode(byte));
 const fragment = fc.oneof(
   anyByte,
   fc.constantFrom('\n', '\r\n'),
-  fc.constantFrom('From ', '\nFrom ', 'Fro', '>', '\r', MARK, `${MARK}\n`, '\x01'),
+  fc.constantFrom(`\n${P}\n`, `${P}\r\n`, 'From ', '\nFrom ', 'Fro', '>', '\r', MARK, `${MARK}\n`, '\x01'),
 );
 const bytes = fc.array(fragment, { maxLength: 60, size: 'max' }).map((parts) => parts.join(''));
 
@@ -72,9 +113,9 @@ function splitSlowly(text) {
   const lines = text.match(/[^\n]*\n|[^\n]+/g);
   const isEmpty = (line) => line === '\n' || line === '\r\n';
   const messages = [[]];
-  for (const [index, line] of lines.entries()) {
+  for (const line of lines) {
     const isDelimiter = text.startsWith('From ')
-      ? line.startsWith('From ') && (index === 0 || isEmpty(lines[index - 1]))
+      ? line.replace(/\r?\n$/, '') === P
       : [`${MARK}\n`, `${MARK}\r\n`, MARK].includes(line);
     if (isDelimiter) messages.push([]);
     else messages.at(-1).push(line);
@@ -84,9 +125,20 @@ function splitSlowly(text) {
 }
 
 test('any bytes, cut anywhere, give the messages that the rules define', () => {
-  forAll(fc.constantFrom('From ', `${MARK}\n`, `${MARK}\r\n`), bytes, cuts, (start, rest, sizes) => {
-    expect(split(start + rest, sizes)).toEqual(splitSlowly(start + rest));
-  });
+  // The splitter gathers the first bytes to tell the format, so the cuts count only behind those.
+  const filler = `${'x'.repeat(SIGNATURE_BYTES)}\n`;
+  const gap = fc.constantFrom('', `${'y'.repeat(POSTMARK_WINDOW)}\n`);
+  forAll(
+    fc.constantFrom(`${P}\n`, `${MARK}\n`, `${MARK}\r\n`),
+    bytes,
+    gap,
+    bytes,
+    cuts,
+    (start, a, between, b, sizes) => {
+      const rest = a + between + b;
+      expect(splitChunks(cutAt(start + filler, []), cutAt(rest, sizes))).toEqual(splitSlowly(start + filler + rest));
+    },
+  );
 });
 
 const messages = fc.array(bytes.map((text) => `A${text}\n`));

@@ -10,7 +10,8 @@ import { formatDataFile, parseDataFile } from '../../../src/mh/data-file.ts';
 import { HeaderCollector, parseHeader } from '../../../src/mh/header.ts';
 import { folderStatePath, loadIndex } from '../../../src/mh/index/index-file.ts';
 import { END } from '../../../src/mh/maildrop/delivery.ts';
-import { Splitter, UnknownFormat } from '../../../src/mh/maildrop/splitter.ts';
+import { UnknownFormat } from '../../../src/mh/maildrop/mailbox-format.ts';
+import { Splitter } from '../../../src/mh/maildrop/splitter.ts';
 import { NumberSet } from '../../../src/mh/number-set.ts';
 import { parsePickLine } from '../../../src/pop3d/pick-file.ts';
 import { parseRules } from '../../../src/rules/parse.ts';
@@ -117,8 +118,8 @@ export const maildrop = {
     assert.deepEqual(cut, whole);
     if (!whole) return;
     // All that lies between the messages is delimiters: no text is lost.
-    const text = input.toString('latin1');
-    const isDelimiter = text[0] === 'F' ? /^(From |\r?$)/ : new RegExp(`^${'\x01'.repeat(4)}\r?$|^\r?$`);
+    const text = input.toString('latin1').replace(/^\xef\xbb\xbf/, '');
+    const isDelimiter = new RegExp(`^From |^${'\x01'.repeat(4)}\r?$|^\r?$`);
     const textOf = (bytes) => bytes.split('\n').filter((line) => !isDelimiter.test(line));
     assert.deepEqual(whole.flatMap(textOf), textOf(text));
   },
