@@ -1,5 +1,6 @@
 // What to run for new mail, and with which arguments.
 import fs from 'node:fs';
+import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { maildropPath, readMtsConf } from '../mh/mts-conf.ts';
 import { type Command, findCommand, folderArgument } from '../mh/run/find-command.ts';
@@ -28,13 +29,21 @@ export function planInc(profile: Profile): IncPlan | undefined {
   const maildrop = maildropPath(profile, mts);
   // nmh would take the maildrop of whichever system user has this uid.
   if (maildrop === undefined) return undefined;
-  const isOwnSetting = settings.mailDrop !== undefined && origins.mailDrop?.file !== profile.mhProfileFile;
+  // nmh reads MailDrop from the MH profile alone, and does not expand `~/` in it.
+  const nmhAgrees = origins.mailDrop?.file === profile.mhProfileFile && origins.mailDrop?.value === settings.mailDrop;
+  const isOwnSetting = settings.mailDrop !== undefined && !nmhAgrees;
   if (isOwnSetting || account.source !== 'system') args.push('-file', maildrop, '-truncate');
   else if (mts.has('pophost')) return { ...command, args };
 
   // Most polls find no mail, and to start a program costs more than all the rest of a login.
   const isStandard = command.file === undefined || (settings.mhPath === undefined && settings.incproc[0] === 'inc');
   return isStandard && isEmpty(maildrop) ? undefined : { ...command, args, maildrop };
+}
+
+/** Whether it is the inc of nmh or mmh itself, and not a script of that name. */
+export function isMhInc({ name, file }: Command): boolean {
+  if (name !== 'inc' || file === undefined) return false;
+  return fs.existsSync(path.join(path.dirname(fs.realpathSync(file)), 'mhparam'));
 }
 
 function isEmpty(maildrop: string): boolean {

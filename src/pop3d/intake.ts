@@ -11,7 +11,7 @@ import type { LoginRules } from '../rules/at-login.ts';
 import { hasRules } from '../rules/presence.ts';
 import { errorMessage } from '../system/errors.ts';
 import { SharedRun } from '../system/shared-run.ts';
-import { type IncPlan, incSucceeded, planInc } from './incproc.ts';
+import { type IncPlan, incSucceeded, isMhInc, planInc } from './incproc.ts';
 import { watchOutsideInc } from './outside-inc.ts';
 import { readPickFile } from './pick-file.ts';
 import { applyPickRules } from './sorting.ts';
@@ -76,14 +76,18 @@ export class Intake {
     const { incprompt, incTimeout } = profile.settings;
     const prompt =
       incprompt === undefined || password === undefined ? undefined : { pattern: incprompt, answer: password };
+    const isGuarded = isMhInc(inc);
     let finish: ReturnType<typeof watchOutsideInc> | undefined;
     if (inc.file !== undefined) {
       const inbox = folderPath(profile, profile.settings.inbox);
       // An inc goes on when its worker is killed, and a second one would write over its messages.
       await outwait(OVERWRITERS, inbox, (incTimeout || Number.POSITIVE_INFINITY) * 1000);
-      finish = watchOutsideInc(inbox, inc.name === 'inc' ? inc.maildrop : undefined);
+      if (!isGuarded) finish = watchOutsideInc(inbox, inc.name === 'inc' ? inc.maildrop : undefined);
     }
-    const job = runCommand(profile, inc, inc.args, { timeoutSeconds: incTimeout, log, prompt });
+    const options = { timeoutSeconds: incTimeout, log, prompt };
+    const job = isGuarded
+      ? (await import('./guarded-inc.ts')).runGuardedInc(profile, inc, options)
+      : runCommand(profile, inc, inc.args, options);
     this.incIsOverdue = (await job.inTime) === undefined;
     const done = job.done.then(async (outcome) => {
       await finish?.(outcome).catch((error) =>

@@ -132,12 +132,14 @@ for (const count of [2, 70]) {
   });
 }
 
-testWith('strace', 'nmh')("what nmh's inc wrote is synced before the login is answered", async () => {
+testWith('strace', 'nmh')("what nmh's inc stored is on disk before the maildrop is emptied", async () => {
   const site = new Site({ rc: 'inc-timeout: 0' });
   site.home.write('Mail/drop', mbox(one, two));
   const calls = await traceOf(site, 'mhpopd', () => site.download());
-  const answered = /^write "socket.*\+OK 2 messages/;
-  expect(durabilityAt(calls, answered)).toMatchObject(synced('Mail/inbox/1', 'Mail/inbox/2'));
+  // nmh names the new file from within the folder.
+  const named = calls.map((call) => call.replace(/^(link "[^"]*"), "(\d+)"/, '$1, "~/Mail/inbox/$2"'));
+  const states = durabilityAt(named, /^ftruncate "~\/Mail\/drop"/);
+  expect(states).toMatchObject(synced('Mail/inbox', 'Mail/inbox/1', 'Mail/inbox/2'));
 });
 
 withStrace('a sorted message has its new name on disk before it loses the old one', async () => {
