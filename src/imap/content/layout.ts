@@ -49,8 +49,8 @@ export class Layouts {
     return layout.structure;
   }
 
-  /** Finds the byte at `start`, and gives the bytes from there to `end`. Each chunk is valid until the next read. */
-  *bytes(message: StoredMessage, start: number, end: number): Steps<Iterable<Buffer>> {
+  /** Finds the byte at `start`, and gives the bytes from there to `end` as Latin-1 strings. */
+  *bytes(message: StoredMessage, start: number, end: number): Steps<Iterable<string>> {
     const layout = this.layoutOf(message);
     const { blocks } = layout;
     let index = blocks.findLastIndex(({ sent }) => sent <= start);
@@ -62,11 +62,11 @@ export class Layouts {
     return this.chunks(message, layout, index, start, end);
   }
 
-  private *chunks(message: StoredMessage, layout: Layout, first: number, start: number, end: number): Iterable<Buffer> {
+  private *chunks(message: StoredMessage, layout: Layout, first: number, start: number, end: number): Iterable<string> {
     for (let index = first; layout.blocks[index].sent < end; index++) {
       const { sent } = layout.blocks[index];
       const chunk = this.readBlock(message, layout, index).subarray(Math.max(0, start - sent), end - sent);
-      if (chunk.length > 0) yield chunk;
+      if (chunk.length > 0) yield chunk.toString('latin1');
     }
   }
 

@@ -5,10 +5,13 @@ const NOT_ASCII = /[\x80-\uffff]+/g;
 /** So much of a string is looked for by a regular expression, whose time grows with its length. */
 const PATTERN_LENGTH = 32;
 
-/** Folds all but the ASCII letters. */
+/** Folds all but the ASCII letters, which may stay in either case. */
 function foldUnicode(text: string): string {
-  if (Buffer.byteLength(text) === text.length) return text;
-  return text.replace(NOT_ASCII, (run) => run.normalize('NFKD').toUpperCase());
+  const extraBytes = Buffer.byteLength(text) - text.length;
+  if (extraBytes === 0) return text;
+  const fold = (run: string): string => run.normalize('NFKD').toUpperCase();
+  // In text that is nearly all ASCII it is quicker to fold only the rest.
+  return extraBytes < text.length / 50 ? text.replace(NOT_ASCII, fold) : fold(text);
 }
 
 /** Close to RFC 5051's i;unicode-casemap. */

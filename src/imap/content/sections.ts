@@ -28,10 +28,7 @@ export function sectionReader(
     const end = Math.min(spanEnd, start + range.length);
     if (start >= end) return '';
     const chunks = yield* layouts.bytes(message, start, end);
-    if (end - start > MAX_STRING_BYTES) return { length: end - start, chunks: copies(chunks) };
-    let bytes = '';
-    for (const chunk of chunks) bytes += chunk.toString('latin1');
-    return bytes;
+    return end - start > MAX_STRING_BYTES ? { length: end - start, chunks } : [...chunks].join('');
   }
 
   function* readPart(message: StoredMessage): Steps<SectionData> {
@@ -67,8 +64,4 @@ function findPart(message: MimePart, path: readonly number[]): MimePart | undefi
     parts = part.kind === 'message' ? partsOf(part.children[0]) : part.children;
   }
   return part;
-}
-
-function* copies(chunks: Iterable<Buffer>): Iterable<Buffer> {
-  for (const chunk of chunks) yield Buffer.from(chunk);
 }

@@ -35,8 +35,8 @@ export interface ByteRange {
 /** A section that is read while it is sent. The chunks hold exactly `length` bytes, or the iterator throws. */
 export interface SectionStream {
   length: number;
-  /** Each is the caller's to keep, and at most 128 KB. */
-  chunks: Iterable<Buffer>;
+  /** Each is at most 128 KB. They are strings, since V8 lets 32 MB of spent buffers pile up before it frees any. */
+  chunks: Iterable<string>;
 }
 
 /** The bytes for a literal, with CRLF and without NUL. A string has one character for each byte. */

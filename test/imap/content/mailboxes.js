@@ -71,9 +71,9 @@ function sequenceSet(numbers) {
 export async function sectionText(answer) {
   const data = await answer;
   if (typeof data === 'string') return data;
-  const bytes = Buffer.concat([...data.chunks]);
+  const bytes = [...data.chunks].join('');
   assert.equal(bytes.length, data.length);
-  return bytes.toString('latin1');
+  return bytes;
 }
 
 /** The arguments of `sectionReader` for an item such as `BODY[1.HEADER.FIELDS (To)]<0.10>`. */

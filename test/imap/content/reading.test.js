@@ -50,7 +50,7 @@ describe('a large message', () => {
     const iterators = streams.map(({ chunks }) => chunks[Symbol.iterator]());
     const received = ['', ''];
     for (let turn = 0; turn < 200; turn++) {
-      received[turn % 2] += iterators[turn % 2].next().value?.toString('latin1') ?? '';
+      received[turn % 2] += iterators[turn % 2].next().value ?? '';
       if (turn === 0) expect(messages[0].bytesRead).toBe(BLOCK_BYTES);
     }
     expect(received.map((text, index) => text === withCrlf(texts[index]))).toEqual([true, true]);

@@ -84,6 +84,12 @@ test.each(TEXTS)('text in %s is found in each transfer encoding', async (charset
   }
 });
 
+test('case is ignored alike in text with few and with many accents', async () => {
+  for (const filler of ['', 'plain '.repeat(1000)]) {
+    expect(await finds(textPart('iso-8859-1', '8bit', `${filler}Gr\xfc\xdfe`), 'BODY', 'gRÜSSe')).toBe(true);
+  }
+});
+
 test('ISO-2022-JP is found, though its bytes are ASCII', async () => {
   expect(await finds(textPart('ISO-2022-JP', '7bit', '\x1b$BF|K\\8l\x1b(B\n'), 'BODY', '本語')).toBe(true);
 });
