@@ -52,18 +52,25 @@ function readText(file: string, fd: number): string {
   return readAt(fd, 0, size).toString('latin1');
 }
 
-async function lockIfExists(profile: Profile, file: string, shared: boolean): Promise<LockedFile | undefined> {
+async function lockIfExists(
+  profile: Profile,
+  file: string,
+  shared: boolean,
+  waitMs?: number,
+): Promise<LockedFile | undefined> {
   try {
-    return fs.existsSync(file) ? await lockFile(file, { method: profile.settings.datalocking, shared }) : undefined;
+    return fs.existsSync(file)
+      ? await lockFile(file, { method: profile.settings.datalocking, shared, waitMs })
+      : undefined;
   } catch (error) {
     if (isMissing(error)) return undefined;
     throw error;
   }
 }
 
-export async function readDataFile(profile: Profile, file: string): Promise<DataEntry[]> {
+export async function readDataFile(profile: Profile, file: string, waitMs?: number): Promise<DataEntry[]> {
   if (file === os.devNull) return [];
-  const locked = await lockIfExists(profile, file, true);
+  const locked = await lockIfExists(profile, file, true, waitMs);
   if (!locked) return [];
   try {
     return parseDataFile(readText(file, locked.fd));

@@ -3,6 +3,7 @@ type Range = readonly [first: number, last: number];
 /** An immutable set of message numbers. It is kept as ranges, so `1-999999999` costs no more than `1`. */
 export class NumberSet {
   static readonly EMPTY: NumberSet = new NumberSet([]);
+  static readonly ALL: NumberSet = new NumberSet([[1, Number.MAX_SAFE_INTEGER]]);
 
   /** Ascending, with a gap between neighbours. */
   private readonly ranges: readonly Range[];

@@ -9,45 +9,69 @@ import { LockTimeout } from './lock.ts';
 export const RENUMBERERS: readonly string[] = ['sortm', 'burst', 'folder', 'folders'];
 export const OVERWRITERS: readonly string[] = ['inc', ...RENUMBERERS];
 
-const DEFAULT_WAIT_MS = 20_000;
+export const WAIT_FOR_MH_MS = 20_000;
+const RECHECK_OTHERS_MS = 1000;
 
-/** Resolves once none of `programs` is at work in the folder, or in any of several. */
-export async function outwait(
+/** Other users' processes that have run for a while. They are passed over for a second, which makes a search cheap. */
+let others = { pids: new Set<string>(), until: 0 };
+
+/** Resolves once none of `programs` is at work in the folder. */
+export async function waitForMh(
   programs: readonly string[],
-  directories: string | readonly string[],
-  waitMs: number = DEFAULT_WAIT_MS,
+  directory: string,
+  waitMs = WAIT_FOR_MH_MS,
 ): Promise<void> {
   const deadline = performance.now() + waitMs;
   for (let pause = 2; ; pause = Math.min(pause * 2, 100)) {
-    const found = findAtWork(programs, [directories].flat());
-    if (found === undefined) return;
-    if (performance.now() >= deadline) throw new LockTimeout(`${found}; try again later`);
+    const reason = findAtWork(programs, directory);
+    if (reason === undefined) return;
+    if (performance.now() >= deadline) throw new LockTimeout(`${reason}; try again later`);
     await sleep(pause);
   }
 }
 
-function findAtWork(programs: readonly string[], directories: readonly string[]): string | undefined {
+/** Says which of `programs` is at work in the folder, if one is. */
+export function findAtWork(programs: readonly string[], directory: string): string | undefined {
   const uid = process.getuid?.();
+  if (performance.now() > others.until) others = { pids: new Set(), until: performance.now() + RECHECK_OTHERS_MS };
   for (const pid of fs.readdirSync('/proc')) {
     // Our parent may be a script of such a name that is waiting for us.
-    if (!/^\d/.test(pid) || Number(pid) === process.ppid) continue;
+    if (pid[0] > '9' || others.pids.has(pid) || Number(pid) === process.ppid) continue;
     try {
-      if (fs.statSync(`/proc/${pid}`, { throwIfNoEntry: false })?.uid !== uid) continue;
+      const stats = fs.statSync(`/proc/${pid}`, { throwIfNoEntry: false });
+      if (stats?.uid !== uid) {
+        // A young one may be about to change to our uid, as cron's children do.
+        if (stats && Date.now() - stats.ctimeMs > RECHECK_OTHERS_MS) others.pids.add(pid);
+        continue;
+      }
       const name = fs.readFileSync(`/proc/${pid}/comm`, 'utf8').trimEnd();
-      if (!programs.includes(name)) continue;
-      const directory = directories.find((each) => fs.existsSync(each) && worksIn(pid, name, fs.realpathSync(each)));
-      if (directory !== undefined) return `${name} (process ${pid}) is at work in ${directory}`;
+      if (programs.includes(name) && mayWorkIn(pid, name, fs.realpathSync(directory))) {
+        return `${name} (process ${pid}) is at work in ${directory}`;
+      }
     } catch (error) {
-      // It has just ended, or is not ours to look into.
-      if (!/^(ENOENT|ESRCH|EACCES|EPERM)$/.test(errorCode(error) ?? '')) throw error;
+      // It has just ended, or there is no such folder.
+      if (!['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(errorCode(error) ?? '')) throw error;
     }
   }
   return undefined;
 }
 
-/** Each enters the folder before it lists it, but for `folder`, which stays in the MH directory. */
-function worksIn(pid: string, name: string, directory: string): boolean {
-  const cwd = fs.readlinkSync(`/proc/${pid}/cwd`);
-  if (!name.startsWith('folder')) return cwd === directory;
-  return `${directory}/`.startsWith(`${cwd}/`) && fs.readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('\0-pa');
+/** Each enters the folder before it lists it, but for `folder`, which stays in the MH directory, and may have -pack from the profile. */
+function mayWorkIn(pid: string, name: string, directory: string): boolean {
+  try {
+    const cwd = fs.readlinkSync(`/proc/${pid}/cwd`);
+    return name.startsWith('folder') ? `${directory}/`.startsWith(`${cwd}/`) : cwd === directory;
+  } catch (error) {
+    if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
+    // The kernel does not say where a program is that is setgid or has a capability. In doubt, we wait.
+    return !/\) [ZX] /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  }
+}
+
+export async function outwait(
+  programs: readonly string[],
+  directories: string | readonly string[],
+  waitMs?: number,
+): Promise<void> {
+  for (const directory of [directories].flat()) await waitForMh(programs, directory, waitMs);
 }

@@ -10,18 +10,16 @@ import { NumberSet } from './number-set.ts';
 /** `cur` is one of them. An empty sequence is the same as none. */
 export type Sequences = Map<string, NumberSet>;
 
-export type Visibility = ReadonlyMap<string, 'public' | 'private'>;
-
 /** How a file names the entry for a sequence. */
-interface Naming {
+export interface Naming {
   prefix: string;
   suffix: string;
 }
 
-const PUBLIC_NAMING: Naming = { prefix: '', suffix: '' };
-const privateNaming = (directory: string): Naming => ({ prefix: 'atr-', suffix: `-${toStored(directory)}` });
+export const PUBLIC_NAMING: Naming = { prefix: '', suffix: '' };
+export const privateNaming = (directory: string): Naming => ({ prefix: 'atr-', suffix: `-${toStored(directory)}` });
 
-function sequenceName({ name }: DataEntry, { prefix, suffix }: Naming): string | undefined {
+export function sequenceName({ name }: DataEntry, { prefix, suffix }: Naming): string | undefined {
   if (!name?.startsWith(prefix) || !name.endsWith(suffix)) return undefined;
   return name.slice(prefix.length, name.length - suffix.length) || undefined;
 }
@@ -33,7 +31,7 @@ function parseMembers(value: string): NumberSet {
 }
 
 /** Of two entries for one sequence the last counts, as it does for nmh. */
-function fromEntries(entries: readonly DataEntry[], naming: Naming): Sequences {
+export function fromEntries(entries: readonly DataEntry[], naming: Naming): Sequences {
   const sequences: Sequences = new Map();
   for (const entry of entries) {
     const name = sequenceName(entry, naming);
@@ -41,6 +39,40 @@ function fromEntries(entries: readonly DataEntry[], naming: Naming): Sequences {
   }
   return sequences;
 }
+
+export function sequencesFile(profile: Profile, directory: string): string {
+  return path.join(directory, profile.settings.mhSequences);
+}
+
+/** An empty `mh-sequences` entry in the MH profile tells nmh to keep every sequence in the context. */
+export const hasPublicSequences = (profile: Profile): boolean => profile.mhEntries.get('mh-sequences') !== '';
+
+export function isReadOnly(directory: string): boolean {
+  try {
+    fs.accessSync(directory, fs.constants.W_OK);
+    return false;
+  } catch {
+    return fs.existsSync(directory);
+  }
+}
+
+export async function readPublic(profile: Profile, directory: string, waitMs?: number): Promise<Sequences> {
+  if (!hasPublicSequences(profile)) return new Map();
+  return fromEntries(await readDataFile(profile, sequencesFile(profile, directory), waitMs), PUBLIC_NAMING);
+}
+
+export async function readPrivate(profile: Profile, directory: string, waitMs?: number): Promise<Sequences> {
+  return fromEntries(await readDataFile(profile, contextFile(profile), waitMs), privateNaming(directory));
+}
+
+export async function readSequences(profile: Profile, directory: string, waitMs?: number): Promise<Sequences> {
+  return new Map([
+    ...(await readPublic(profile, directory, waitMs)),
+    ...(await readPrivate(profile, directory, waitMs)),
+  ]);
+}
+
+export type Visibility = ReadonlyMap<string, 'public' | 'private'>;
 
 /** Makes the entries hold `wanted`. One that needs no change keeps its place and its text, even if that is damaged. */
 function toEntries(entries: readonly DataEntry[], naming: Naming, wanted: Sequences): DataEntry[] {
@@ -60,35 +92,6 @@ function toEntries(entries: readonly DataEntry[], naming: Naming, wanted: Sequen
     return name !== undefined && changed.has(name) ? take(name) : [entry];
   });
   return [...kept, ...[...changed.keys()].flatMap(take)];
-}
-
-export function sequencesFile(profile: Profile, directory: string): string {
-  return path.join(directory, profile.settings.mhSequences);
-}
-
-/** An empty `mh-sequences` entry in the MH profile tells nmh to keep every sequence in the context. */
-const hasPublicSequences = (profile: Profile): boolean => profile.mhEntries.get('mh-sequences') !== '';
-
-export function isReadOnly(directory: string): boolean {
-  try {
-    fs.accessSync(directory, fs.constants.W_OK);
-    return false;
-  } catch {
-    return fs.existsSync(directory);
-  }
-}
-
-async function readPublic(profile: Profile, directory: string): Promise<Sequences> {
-  if (!hasPublicSequences(profile)) return new Map();
-  return fromEntries(await readDataFile(profile, sequencesFile(profile, directory)), PUBLIC_NAMING);
-}
-
-export async function readPrivate(profile: Profile, directory: string): Promise<Sequences> {
-  return fromEntries(await readDataFile(profile, contextFile(profile)), privateNaming(directory));
-}
-
-export async function readSequences(profile: Profile, directory: string): Promise<Sequences> {
-  return new Map([...(await readPublic(profile, directory)), ...(await readPrivate(profile, directory))]);
 }
 
 /**

@@ -1,4 +1,5 @@
 // Our own files are hidden files in the MH directory. `folders` would list a directory, even a hidden one.
+import { hash } from 'node:crypto';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { ensureDirectory } from './folder.ts';
@@ -6,6 +7,13 @@ import { type LockedFile, lockFile } from './lock.ts';
 
 export function statePath(profile: Profile, name: string): string {
   return path.join(profile.mhDirectory, `.mhpopd.${name}`);
+}
+
+/** One of our files about a folder. The name holds when the MH directory is moved or restored elsewhere. */
+export function folderStatePath(profile: Profile, directory: string, extension: string): string {
+  const folder = path.relative(profile.mhDirectory, directory);
+  const readable = folder.replace(/[^\w-]/g, '_').slice(-40);
+  return statePath(profile, `${readable}.${hash('sha256', folder).slice(0, 16)}.${extension}`);
 }
 
 export function ensureStateDirectory(profile: Profile): Promise<void> {

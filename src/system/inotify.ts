@@ -27,6 +27,7 @@ export class DirectoryWatch {
   private readonly id: number;
   /** Undefined once events were lost. */
   private names: Set<string> | undefined = new Set();
+  private hasRenames = false;
 
   /** Undefined where events cannot be had or trusted. */
   static open(directory: string): DirectoryWatch | undefined {
@@ -43,11 +44,12 @@ export class DirectoryWatch {
   }
 
   /** The names that changed since the last call. Undefined if that is not known; the watch is then of no more use. */
-  changes(): Set<string> | undefined {
+  changes(): { names: Set<string>; hasRenames: boolean } | undefined {
     DirectoryWatch.readEvents();
-    const { names } = this;
+    const { names, hasRenames } = this;
     if (names) this.names = new Set();
-    return names;
+    this.hasRenames = false;
+    return names && { names, hasRenames };
   }
 
   close(): void {
@@ -63,6 +65,7 @@ export class DirectoryWatch {
         const name = at + EVENT_BYTES;
         if (mask & Q_OVERFLOW) for (const each of watches.values()) each.names = undefined;
         if (!watch?.names) continue;
+        if (mask & MOVED_FROM) watch.hasRenames = true;
         // An event with no name is about the directory itself, such as a chmod that may change what we can read.
         if (mask & IGNORED || buffer.readUInt32LE(at + 12) === 0 || watch.names.size >= MAX_NAMES)
           watch.names = undefined;

@@ -60,7 +60,7 @@ export class FolderIndex {
   }
 
   private changedNumbers(): number[] | undefined {
-    const names = this.watch?.changes();
+    const names = this.watch?.changes()?.names;
     return names && numbersAmong(names);
   }
 

@@ -1,0 +1,222 @@
+// Adds messages to a folder, all or none, with their sequences and their entries in the record.
+import fs from 'node:fs';
+import { ensureDirectory, readFolder } from '../mh/folder.ts';
+import { NumberSet } from '../mh/number-set.ts';
+import { OVERWRITERS, RENUMBERERS, WAIT_FOR_MH_MS, waitForMh } from '../mh/overwriters.ts';
+import type { Sequences } from '../mh/sequences.ts';
+import { DirectoryReader } from '../system/directory-reader.ts';
+import { syncPath } from '../system/files.ts';
+import { groupBy } from '../system/group-by.ts';
+import { Pace } from '../system/pace.ts';
+import type { Folder } from './folder.ts';
+import { nextNumber, removeIf, reserveNumbers, useFreeName } from './link.ts';
+import { SEQUENCE_FLAGS } from './marks.ts';
+import type { Filed, Message } from './message.ts';
+import type { Arrival } from './recognise.ts';
+import { addTo, forget, updateSequences, type Visibility } from './sequences.ts';
+
+const MAX_TRIES = 5;
+
+/** The files to add. They are asked for by index, since an inc may bring too many to keep an object for each. */
+export interface Additions {
+  count: number;
+  /** Makes `name` a link to a file that is on disk. Gives its inode, or 0 if that message is to be passed over. */
+  link(index: number, name: string): number;
+  /** The files of those that are in the folder already. They get only their sequences and flags. */
+  present?: readonly (Filed | undefined)[];
+  /** Whether a message whose new name has vanished at once was refiled by the user, and not overwritten. */
+  wasTaken?(index: number): boolean;
+  sequences(index: number): readonly string[];
+  facts(index: number): Partial<Message>;
+  visibility?: Visibility;
+  /** The lowest number for each, in ascending order, in place of the end of the folder. */
+  wanted?: readonly number[];
+  /** Makes the first one the folder's current message. */
+  makeCurrent?: boolean;
+  /** With this, messages stay though their sequences cannot be written. */
+  onSequenceFault?(error: unknown): void;
+  onProgress?(done: number): void;
+  waitMs?: number;
+}
+
+/** Each message's number and inode, or 0 if it was passed over. It has an id only if the folder is tracked. */
+export interface Added {
+  numbers: Float64Array;
+  inodes: Float64Array;
+  ids: (number | undefined)[];
+}
+
+/** Resolves once the names and the sequences are on disk. */
+export async function add(folder: Folder, additions: Additions): Promise<Added> {
+  await ensureDirectory(folder.profile, folder.directory);
+  const deadline = performance.now() + (additions.waitMs ?? WAIT_FOR_MH_MS);
+  for (;;) {
+    const added = await folder.locked(() => addUnlessBusy(folder, additions));
+    if (added) return added;
+    // Without the lock, so that the folder can be read meanwhile.
+    await waitForMh(OVERWRITERS, folder.directory, deadline - performance.now());
+  }
+}
+
+async function addUnlessBusy(folder: Folder, additions: Additions): Promise<Added | undefined> {
+  const hasIds = folder.isTracked;
+  if (hasIds) await folder.update();
+  const adding = new Adding(folder, additions);
+  try {
+    if (!(await adding.linkAll())) return undefined;
+    await adding.settle();
+    return { numbers: adding.numbers, inodes: adding.inodes, ids: hasIds ? await adding.record() : [] };
+  } catch (error) {
+    // The caller still has them all, so any that stayed in the folder would come a second time.
+    await adding.takeBack().catch(() => {});
+    throw error;
+  } finally {
+    adding.close();
+  }
+}
+
+class Adding {
+  readonly numbers: Float64Array;
+  readonly inodes: Float64Array;
+  private readonly folder: Folder;
+  private readonly additions: Additions;
+  private readonly reader: DirectoryReader;
+  private readonly pace = new Pace();
+  private hasSequenceFault = false;
+
+  constructor(folder: Folder, additions: Additions) {
+    this.folder = folder;
+    this.additions = additions;
+    this.numbers = new Float64Array(additions.count);
+    this.inodes = new Float64Array(additions.count);
+    this.reader = new DirectoryReader(folder.directory);
+  }
+
+  /** False if an MH program is at work in the folder. Nothing has then been done. */
+  async linkAll(): Promise<boolean> {
+    const { count, present, wanted, onProgress } = this.additions;
+    const missing = new Uint32Array(count).map((_, index) => index).filter((index) => !present?.[index]);
+    let last = missing.length - 1;
+    const linkLast = (numbers: Float64Array): void => {
+      while (last >= 0 && !this.link(missing[last], numbers[last])) last--;
+    };
+    const chosen = last === -1 ? [] : reserveNumbers(this.folder, missing.length, wanted, linkLast);
+    if (!chosen) return false;
+    for (const [index, file] of present?.entries() ?? []) {
+      if (!file) continue;
+      this.numbers[index] = file.number;
+      this.inodes[index] = file.ino;
+    }
+    for (let done = 0; done < last; done++) {
+      this.link(missing[done], chosen[done]);
+      if (!this.pace.isDue) continue;
+      onProgress?.(done + 1);
+      await this.pace.rest();
+    }
+    return true;
+  }
+
+  /** Puts the names and the sequences on disk. */
+  async settle(): Promise<void> {
+    const { folder } = this;
+    // A sortm that has started meanwhile moves the new messages, and writes the sequences as it has read them.
+    for (let tries = 1; tries <= MAX_TRIES; tries++) {
+      const mustSync = (await this.follow()) || tries === 1;
+      const synced = mustSync ? syncPath(folder.directory) : undefined;
+      const [isWritten] = await Promise.all([this.writeSequences(tries === 1).finally(() => synced), synced]);
+      if (!mustSync && !isWritten) return;
+      await waitForMh(RENUMBERERS, folder.directory, this.additions.waitMs);
+    }
+    throw new Error(`another program keeps changing the new messages in ${folder.directory}`);
+  }
+
+  async record(): Promise<Added['ids']> {
+    const { folder } = this;
+    const { present, facts } = this.additions;
+    const arrivals = Array.from(this.inodes, (ino, index): Arrival => ({ ino, facts: facts(index) }));
+    const completed = arrivals.flatMap((arrival, index) => {
+      const file = present?.[index];
+      const message = file && 'id' in file ? folder.current(file) : undefined;
+      arrival.id = message?.id;
+      return message ? { ...message, flags: message.flags | ((arrival.facts.flags ?? 0) & ~SEQUENCE_FLAGS) } : [];
+    });
+    folder.change(completed, [], {});
+    folder.survey.suspect(this.numbers.filter((number) => number !== 0));
+    await folder.update(arrivals.filter(({ id }) => id === undefined));
+    return arrivals.map(({ id }) => id);
+  }
+
+  async takeBack(): Promise<void> {
+    await this.follow(false);
+    for (const [index, number] of this.numbers.entries()) {
+      if (number !== 0 && !this.additions.present?.[index])
+        removeIf(this.folder.directory, number, (file) => fs.lstatSync(file).ino === this.inodes[index]);
+      if (this.pace.isDue) await this.pace.rest();
+    }
+  }
+
+  close(): void {
+    this.reader.close();
+  }
+
+  private link(index: number, from: number): boolean {
+    const number = useFreeName(this.folder.directory, from, (name) => {
+      this.inodes[index] = this.additions.link(index, name);
+    });
+    this.numbers[index] = this.inodes[index] === 0 ? 0 : number;
+    return this.inodes[index] !== 0;
+  }
+
+  /** Finds the messages that have left their numbers, and adds again those that were overwritten. True if any had. */
+  private async follow(addAgain = true): Promise<boolean> {
+    const { directory } = this.folder;
+    let hasMoves = false;
+    let elsewhere: Map<number | undefined, number[]> | undefined;
+    const inodeAt = (number: number): number | undefined => this.reader.lstat(String(number))?.ino;
+    for (const [index, number] of this.numbers.entries()) {
+      if (this.pace.isDue) await this.pace.rest();
+      if (number === 0 || inodeAt(number) === this.inodes[index]) continue;
+      hasMoves = true;
+      elsewhere ??= groupBy(readFolder(directory).numbers, inodeAt);
+      this.numbers[index] = elsewhere.get(this.inodes[index])?.pop() ?? 0;
+      if (this.numbers[index] === 0 && addAgain && !this.additions.wasTaken?.(index))
+        this.link(index, nextNumber(directory));
+    }
+    return hasMoves;
+  }
+
+  /** True if there was anything to write. At first the numbers also shed what their former holders belonged to. */
+  private async writeSequences(isFirst: boolean): Promise<boolean> {
+    const { present, sequences, visibility, makeCurrent, onSequenceFault } = this.additions;
+    const members = new Map<string, number[]>();
+    for (const [index, number] of this.numbers.entries()) {
+      for (const name of number === 0 ? [] : sequences(index))
+        if (!members.get(name)?.push(number)) members.set(name, [number]);
+    }
+    if (this.hasSequenceFault || (members.size === 0 && !isFirst)) return false;
+    const added = NumberSet.of(this.numbers.filter((number, index) => number !== 0 && !present?.[index]));
+    let isWritten = false;
+    const change = (all: Sequences): void => {
+      if (isFirst) forget(all, added);
+      if (isFirst && makeCurrent && added.first) all.set('cur', NumberSet.of([added.first]));
+      for (const [name, numbers] of members) {
+        const missing = NumberSet.of(numbers).minus(all.get(name) ?? NumberSet.EMPTY);
+        isWritten ||= !missing.isEmpty;
+        addTo(all, name, missing);
+      }
+    };
+    try {
+      await updateSequences(
+        this.folder,
+        change,
+        new Map([...(visibility ?? [])].filter(([name]) => members.has(name))),
+      );
+    } catch (error) {
+      if (!onSequenceFault) throw error;
+      onSequenceFault(error);
+      this.hasSequenceFault = true;
+      return false;
+    }
+    return isWritten;
+  }
+}

@@ -1,0 +1,74 @@
+// The flags that MH keeps as sequences.
+import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
+import { contextFile } from '../mh/context.ts';
+import { NumberSet } from '../mh/number-set.ts';
+import { readSequences, sequencesFile } from '../mh/sequences.ts';
+import { Flag } from './message.ts';
+
+export const POPPED = 'popped';
+export const SEQUENCE_FLAGS: number = Flag.seen | Flag.flagged | Flag.replied | Flag.inPopped;
+
+/** File times move in steps, so a file that changed this lately may change again and look the same. */
+const TICK_MS = 20;
+const COARSE_TICK_MS = 2000;
+const WAIT_FOR_LOCK_MS = 2000;
+
+/** Each sequence that stands for a flag. Being in an unseen one is the lack of its flag. */
+export function flagSequences({ settings }: Profile): [name: string, flag: number][] {
+  const unseen = (settings.unseenSequence ?? ['unseen']).map((name): [string, number] => [name, Flag.seen]);
+  return [...unseen, ['flagged', Flag.flagged], ['replied', Flag.replied], [POPPED, Flag.inPopped]];
+}
+
+/** The sequences that a message with these flags is in. */
+export function sequencesFor(profile: Profile, flags: number): string[] {
+  return flagSequences(profile).flatMap(([name, flag]) => ((flags ^ Flag.seen) & flag ? name : []));
+}
+
+/** A folder's sequences at one moment, as flags. */
+export class Marks {
+  private readonly members: readonly { numbers: NumberSet; flag: number }[];
+  /** Undefined if the files could change again unnoticed. */
+  private readonly version: string | undefined;
+
+  private constructor(members: Marks['members'], version: string | undefined) {
+    this.members = members;
+    this.version = version;
+  }
+
+  /** Gives `last` again if no file has changed since that was read. */
+  static async read(profile: Profile, directory: string, last: Marks | undefined): Promise<Marks> {
+    const names = flagSequences(profile);
+    const files = [sequencesFile(profile, directory), contextFile(profile)].map(versionOf);
+    const version = files.includes(undefined) ? undefined : `${files} ${names}`;
+    if (version !== undefined && version === last?.version) return last;
+    const all = await readSequences(profile, directory, WAIT_FOR_LOCK_MS);
+    return new Marks(
+      names.map(([name, flag]) => ({ numbers: all.get(name) ?? NumberSet.EMPTY, flag })),
+      version,
+    );
+  }
+
+  /** `flags`, with those that follow the sequences set for this number. */
+  apply(flags: number, number: number): number {
+    let found = 0;
+    for (const { numbers, flag } of this.members) if (numbers.has(number)) found |= flag;
+    return (flags & ~SEQUENCE_FLAGS) | (found ^ Flag.seen);
+  }
+
+  /** The numbers whose flags may differ from what they were under `last`. */
+  changedSince(last: Marks | undefined): NumberSet {
+    if (last?.members.length !== this.members.length) return NumberSet.ALL;
+    return this.members.reduce((changed, { numbers }, index) => {
+      const before = last.members[index].numbers;
+      return numbers === before ? changed : changed.union(numbers.minus(before)).union(before.minus(numbers));
+    }, NumberSet.EMPTY);
+  }
+}
+
+function versionOf(file: string): string | undefined {
+  const stats = fs.statSync(file, { throwIfNoEntry: false });
+  if (!stats) return '';
+  const tick = stats.ctimeMs % 1000 === 0 ? COARSE_TICK_MS : TICK_MS;
+  return Date.now() - stats.ctimeMs < tick ? undefined : `${stats.ino} ${stats.size} ${stats.ctimeMs}`;
+}

@@ -1,0 +1,213 @@
+// A folder's record: the file in which all of a user's processes keep its messages' ids and flags. Whoever holds its
+// lock reads what the others have added, and adds their own changes.
+//
+// The lock file holds a stamp, which says how the last writer left the record. A record that does not fit the stamp
+// was damaged or put back from a backup, and may lack ids that clients know. It is kept, but gets a new generation.
+import fs from 'node:fs';
+import type { LockedFile } from '../mh/lock.ts';
+import { errorCode, isMissing } from '../system/errors.ts';
+import { fsync, openRegular, readAt, replaceFile, syncPath, writeAll } from '../system/files.ts';
+import type { Message } from './message.ts';
+import { type Counters, decodeBatches, encodeBatch, FRAME_BYTES, HEADING, mergeBatches } from './record-format.ts';
+import { ROW_BYTES, Snapshot } from './snapshot.ts';
+
+const STAMP_BYTES = 80;
+/** The stamp while a new file takes the record's place. */
+const REPLACING = 'replacing';
+const MAX_BYTES = 1024 * 1024 * 1024;
+/** The record is written anew when it is this much longer than its messages need. */
+const SLACK_BYTES = 64 * 1024;
+const SLACK_SHARE = 1 / 16;
+
+const NO_COUNTERS: Counters = {
+  generation: 0,
+  nextId: 1,
+  modseq: 1,
+  offered: 1,
+  announced: 0,
+  recent: 1,
+  departures: [],
+};
+
+const versionOf = (stats: fs.Stats | undefined): string => (stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : '');
+
+/** Quarter seconds since 2025, so that it rises even when every earlier generation is forgotten. */
+function generationAfter(...earlier: number[]): number {
+  return Math.max(Math.floor((Date.now() - Date.UTC(2025, 0)) / 250), ...earlier.map((each) => each + 1));
+}
+
+export class FolderRecord {
+  readonly file: string;
+  snapshot: Snapshot = Snapshot.EMPTY;
+  counters: Counters = NO_COUNTERS;
+  /** The counters as the file has them. Undefined while the file has to be written anew. */
+  saved: Counters | undefined;
+  /** The ids of the messages that differ from the file. */
+  private readonly unsaved = new Set<number>();
+  /** The file as this process last saw it. Undefined if it has to be read from its start. */
+  private version: string | undefined;
+  private length = 0;
+  private lastFrame: { start: number; bytes: Buffer } | undefined;
+  private syncedVersion: string | undefined;
+
+  constructor(file: string) {
+    this.file = file;
+  }
+
+  /** Takes in what other processes have written, and tells whether that was nothing, more, or another record. */
+  catchUp(lock: LockedFile | undefined): 'same' | 'more' | 'other' {
+    const stats = fs.statSync(this.file, { throwIfNoEntry: false });
+    if (versionOf(stats) === this.version) return 'same';
+    const [generation, ...stamp] = (lock ? readAt(lock.fd, 0, STAMP_BYTES).toString() : '').trim().split(' ');
+    const continues = this.read();
+    this.version = versionOf(stats);
+
+    // Past the stamp lies what a writer added just before it was killed.
+    const isAsLeft = stamp.join(' ') === this.version && this.length === stats?.size;
+    const wasAddedTo = Number(stamp[0]) === stats?.ino && Number(stamp[1]) < stats.size;
+    const isWhole = isAsLeft || (wasAddedTo && this.length >= Number(stamp[1])) || stamp[0] === REPLACING;
+    if (!this.saved || !isWhole || this.counters.generation !== Number(generation)) {
+      this.startGeneration(Number(generation) || 0);
+      return 'other';
+    }
+    // A batch that was cut short goes when the file is written anew.
+    if (!isAsLeft) this.saved = undefined;
+    return continues ? 'more' : 'other';
+  }
+
+  startGeneration(above: number): void {
+    this.counters = { ...this.counters, generation: generationAfter(above, this.counters.generation) };
+    this.saved = undefined;
+  }
+
+  /** Changes what is in memory. */
+  change(put: readonly Message[], dropped: readonly number[], counters: Partial<Counters> = {}): void {
+    if (put.length + dropped.length > 0) this.snapshot = this.snapshot.with(put, dropped);
+    this.counters = { ...this.counters, ...counters };
+    for (const { id } of put) this.unsaved.add(id);
+    for (const id of dropped) this.unsaved.add(id);
+  }
+
+  /** Has the next `catchUp` forget the changes that were not saved. */
+  revert(): void {
+    this.version = undefined;
+    this.lastFrame = undefined;
+  }
+
+  /** Writes the changes, all or none. They then outlast this process, and after `sync` the machine. */
+  async save(lock: LockedFile): Promise<void> {
+    if (this.counters === this.saved) return;
+    const needed = this.snapshot.count * ROW_BYTES;
+    const isBloated = this.length + this.unsaved.size * ROW_BYTES > needed * (1 + SLACK_SHARE) + SLACK_BYTES;
+    try {
+      if (!this.saved) await this.rewrite(lock);
+      // A disk with no room for a second record may still have some for a batch.
+      else if (isBloated) await this.rewrite(lock).catch((error) => this.appendUnlessReplaced(error));
+      else this.append();
+      this.saved = this.counters;
+      this.unsaved.clear();
+    } finally {
+      this.version = versionOf(fs.statSync(this.file, { throwIfNoEntry: false }));
+      this.stamp(lock, this.version);
+    }
+  }
+
+  /** It covers what other processes have written too. */
+  async sync(): Promise<void> {
+    const { version } = this;
+    if (version === this.syncedVersion) return;
+    await syncPath(this.file);
+    this.syncedVersion = version;
+  }
+
+  /** Reads the new batches, or else the whole file. True if it was the first. */
+  private read(): boolean {
+    const continues = this.unsaved.size === 0 && this.endsAsBefore();
+    const from = continues ? this.length : HEADING.length;
+    const heading = continues ? HEADING : this.bytes(0, from);
+    if (!heading.equals(HEADING) && /^mhpopd-record \d+\n/.test(this.bytes(0, 30).toString())) {
+      throw new Error(`${this.file} is from a later version of mhpopd`);
+    }
+    const data = heading.equals(HEADING) ? this.bytes(from, MAX_BYTES) : Buffer.alloc(0);
+    const batches = [...decodeBatches(data)];
+    const last = batches.at(-1);
+    if (!continues) {
+      this.snapshot = batches.shift()?.put ?? Snapshot.EMPTY;
+      this.counters = { ...NO_COUNTERS, generation: this.counters.generation };
+      this.saved = undefined;
+      this.lastFrame = undefined;
+      this.unsaved.clear();
+    }
+    const { put, dropped } = mergeBatches(batches);
+    if (batches.length > 0) this.snapshot = this.snapshot.with(put, dropped);
+    if (!last) return continues;
+    this.counters = last.counters;
+    this.saved = last.counters;
+    this.noteLastBatch(from + last.start, data.subarray(last.start, last.end));
+    return continues;
+  }
+
+  /** The inode would not tell, since a file that replaces another may get the same. */
+  private endsAsBefore(): boolean {
+    return this.lastFrame !== undefined && this.bytes(this.lastFrame.start, FRAME_BYTES).equals(this.lastFrame.bytes);
+  }
+
+  private noteLastBatch(start: number, batch: Buffer): void {
+    this.lastFrame = { start, bytes: Buffer.from(batch.subarray(0, FRAME_BYTES)) };
+    this.length = start + batch.length;
+  }
+
+  /** A record that is no file, or that we may not read, is an empty one. */
+  private bytes(start: number, most: number): Buffer {
+    let fd: number | undefined;
+    try {
+      const opened = openRegular(this.file);
+      fd = opened.fd;
+      return readAt(fd, start, Math.max(0, Math.min(most, opened.stats.size - start)));
+    } catch (error) {
+      if (isMissing(error) || errorCode(error) === 'EFTYPE' || errorCode(error) === 'EACCES') return Buffer.alloc(0);
+      throw error;
+    } finally {
+      if (fd !== undefined) fs.closeSync(fd);
+    }
+  }
+
+  private append(): void {
+    const ids = [...this.unsaved];
+    const batch = encodeBatch({
+      counters: this.counters,
+      put: Snapshot.EMPTY.with(ids.flatMap((id) => this.snapshot.get(id) ?? [])),
+      dropped: ids.filter((id) => this.snapshot.rowOf(id) === -1),
+    });
+    const { fd } = openRegular(this.file, fs.constants.O_WRONLY);
+    try {
+      writeAll(fd, batch, this.length);
+    } catch (error) {
+      fs.ftruncateSync(fd, this.length);
+      throw error;
+    } finally {
+      fs.closeSync(fd);
+    }
+    this.noteLastBatch(this.length, batch);
+  }
+
+  private appendUnlessReplaced(error: unknown): void {
+    if (versionOf(fs.statSync(this.file)) !== this.version) {
+      this.saved = undefined;
+      throw error;
+    }
+    this.append();
+  }
+
+  private async rewrite(lock: LockedFile): Promise<void> {
+    const batch = encodeBatch({ counters: this.counters, put: this.snapshot, dropped: [] });
+    this.stamp(lock, REPLACING);
+    await fsync(lock.fd);
+    await replaceFile(this.file, Buffer.concat([HEADING, batch]), 0o600);
+    this.noteLastBatch(HEADING.length, batch);
+  }
+
+  private stamp(lock: LockedFile, text: string): void {
+    writeAll(lock.fd, Buffer.from(`${this.counters.generation} ${text}`.padEnd(STAMP_BYTES)), 0);
+  }
+}

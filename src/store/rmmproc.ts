@@ -1,0 +1,42 @@
+// Which way of removing messages the user has chosen for the servers and the rules.
+import path from 'node:path';
+import { ConfigError } from '../config/problem.ts';
+import type { Profile } from '../config/profile.ts';
+import { command as commandType } from '../config/value-types.ts';
+import { splitOnSpace } from '../config/words.ts';
+import { findCommand, folderArgument } from '../mh/run/find-command.ts';
+import { describeFailure, runCommand } from '../mh/run/run-command.ts';
+import type { Log } from '../system/log.ts';
+import type { Remover } from './remove.ts';
+
+/** What the user's own `rmm` does, unless our settings have an rmmproc. */
+export function rmmRemover(profile: Profile, log: Log): Remover {
+  // An empty rmmproc in our own file keeps the mail that POP3 clients delete, and rmm would still use the MH profile's.
+  const theirs = commandType.parse(profile.mhEntries.get('rmmproc') || 'builtin');
+  return findRemover(profile, profile.settings.rmmproc ?? theirs ?? ['builtin'], log);
+}
+
+/** Throws a ConfigError for an rmmproc that cannot work. */
+export function findRemover(profile: Profile, rmmproc: readonly string[], log: Log): Remover {
+  const command = findCommand(profile, rmmproc, 'rmm', 'rmmproc');
+  if (command.file === undefined) {
+    const switches = [...splitOnSpace(profile.mhEntries.get('rmm') ?? ''), ...command.args];
+    return { unlink: /^-u/.test(switches.findLast((word) => /^-(no)?u/.test(word)) ?? '') };
+  }
+  const isRmm = command.name === 'rmm';
+  const [theirs = ''] = splitOnSpace(profile.mhEntries.get('rmmproc') ?? '');
+  if (isRmm && path.basename(theirs) === 'rmm') {
+    throw new ConfigError(
+      `"rmmproc: ${theirs}" in ${profile.mhProfileFile} makes rmm call itself forever; move that line to ~/.mhpopdrc`,
+    );
+  }
+  return {
+    isRmm,
+    async run({ directory }, numbers, alive) {
+      const folder = isRmm ? [folderArgument(profile, path.relative(profile.mhDirectory, directory))] : [];
+      const args = [...command.args, ...folder, ...numbers];
+      const outcome = await runCommand(profile, command, args, { timeoutSeconds: 0, log, cwd: directory, alive }).done;
+      return outcome.status === 0 ? '' : `rmmproc failed: ${describeFailure(outcome)}`;
+    },
+  };
+}

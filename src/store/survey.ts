@@ -1,0 +1,173 @@
+// Finds the files of a folder that differ from a snapshot. It looks only at those that inotify names, where it can.
+import fs from 'node:fs';
+import { messageNumber, readFolder, statMessage } from '../mh/folder.ts';
+import { DirectoryReader, type FileFacts } from '../system/directory-reader.ts';
+import { errorCode, isMissing } from '../system/errors.ts';
+import { isOpenForWriting } from '../system/fcntl.ts';
+import { DirectoryWatch } from '../system/inotify.ts';
+import { Pace } from '../system/pace.ts';
+import { identify, type Sighting } from './identify.ts';
+import { firstAtLeast, type Snapshot } from './snapshot.ts';
+
+/** A number whose file is not as the snapshot has it. */
+export interface Difference {
+  /** The row that has this number, or -1. */
+  row: number;
+  /** Undefined where the number no longer names a whole message. */
+  now: Sighting | undefined;
+}
+
+/** By message number. */
+export type Differences = Map<number, Difference>;
+
+export class Survey {
+  /** Messages that the user has no right to read. */
+  readonly unreadable: Set<number> = new Set();
+  /** False once the file system could not say whether a program still has a file open for writing. */
+  seesWriters = true;
+  private readonly directory: string;
+  private watch: DirectoryWatch | undefined;
+  private watched = '';
+  /** Numbers to look at next time, whatever the events say. */
+  private readonly suspects = new Set<number>();
+  /** inotify reports nothing when a message is edited through a link in another folder, so these are always looked at. */
+  private readonly linked = new Set<number>();
+
+  constructor(directory: string) {
+    this.directory = directory;
+  }
+
+  get isWatching(): boolean {
+    return this.watch !== undefined;
+  }
+
+  suspect(numbers: Iterable<number>): void {
+    for (const number of numbers) this.suspects.add(number);
+  }
+
+  /** Has the next look cover every file. */
+  reset(): void {
+    this.watch?.close();
+    this.watch = undefined;
+  }
+
+  /** Reads the events since the last look. True if a file may have been renamed, so that the look missed it. */
+  sawRename(): boolean {
+    const changes = this.watch?.changes();
+    if (!changes) this.reset();
+    for (const name of changes?.names ?? []) this.suspects.add(messageNumber(name) ?? 0);
+    this.suspects.delete(0);
+    return !changes || changes.hasRenames;
+  }
+
+  /** Brings `differences` up to date with all that was done before the call. */
+  async look(snapshot: Snapshot, differences: Differences, withLinked: boolean): Promise<void> {
+    const { dev, ino } = fs.statSync(this.directory);
+    if (this.watched !== `${dev} ${ino}`) this.reset();
+    this.watched = `${dev} ${ino}`;
+    this.sawRename();
+    if (withLinked) this.suspect(this.linked);
+    const isEverything = !this.watch;
+    const numbers = new Float64Array(isEverything ? this.startWatching(differences) : [...this.suspects]).sort();
+    this.suspects.clear();
+
+    const rows = rowsWithNumbers(snapshot, numbers);
+    await this.compare(snapshot, numbers, rows, differences);
+    if (!isEverything) return;
+    const isListed = new Uint8Array(snapshot.count);
+    for (const row of rows) isListed[row] = 1;
+    for (let row = isListed.indexOf(0); row !== -1; row = isListed.indexOf(0, row + 1)) {
+      differences.set(snapshot.columns.number[row], { row, now: undefined });
+    }
+  }
+
+  /** Gives every number in the folder. */
+  private startWatching(differences: Differences): number[] {
+    // Before the listing, so that no change falls between the two.
+    this.watch = DirectoryWatch.open(this.directory);
+    differences.clear();
+    this.linked.clear();
+    this.unreadable.clear();
+    return readFolder(this.directory).numbers;
+  }
+
+  private async compare(
+    snapshot: Snapshot,
+    numbers: Float64Array,
+    rows: Int32Array,
+    found: Differences,
+  ): Promise<void> {
+    if (numbers.length === 0) return;
+    const { ino, bytes, mtimeMs, ctimeMs } = snapshot.columns;
+    const reader = new DirectoryReader(this.directory);
+    const pace = new Pace();
+    try {
+      for (let index = 0; index < numbers.length; index++) {
+        const number = numbers[index];
+        const row = rows[index];
+        const seen = this.stat(reader, number);
+        const hasSameInode = row !== -1 && seen?.ino === ino[row];
+        if (
+          hasSameInode &&
+          seen.size === bytes[row] &&
+          seen.mtimeMs === mtimeMs[row] &&
+          seen.ctimeMs === ctimeMs[row]
+        ) {
+          if (found.size > 0) found.delete(number);
+          if (index % 256 !== 0) continue;
+        } else {
+          const state = seen && this.open(reader, number);
+          const now = seen && state === 'whole' ? await identify(reader, number, seen, pace) : undefined;
+          if (seen && !now) this.linked.add(number);
+          // A message that is being annotated in place is still that message.
+          const isAsItWas = !now && (row === -1 || (hasSameInode && state !== 'gone'));
+          if (isAsItWas) found.delete(number);
+          else found.set(number, { row, now });
+        }
+        if (pace.isDue) await pace.rest();
+      }
+    } finally {
+      reader.close();
+    }
+  }
+
+  /** Undefined where the name leads to no regular file. */
+  private stat(reader: DirectoryReader, number: number): FileFacts | undefined {
+    const own = reader.lstat(String(number));
+    if (own?.kind === 'symlink' || (own?.kind === 'file' && own.nlink > 1)) this.linked.add(number);
+    else if (this.linked.size > 0) this.linked.delete(number);
+    if (this.unreadable.size > 0) this.unreadable.delete(number);
+    if (own?.kind !== 'symlink') return own?.kind === 'file' ? own : undefined;
+    const target = statMessage(this.directory, number);
+    return target && { ...target, kind: 'file' };
+  }
+
+  private open(reader: DirectoryReader, number: number): 'whole' | 'being written' | 'gone' {
+    try {
+      reader.open(String(number));
+    } catch (error) {
+      if (errorCode(error) === 'EAGAIN') return 'being written';
+      if (errorCode(error) === 'EACCES') this.unreadable.add(number);
+      // Any other fault fails the listing. Left out, the message would look new to clients when it came back.
+      else if (!isMissing(error)) throw error;
+      return 'gone';
+    }
+    const isOpen = isOpenForWriting(reader.fd);
+    this.seesWriters &&= isOpen !== undefined;
+    return isOpen ? 'being written' : 'whole';
+  }
+}
+
+/** For each of the ascending `numbers`, the row that has it, or -1. */
+function rowsWithNumbers(snapshot: Snapshot, numbers: Float64Array): Int32Array {
+  const rows = new Int32Array(numbers.length).fill(-1);
+  const column = snapshot.columns.number;
+  // Rows are mostly in the order of their numbers, so the next place is tried first.
+  for (let row = 0, index = 0; row < snapshot.count && numbers.length > 0; row++) {
+    const number = column[row];
+    if (number < numbers[0] || number > numbers[numbers.length - 1]) continue;
+    if (numbers[index] !== number) index = firstAtLeast(numbers, number, numbers.length);
+    if (numbers[index] === number) rows[index++] = row;
+  }
+  return rows;
+}

@@ -1,0 +1,55 @@
+// Before a folder had a record, an index said which identical copy had which POP3 UID, and a list said what clients
+// had deleted. Both go into the first record. A file that is missing or damaged adds nothing.
+import { crc32 } from 'node:zlib';
+import { folderStatePath } from '../mh/state.ts';
+import { errorCode, isMissing } from '../system/errors.ts';
+import { readBounded } from '../system/files.ts';
+import type { Folder } from './folder.ts';
+import { Flag, type Message } from './message.ts';
+
+const ENTRY_BYTES = 7 * 8;
+const MAX_BYTES = 400 * 1024 * 1024;
+
+type Entry = Pick<Message, 'digest' | 'number' | 'ino' | 'copy'>;
+
+function read({ profile, directory }: Folder, extension: string): Buffer {
+  try {
+    return readBounded(folderStatePath(profile, directory, extension), MAX_BYTES).data;
+  } catch (error) {
+    if (isMissing(error) || ['EFTYPE', 'EFBIG', 'EACCES'].includes(errorCode(error) ?? '')) return Buffer.alloc(0);
+    throw error;
+  }
+}
+
+export function parseIndex(data: Buffer): Entry[] {
+  const body = data.subarray(data.indexOf('\n') + 1);
+  const [, count, checksum] = /^mhpopd-index 1 (\d+) (\d+)\n/.exec(data.toString('latin1', 0, 80))?.map(Number) ?? [];
+  const uids = checksum === crc32(body) ? body.toString('latin1', count * ENTRY_BYTES).split('\n') : [];
+  if (uids.length !== count + 1 || count * ENTRY_BYTES > body.length) return [];
+  return uids.slice(0, -1).map((uid, index) => {
+    const [digest, copy = 1] = uid.split('-');
+    const value = (field: number): number => body.readDoubleLE(index * ENTRY_BYTES + field * 8);
+    return { digest, number: value(0), ino: value(1), copy: value(6) === 1 ? Number(copy) : 0 };
+  });
+}
+
+export function importVersion1(folder: Folder, messages: readonly Message[]): void {
+  const entries = new Set(parseIndex(read(folder, 'index')));
+  for (const sign of entries.size === 0 ? [] : ([['ino', 'number'], ['ino'], ['number']] as const)) {
+    const keyOf = (file: Entry): string => `${file.digest} ${sign.map((name) => file[name])}`;
+    const byKey = new Map(Array.from(entries, (entry) => [keyOf(entry), entry]));
+    for (const message of messages) {
+      const entry = message.copy === 0 ? byKey.get(keyOf(message)) : undefined;
+      if (entry && entries.delete(entry)) message.copy = entry.copy;
+    }
+  }
+  for (const entry of entries) if (entry.copy > 1) folder.departedCopies.push(entry);
+
+  const [heading, ...uids] = read(folder, 'deleted').toString('latin1').split('\n');
+  if (heading !== 'mhpopd-deleted 1') return;
+  // If the sequences could not be read, the next refresh says whether it is in `popped`.
+  const marks = Flag.popDeleted | (folder.doubt === undefined ? 0 : Flag.inPopped);
+  const deleted = new Set(uids.flatMap((uid) => [`${uid.split('-')[0]}-0`, uid.includes('-') ? uid : `${uid}-1`]));
+  for (const message of messages)
+    if (deleted.has(`${message.digest}-${message.copy}`)) message.flags |= marks;
+}
