@@ -3,7 +3,7 @@ export { type AuthorizationOptions, authorize, loginCapabilities } from './autho
 export { type ConnectionOptions, Pop3Connection } from './connection.ts';
 export { type Credentials, type Mechanism, verifyCredentials } from './credentials.ts';
 export { Hangup, Pop3Error, type ResponseCode } from './errors.ts';
-export type { Maildrop, MessageContent, MessageInfo } from './maildrop.ts';
+export type { Maildrop, MessageContent, MessageInfo, MessageTable } from './maildrop.ts';
 export { createServer, type ServerOptions, serve } from './server.ts';
 export { type SessionSummary, transact } from './transaction.ts';
 export { messageSize, SizeCounter } from './wire.ts';

@@ -5,16 +5,25 @@ export interface MessageInfo {
   readonly uid: string;
 }
 
+/** The same as an array of `MessageInfo`, for a large mailbox that keeps no object for each message. */
+export interface MessageTable {
+  readonly length: number;
+  size(index: number): number;
+  uid(index: number): string;
+}
+
+export type Messages = readonly MessageInfo[] | MessageTable;
+
 /** A message as stored, with LF or CRLF line ends. The library adds CRs and dots. */
 export type MessageContent = Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
 
 /** One session's view of a mailbox. Indexes count from 0. Throw a `Pop3Error` to choose the reply. */
-export interface Maildrop {
+export interface Maildrop<Listed extends Messages = readonly MessageInfo[]> {
   /**
-   * Must not change. Give the same array to the next session while the mailbox is unchanged,
+   * Must not change. Give the same object to the next session while the mailbox is unchanged,
    * and its LIST and UIDL replies are reused.
    */
-  readonly messages: readonly MessageInfo[];
+  readonly messages: Listed;
   /**
    * A failure before the first chunk gets `-ERR`. A later one drops the connection, so that the client
    * cannot take a part for the whole. Each chunk is used up before the next is asked for, and a message of

@@ -2,8 +2,8 @@
 import type { Pop3Connection } from './connection.ts';
 import { converse, type Handler, sendCapabilities } from './dialogue.ts';
 import { BadCommand, Hangup, Pop3Error } from './errors.ts';
-import { type Column, listing, listingLine, totalOctets } from './listing.ts';
-import type { Maildrop } from './maildrop.ts';
+import { type Column, listing, listingLine, tableOf, totalOctets } from './listing.ts';
+import type { Maildrop, Messages } from './maildrop.ts';
 import { sendMessage } from './retrieve.ts';
 import { TopCutter } from './wire.ts';
 
@@ -20,7 +20,7 @@ export interface SessionSummary {
 /** Answers the login, serves the maildrop, and closes both it and the connection. It does not reject. */
 export async function transact(
   connection: Pop3Connection,
-  maildrop: Maildrop,
+  maildrop: Maildrop<Messages>,
   capabilities: readonly string[] = [],
 ): Promise<SessionSummary> {
   const summary: SessionSummary = { reason: 'quit', retrieved: 0, octets: 0, deleted: 0 };
@@ -45,11 +45,11 @@ export async function transact(
 /** Resolves at QUIT with the indexes to delete. */
 function serveCommands(
   connection: Pop3Connection,
-  maildrop: Maildrop,
+  maildrop: Maildrop<Messages>,
   capabilities: readonly string[],
   summary: SessionSummary,
 ): Promise<number[]> {
-  const { messages } = maildrop;
+  const messages = tableOf(maildrop.messages);
   const deleted = new Set<number>();
   let deletedOctets = 0;
   const count = (): number => messages.length - deleted.size;
@@ -72,7 +72,7 @@ function serveCommands(
   }
 
   function retrieve(index: number, cutter?: TopCutter): Promise<void> | void {
-    const { size } = messages[index];
+    const size = messages.size(index);
     const tally = (): void => {
       summary.retrieved++;
       if (!cutter) summary.octets += size;
@@ -98,7 +98,7 @@ function serveCommands(
     DELE(argument) {
       const index = indexOf(argument);
       deleted.add(index);
-      deletedOctets += messages[index].size;
+      deletedOctets += messages.size(index);
       connection.status('+OK marked for deletion');
     },
 

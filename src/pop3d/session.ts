@@ -2,27 +2,25 @@
 import type net from 'node:net';
 import type { Ending, Handover } from '../daemon/messages.ts';
 import type { Session } from '../daemon/worker/worker.ts';
-import { folderPath } from '../mh/folder.ts';
 import { Catalog } from '../mh/index/catalog.ts';
-import { type Maildrop, Pop3Connection, Pop3Error, transact } from '../pop3/index.ts';
+import { type Maildrop, type MessageTable, Pop3Connection, Pop3Error, transact } from '../pop3/index.ts';
 import { reportInterruptedSends } from '../smtpd/in-flight.ts';
+import { openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { connectionOptions } from './connection-options.ts';
 import { commitDeletion } from './deletion.ts';
 import { Intake } from './intake.ts';
 import { MessageReader } from './message-reader.ts';
-import { Offers, servedDirectories } from './offer.ts';
-import { makeReport } from './report.ts';
+import { currentOffer, Offer, servedFolders } from './offer.ts';
+import { makeReport, withReport } from './report.ts';
 
-const catalog = new Catalog();
-const offers = new Offers(catalog);
-const intake = new Intake(catalog);
+const intake = new Intake(new Catalog());
 
 export async function servePop3(socket: net.Socket, session: Session, handover: Handover): Promise<Ending> {
   const { profile, log, signal } = session;
   const pending = Buffer.from(handover.pending, 'base64');
   const connection = new Pop3Connection(socket, { ...connectionOptions(profile.settings, log, signal), pending });
-  let maildrop: Maildrop;
+  let maildrop: Maildrop<MessageTable>;
   try {
     maildrop = await openMaildrop(session);
   } catch (error) {
@@ -35,28 +33,28 @@ export async function servePop3(socket: net.Socket, session: Session, handover: 
   return { reason, counts };
 }
 
-async function openMaildrop(session: Session): Promise<Maildrop> {
+async function openMaildrop(session: Session): Promise<Maildrop<MessageTable>> {
   const { profile, log } = session;
   await reportInterruptedSends(profile, log);
   await intake.run(session);
-  const offered = intake.withoutUnfinished(
-    await offers.current(profile, log),
-    folderPath(profile, profile.settings.inbox),
-  );
-  const report = makeReport(profile, offered);
-  const reader = new MessageReader((suspect) => {
-    catalog.suspect(suspect);
-    return catalog.list(profile, servedDirectories(profile), log);
-  });
+  let offer = await currentOffer(servedFolders(profile, log));
+  // Where the file system cannot tell whether a file is still open, an overdue inc's newest one is held back.
+  const inbox = openFolder(profile, profile.settings.inbox);
+  if (intake.incIsOverdue && !inbox.survey.seesWriters) {
+    const newest = inbox.snapshot.column('id').at(-1);
+    offer = new Offer(offer.folders, offer.snapshots, (folder, id) => folder === inbox && id === newest);
+  }
+  const report = makeReport(profile, offer);
+  const reader = new MessageReader(offer);
+  const { length } = offer;
   return {
-    messages: report ? [...offered, report] : offered,
-    read: (index) =>
-      report && index === offered.length ? report.content : reader.read(offered[index], offered[index + 1]),
+    messages: report ? withReport(offer, report) : offer,
+    read: (index) => (report && index === length ? report.content : reader.read(index)),
     close: () => reader.close(),
     async commit(indexes) {
       try {
-        const deleted = indexes.filter((index) => index < offered.length).map((index) => offered[index]);
-        await commitDeletion(profile, catalog, deleted, log);
+        const deleted = indexes.filter((index) => index < length).map((index) => offer.at(index));
+        await commitDeletion(profile, deleted, log);
       } catch (error) {
         log.error('deleted messages were not all removed', { reason: errorMessage(error) });
         throw new Pop3Error(`some deleted messages not removed: ${errorMessage(error)}`, 'SYS/TEMP');

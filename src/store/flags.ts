@@ -34,6 +34,12 @@ export function setFlags(
       const { flags, keywords } = choose(message);
       return { message, flags, keywords, changed: flags ^ message.flags };
     });
+    const put = wanted.flatMap(({ message, flags, keywords, changed }) => {
+      if ((changed & ~SEQUENCE_FLAGS) === 0 && keywords === message.keywords) return [];
+      return { ...message, flags: (message.flags & SEQUENCE_FLAGS) | (flags & ~SEQUENCE_FLAGS), keywords };
+    });
+    if (put.length > 0) await folder.commit(put);
+
     // MH may renumber the folder meanwhile, and then writes the sequences as it has read them.
     let pending = wanted.filter(({ changed }) => changed & SEQUENCE_FLAGS);
     for (let tries = 0; pending.length > 0; tries++) {
@@ -45,14 +51,7 @@ export function setFlags(
         return now && (now.flags ^ flags) & changed & SEQUENCE_FLAGS;
       });
     }
-
-    const put = wanted.flatMap(({ message, flags, keywords, changed }) => {
-      const now = folder.current(message);
-      if (!now || ((changed & ~SEQUENCE_FLAGS) === 0 && keywords === message.keywords)) return [];
-      return { ...now, flags: (now.flags & SEQUENCE_FLAGS) | (flags & ~SEQUENCE_FLAGS), keywords };
-    });
-    await folder.commit(put);
-    await folder.record.sync();
+    if (wanted.some(({ changed }) => changed !== 0) || put.length > 0) await folder.record.sync();
   });
 }
 

@@ -7,7 +7,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { messagePath, readFolder, statMessage } from '../mh/folder.ts';
 import { findAtWork, OVERWRITERS } from '../mh/overwriters.ts';
-import { errorCode, ifExists } from '../system/errors.ts';
+import { errorCode, ifExists, isNoRoom } from '../system/errors.ts';
 import { TEMPORARY_PREFIX, temporaryPath } from '../system/files.ts';
 import type { Folder } from './folder.ts';
 
@@ -127,7 +127,7 @@ export function removeIf(
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return false;
     // Removing mail is how a user makes room, so it must work without any.
-    if ((errorCode(error) !== 'ENOSPC' && errorCode(error) !== 'EDQUOT') || backup !== undefined) throw error;
+    if (!isNoRoom(error) || backup !== undefined) throw error;
     fs.unlinkSync(file);
     return true;
   }

@@ -14,7 +14,8 @@ import { ROW_BYTES, Snapshot } from './snapshot.ts';
 const STAMP_BYTES = 80;
 /** The stamp while a new file takes the record's place. */
 const REPLACING = 'replacing';
-const MAX_BYTES = 1024 * 1024 * 1024;
+/** Room for three million messages. */
+const MAX_BYTES = 450 * 1024 * 1024;
 /** The record is written anew when it is this much longer than its messages need. */
 const SLACK_BYTES = 64 * 1024;
 const SLACK_SHARE = 1 / 16;
@@ -115,7 +116,7 @@ export class FolderRecord {
   /** It covers what other processes have written too. */
   async sync(): Promise<void> {
     const { version } = this;
-    if (version === this.syncedVersion) return;
+    if (!version || version === this.syncedVersion) return;
     await syncPath(this.file);
     this.syncedVersion = version;
   }

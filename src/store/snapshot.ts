@@ -141,6 +141,11 @@ export class Snapshot {
     return row === -1 ? undefined : this.at(row);
   }
 
+  withDigest(digest: string): Message | undefined {
+    const at = this.digests.indexOf(digest, 0, 'hex');
+    return at % DIGEST_BYTES === 0 && at < this.count * DIGEST_BYTES ? this.at(at / DIGEST_BYTES) : undefined;
+  }
+
   column(name: ColumnName): Column {
     return this.columns[name].subarray(0, this.count);
   }

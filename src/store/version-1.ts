@@ -50,6 +50,5 @@ export function importVersion1(folder: Folder, messages: readonly Message[]): vo
   // If the sequences could not be read, the next refresh says whether it is in `popped`.
   const marks = Flag.popDeleted | (folder.doubt === undefined ? 0 : Flag.inPopped);
   const deleted = new Set(uids.flatMap((uid) => [`${uid.split('-')[0]}-0`, uid.includes('-') ? uid : `${uid}-1`]));
-  for (const message of messages)
-    if (deleted.has(`${message.digest}-${message.copy}`)) message.flags |= marks;
+  for (const message of messages) if (deleted.has(`${message.digest}-${message.copy}`)) message.flags |= marks;
 }

@@ -36,6 +36,11 @@ export function isMissing(error: unknown): boolean {
   return code === 'ENOENT' || code === 'ENOTDIR';
 }
 
+/** A full disk, or a user over quota. */
+export function isNoRoom(error: unknown): boolean {
+  return errorCode(error) === 'ENOSPC' || errorCode(error) === 'EDQUOT';
+}
+
 /** Runs a file operation, and gives undefined when the file is not there. */
 export function ifExists<T>(operation: () => T): T | undefined {
   try {

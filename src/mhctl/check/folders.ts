@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../../config/profile.ts';
 import { folderPath, listMessages, messagePath } from '../../mh/folder.ts';
-import { servedDirectories } from '../../pop3d/offer.ts';
+import { servedFolders } from '../../pop3d/offer.ts';
 import { findGroupId } from '../../system/passwd.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { at, type Findings } from './finding.ts';
@@ -16,7 +16,8 @@ function directoriesInUse(profile: Profile): string[] {
   const outgoing = [draftFolder, sentFolder].flatMap((folder) =>
     folder === undefined ? [] : folderPath(profile, folder),
   );
-  return [...new Set([folderPath(profile, inbox), ...servedDirectories(profile), ...outgoing])];
+  const served = servedFolders(profile).map(({ directory }) => directory);
+  return [...new Set([folderPath(profile, inbox), ...served, ...outgoing])];
 }
 
 export function* checkFolders(profile: Profile): Findings {
