@@ -1,9 +1,10 @@
 // What the three kinds of process say to each other. The supervisor checks all that it is told; see checks.ts.
-import type { Epoch } from '../auth/challenge.ts';
+
 import type { Config } from '../config/config.ts';
 import type { Account } from '../config/profile.ts';
 import type { Settings } from '../config/settings.ts';
-import type { Credentials } from '../pop3/credentials.ts';
+import type { Epoch } from '../sasl/challenge.ts';
+import type { Credentials } from '../sasl/credentials.ts';
 import type { LogFields, LogLevel } from '../system/log.ts';
 import type { Credentials as Ids } from '../system/privileges.ts';
 

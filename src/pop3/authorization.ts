@@ -1,10 +1,11 @@
 // The AUTHORIZATION state: RFC 1939 §4 and §7, AUTH of RFC 5034, and STLS of RFC 2595.
 import type { Duplex } from 'node:stream';
+import { type Credentials, isPlaintext, MECHANISMS, type Mechanism, randomChallenge } from '../sasl/credentials.ts';
+import { isSasl, SaslError, saslExchange } from '../sasl/exchange.ts';
+import { MAX_FAILED_LOGINS } from '../sasl/limits.ts';
 import type { Pop3Connection } from './connection.ts';
-import { type Credentials, isPlaintext, MECHANISMS, type Mechanism, randomChallenge } from './credentials.ts';
 import { converse, type Handler, sendCapabilities } from './dialogue.ts';
 import { BadCommand, Hangup, Pop3Error } from './errors.ts';
-import { isSasl, SaslError, saslExchange } from './sasl.ts';
 
 export interface AuthorizationOptions<User> {
   /** Gives whatever stands for the user, or undefined to refuse. Throw a `Pop3Error` for any other reply. */
@@ -22,9 +23,6 @@ export interface AuthorizationOptions<User> {
   /** Makes a unique and unpredictable `<...@...>` for APOP and CRAM-MD5. */
   challenge?: () => string;
 }
-
-/** Thunderbird tries four mechanisms in turn before it asks for the password again. */
-export const MAX_FAILED_LOGINS = 6;
 
 /** The lines of CAPA that name these mechanisms. */
 export function loginCapabilities(mechanisms: readonly Mechanism[]): string[] {

@@ -1,7 +1,8 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
+import { closeStream } from '../sasl/close-stream.ts';
+import { IdleTimer } from '../sasl/idle-timer.ts';
 import { Hangup, Pop3Error } from './errors.ts';
-import { IdleTimer } from './idle-timer.ts';
 import { LineReader } from './line-reader.ts';
 import { Output } from './output.ts';
 
@@ -23,7 +24,6 @@ export interface ConnectionOptions {
   onError?: (error: unknown) => void;
 }
 
-const LINGER_MS = 2000;
 const BLOCK_BYTES = 256 * 1024;
 const MAX_REPLY_TEXT = 480;
 
@@ -42,14 +42,10 @@ export class Pop3Connection {
     this.options = options;
     this.stream = stream;
     this.reader = this.attach(stream, options.pending);
-    const { timeoutMs = 600_000, signal } = options;
-    this.timer = timeoutMs > 0 ? this.idleTimer(timeoutMs, this.onTimeout) : undefined;
+    const { timeoutMs = 600_000, signal, readProgress } = options;
+    const progress = readProgress && (() => readProgress(this.stream));
+    this.timer = timeoutMs > 0 ? new IdleTimer(timeoutMs, progress, this.onTimeout) : undefined;
     signal?.addEventListener('abort', this.wake);
-  }
-
-  private idleTimer(ms: number, onIdle: () => void): IdleTimer {
-    const { readProgress } = this.options;
-    return new IdleTimer(ms, readProgress && (() => readProgress(this.stream)), onIdle);
   }
 
   private attach(stream: Duplex, pending?: Uint8Array): LineReader {
@@ -199,14 +195,6 @@ export class Pop3Connection {
     }
     if (stream.destroyed) return;
     this.send();
-    // To close with input unread would reset the connection, and the client could lose our last reply.
-    const orderly = cause === undefined || this.reader.ended;
-    const linger = this.idleTimer((orderly && this.options.timeoutMs) || LINGER_MS, () => stream.destroy());
-    stream.once('close', () => linger.stop());
-    // So would input that comes after the close. A client that is still reading keeps the whole of its timeout.
-    const closeUnlessReading = (): void => {
-      if (!orderly || !this.options.readProgress?.(stream)) stream.destroy();
-    };
-    stream.end(() => setTimeout(closeUnlessReading, LINGER_MS).unref()).resume();
+    closeStream(stream, cause === undefined || this.reader.ended, this.options);
   }
 }

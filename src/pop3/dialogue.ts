@@ -1,4 +1,5 @@
 // The command loop that both states run, each with its own table.
+import { MAX_BAD_COMMANDS } from '../sasl/limits.ts';
 import type { Pop3Connection } from './connection.ts';
 import { BadCommand, Hangup, Pop3Error } from './errors.ts';
 
@@ -6,8 +7,6 @@ import { BadCommand, Hangup, Pop3Error } from './errors.ts';
 export type Handler<Result> = (argument: string) => Step<Result> | Promise<Step<Result>>;
 // biome-ignore lint/suspicious/noConfusingVoidType: most handlers end in a call that returns void.
 type Step<Result> = Result | undefined | void;
-
-export const MAX_BAD_COMMANDS = 20;
 
 const KEYWORDS = 'USER PASS APOP AUTH STLS CAPA QUIT STAT LIST UIDL RETR TOP DELE RSET NOOP'.split(' ');
 

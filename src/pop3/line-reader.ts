@@ -1,8 +1,7 @@
 import type { Duplex } from 'node:stream';
+import { MAX_LINE_BYTES } from '../sasl/limits.ts';
 import { Hangup, Pop3Error } from './errors.ts';
 
-/** RFC 2449 allows a command 255 octets, but RFC 5034 leaves SASL responses longer. */
-export const MAX_LINE_BYTES = 8192;
 const [LF, CR] = [10, 13];
 const NOTHING: Buffer = Buffer.alloc(0);
 

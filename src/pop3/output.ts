@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import type { WireEncoder } from './wire.ts';
+import type { WireEncoder } from '../message/wire.ts';
 
 /** The most that is appended in one call. */
 export const SLICE_BYTES = 32 * 1024;

@@ -1,9 +1,11 @@
 // The reply to RETR and TOP.
+
+import { WireEncoder } from '../message/wire.ts';
 import type { Pop3Connection } from './connection.ts';
 import { Hangup } from './errors.ts';
 import type { MessageContent } from './maildrop.ts';
 import { SLICE_BYTES } from './output.ts';
-import { type TopCutter, WireEncoder } from './wire.ts';
+import type { TopCutter } from './top.ts';
 
 /** Gives a promise only if it has to wait: most messages fit the output buffer at once. */
 export function sendMessage(

@@ -1,8 +1,8 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
+import { MECHANISMS } from '../sasl/credentials.ts';
 import { type AuthorizationOptions, authorize, loginCapabilities } from './authorization.ts';
 import { type ConnectionOptions, Pop3Connection } from './connection.ts';
-import { MECHANISMS } from './credentials.ts';
 import { Hangup } from './errors.ts';
 import type { Maildrop } from './maildrop.ts';
 import { type SessionSummary, transact } from './transaction.ts';

@@ -5,7 +5,7 @@ import { BadCommand, Hangup, Pop3Error } from './errors.ts';
 import { type Column, listing, listingLine, tableOf, totalOctets } from './listing.ts';
 import type { Maildrop, Messages } from './maildrop.ts';
 import { sendMessage } from './retrieve.ts';
-import { TopCutter } from './wire.ts';
+import { TopCutter } from './top.ts';
 
 export interface SessionSummary {
   /** `quit`, or what else ended the session. */

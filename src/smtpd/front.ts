@@ -5,7 +5,7 @@ import { serverName } from '../config/server-config.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Client, Protocol } from '../daemon/front/client.ts';
 import type { Ending } from '../daemon/messages.ts';
-import { MAX_LINE_BYTES } from '../pop3/line-reader.ts';
+import { MAX_LINE_BYTES } from '../sasl/limits.ts';
 import { deferred } from '../system/deferred.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
 import { type Reply, SmtpError } from './channel.ts';

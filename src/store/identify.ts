@@ -1,7 +1,7 @@
 // Reads a message once, for its POP3 size and its digest. Clients keep UIDs for years, so what is hashed, and how,
 // must never change: docs/formats.md.
 import { createHash, hash } from 'node:crypto';
-import { SizeCounter } from '../pop3/wire.ts';
+import { SizeCounter } from '../message/wire.ts';
 import type { DirectoryReader, FileFacts } from '../system/directory-reader.ts';
 import type { Pace } from '../system/pace.ts';
 import { isSameFile, type Message, type MessageFile } from './message.ts';

@@ -1,11 +1,12 @@
 // The POP3 library on its own, over a maildrop in memory.
 import { createHash, createHmac } from 'node:crypto';
 import { once } from 'node:events';
-import fs from 'node:fs';
+import { build } from 'esbuild';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { WireEncoder } from '../../src/message/wire.ts';
 import { createServer, messageSize, Pop3Error, SizeCounter, verifyCredentials } from '../../src/pop3/index.ts';
-import { TopCutter, WireEncoder } from '../../src/pop3/wire.ts';
+import { TopCutter } from '../../src/pop3/top.ts';
 import { base64, Pop3Client } from '../support/clients.js';
 import { ROOT } from '../support/programs.js';
 
@@ -42,12 +43,18 @@ async function start(texts, { maildrop = {}, ...options } = {}) {
   return { connect, login, commits };
 }
 
-test('it imports nothing from the rest of the project', () => {
-  const imports = fs
-    .readdirSync(`${ROOT}/src/pop3`)
-    .flatMap((name) => [...fs.readFileSync(`${ROOT}/src/pop3/${name}`, 'utf8').matchAll(/from '(.*)'/g)]);
-  expect(imports.length).toBeGreaterThan(20);
-  expect(imports.map((match) => match[1]).filter((name) => !/^(node:|\.\/)/.test(name))).toEqual([]);
+test('it needs no package, and nothing that knows of MH or the servers', async () => {
+  const { metafile } = await build({
+    absWorkingDir: ROOT,
+    entryPoints: ['src/pop3/index.ts'],
+    bundle: true,
+    platform: 'node',
+    write: false,
+    metafile: true,
+  });
+  const files = Object.keys(metafile.inputs);
+  expect(files).toContain('src/pop3/connection.ts');
+  expect(files.filter((file) => !/^src\/(pop3\/|sasl\/|message\/wire)/.test(file))).toEqual([]);
 });
 
 describe('a message on the wire', () => {

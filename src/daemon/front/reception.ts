@@ -2,8 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import net from 'node:net';
 import type tls from 'node:tls';
-import { newChallenge } from '../../auth/challenge.ts';
 import { plaintextPolicy, serverName } from '../../config/server-config.ts';
+import { newChallenge } from '../../sasl/challenge.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { childLog } from '../child.ts';
 import type { Link } from '../link.ts';

@@ -2,10 +2,10 @@
 // after that worker has accepted the proof.
 import fs from 'node:fs';
 import { findAccount, findLogin, isAccountName, ownIds, plainestSpelling } from '../../auth/accounts.ts';
-import { ChallengeLedger } from '../../auth/challenge.ts';
 import { type ServerProgram, whyDenied } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
 import type { Account } from '../../config/profile.ts';
+import { Challenges } from '../../sasl/challenge.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Log, LogFields } from '../../system/log.ts';
 import type { Link } from '../link.ts';
@@ -41,7 +41,7 @@ const CHECK_TIMEOUT_MS = 30_000;
 const unavailable = (reason: string): Verdict => ({ outcome: 'unavailable', reason, reply: TRY_LATER });
 
 export class Logins {
-  readonly challenges: ChallengeLedger = new ChallengeLedger();
+  readonly challenges: Challenges = new Challenges();
   readonly pool: WorkerPool;
   private config: Config;
   private readonly program: ServerProgram;

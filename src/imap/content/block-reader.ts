@@ -1,5 +1,5 @@
 // Reads messages a block at a time through two buffers, as they are stored or as they are sent.
-import { WireEncoder } from '../../pop3/wire.ts';
+import { WireEncoder } from '../../message/wire.ts';
 import type { StoredMessage } from './types.ts';
 
 /** A block of nothing but LF is twice as long with CRLF, and may gain a last line end. */

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { messageSize } from '../../pop3/wire.ts';
+import { messageSize } from '../../message/wire.ts';
 import type { StoredMessage } from './types.ts';
 
 const LF = 10;

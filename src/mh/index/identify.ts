@@ -1,7 +1,7 @@
 // Reads a message once, for its POP3 size and its digest. Clients keep UIDs for years, so what is hashed, and how,
 // must never change: docs/formats.md.
 import { createHash, type Hash, hash } from 'node:crypto';
-import { SizeCounter } from '../../pop3/wire.ts';
+import { SizeCounter } from '../../message/wire.ts';
 import type { DirectoryReader } from '../../system/directory-reader.ts';
 import { isOpenForWriting } from '../../system/fcntl.ts';
 import { DIGEST_LENGTH, type FileState, type IndexEntry, isSameFile } from './entry.ts';

@@ -17,7 +17,7 @@ export function newChallenge(epoch: Epoch, hostname: string): string {
   return `<${epoch.id}.${now() + epoch.offset}.${randomUUID().replaceAll('-', '')}@${hostname}>`;
 }
 
-export class ChallengeLedger {
+export class Challenges {
   readonly epoch: Epoch = { id: randomBytes(8).toString('hex'), offset: randomBytes(3).readUIntBE(0, 3) };
   /** The time of use by challenge, oldest first. */
   private readonly used = new Map<string, number>();
