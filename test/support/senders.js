@@ -12,7 +12,7 @@ const piped = ({ program }) => `send: -mts sendmail/pipe -sendmail ${program}\n`
 const bridge = (home, port) =>
   home.write(
     'bridge',
-    `#!/bin/bash\nexec 3<>/dev/tcp/127.0.0.1/${port}\n/bin/cat <&0 >&3 2>&- &\nexec /bin/cat <&3\n`,
+    `#!/bin/bash\nexec 3<>/dev/tcp/127.0.0.1/${port}\n{ /bin/cat; kill $$; } <&0 >&3 2>&- &\nexec /bin/cat <&3\n`,
     0o755,
   );
 

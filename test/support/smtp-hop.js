@@ -36,7 +36,8 @@ export async function startSmtpHop(fault = () => undefined) {
       } else if (verb === 'DATA') {
         if (answer(verb, '354 go on')) lines = [];
       } else if (verb === 'QUIT') {
-        if (answer(verb, '221 bye')) socket.end();
+        answer(verb, '221 bye');
+        socket.end();
       } else {
         answer(verb, verb === 'EHLO' ? '250-hop.example.org\r\n250 8BITMIME' : '250 ok');
       }

@@ -1,0 +1,82 @@
+// The next hop fails at random under every transport. No message that got 250 may be lost without a word.
+import fs from 'node:fs';
+import { afterAll, expect } from 'vitest';
+import { SENDERS, sendsInFlight, siteSendingBy } from '../support/senders.js';
+import { eventually } from '../support/servers.js';
+import { startSmtpHop } from '../support/smtp-hop.js';
+import { Random } from './random.js';
+import { LONG, report, scale } from './scale.js';
+
+const MESSAGES = scale(12, 200);
+const TO = ['friend@example.org', 'blind@example.org'];
+const SMTP_FAULTS = [421, 450, 451, 452, 550, 552, 554, 'hang up', 'reset'];
+const SENDMAIL_FAULTS = [
+  ...[1, 64, 65, 67, 69, 70, 71, 75, 77, 78, 127, 255].map((status) => `exit ${status}`),
+  ...['HUP', 'INT', 'KILL', 'PIPE', 'TERM'].map((signal) => `kill -${signal} $$`),
+];
+
+/** It runs the message's X-Fault field, and then queues the message under its arguments. */
+const SENDMAIL = `text=$(/bin/cat)
+eval "$(printf '%s\\n' "$text" | /bin/sed -n 's/^X-Fault: //p')"
+printf '%s\\n%s\\n' "$*" "$text" > ~/queue/$$`;
+
+function queued(home) {
+  return fs.readdirSync(home.path('queue')).map((name) => {
+    const [, args, text] = /^(.*)\n([\s\S]*)/.exec(home.read(`queue/${name}`));
+    const named = args.split(' ').includes('-t') ? text.split('\n\n')[0] : args;
+    return { to: TO.filter((address) => named.includes(address)), text };
+  });
+}
+
+const rows = {};
+afterAll(() => report('A next hop that fails', rows));
+
+for (const [name, sender] of Object.entries(SENDERS)) {
+  sender.test(
+    `${name}: each message that got 250 is at the next hop, or on disk with a notice`,
+    async () => {
+      const random = new Random(name);
+      const hop = await startSmtpHop(() => (random.chance(0.1) ? random.pick(SMTP_FAULTS) : undefined));
+      const site = await siteSendingBy(name, { port: hop.port, sendmail: SENDMAIL });
+      const { home } = site;
+      home.mkdir('queue');
+      // Behind a postproc nothing shows a death by SIGINT: see Limits in docs/reliability.md.
+      const faults = SENDMAIL_FAULTS.filter((fault) => !(name.includes('postproc') && fault.includes('INT')));
+      const messages = [];
+      // The client waits for the result of one half, and gets its 250 ahead of the result for the other.
+      for (const timeout of [0, 0.001]) {
+        site.setRc(`send-timeout: ${timeout}\nsent-folder: outbox`);
+        const client = await site.smtp();
+        for (let count = 0; count < MESSAGES / 2; count++) {
+          const subject = `number ${messages.length}.`;
+          const fault = random.chance(0.5) ? random.pick(faults) : ':';
+          const body = `${`A line of ${subject}\n`.repeat(random.below(2000))}The end of ${subject}\n`;
+          const text = `From: reader@example.org\nTo: ${TO[0]}\nSubject: ${subject}\nX-Fault: ${fault}\n\n${body}`;
+          messages.push({ subject, body: `\n\n${body}`, reply: await client.submit(text, { to: TO }) });
+          await eventually(() => expect(sendsInFlight(home).length).toBeLessThan(4));
+        }
+      }
+      await eventually(() => expect(sendsInFlight(home)).toEqual([]));
+
+      const atHop = [...hop.received, ...queued(home)];
+      const [notices, copies, drafts] = ['inbox', 'outbox', 'drafts'].map((folder) => home.messages(folder));
+      function fateOf({ subject, body, reply }) {
+        const holdsIt = (text) => text.includes(body);
+        if (!reply.startsWith('250')) return /^(451|554) /.test(reply) && drafts.some(holdsIt) ? 'refused' : 'lost';
+        const notice = notices.find((text) => text.includes(`"${subject}"`));
+        const kept = notice && /kept in (\S+)\.$/m.exec(notice)?.[1];
+        if (kept) return holdsIt(home.read(kept)) ? 'notice' : 'lost';
+        const reached = atHop.filter(({ text }) => holdsIt(text)).flatMap(({ to }) => to);
+        if (!TO.every((address) => reached.includes(address))) return 'lost';
+        return copies.filter(holdsIt).length === 1 ? 'delivered' : 'not filed';
+      }
+      const fates = messages.map(fateOf);
+      const count = (fate) => fates.filter((each) => each === fate).length;
+      rows[name] = Object.fromEntries(['delivered', 'notice', 'refused', 'lost'].map((fate) => [fate, count(fate)]));
+      expect(messages.filter((_, index) => /lost|not filed/.test(fates[index])).map(({ reply }) => reply)).toEqual([]);
+      expect(count('delivered')).toBeGreaterThan(0);
+      expect(count('notice') + count('refused')).toBeGreaterThan(0);
+    },
+    LONG,
+  );
+}
