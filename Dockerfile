@@ -4,7 +4,7 @@ FROM node:22-bookworm-slim AS build
 RUN apt-get update && apt-get install -y --no-install-recommends g++ make python3
 ENV npm_config_nodedir=/usr/local
 WORKDIR /opt/mhpopd
-COPY package.json package-lock.json tsconfig.json tsconfig.pop3.json ./
+COPY package.json package-lock.json tsconfig.json tsconfig.libraries.json ./
 COPY scripts scripts
 COPY src src
 RUN npm ci && npm prune --omit=dev --ignore-scripts

@@ -1,4 +1,4 @@
-// Builds dist/: the four programs, the processes that the servers start, and the mhpopd/pop3 library.
+// Builds dist/: the four programs, the processes that the servers start, and the two libraries.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -45,4 +45,4 @@ const licences = [...bundled].sort().map((directory) => {
 });
 fs.writeFileSync('dist/BUNDLED-LICENSES.txt', licences.join(`\n${'-'.repeat(72)}\n\n`));
 
-execFileSync('node_modules/.bin/tsc', ['-p', 'tsconfig.pop3.json'], { stdio: 'inherit' });
+execFileSync('node_modules/.bin/tsc', ['-p', 'tsconfig.libraries.json'], { stdio: 'inherit' });

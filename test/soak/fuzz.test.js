@@ -9,7 +9,7 @@ import { ROOT, run } from '../support/programs.js';
 import { LONG, report, scale } from './scale.js';
 
 const FILES = ['profile', 'sequences', 'pickFile', 'rules', 'maildrop', 'header', 'mime', 'indexFile'];
-const TARGETS = [...FILES, 'proxy', 'pop3', 'toSupervisor', 'smtpChannel'];
+const TARGETS = [...FILES, 'proxy', 'pop3', 'imap', 'toSupervisor', 'smtpChannel'];
 const RUNS = scale(100, 50_000);
 
 /** Gives the function that fuzzes one target. */

@@ -1,4 +1,5 @@
 import * as files from './file-targets.js';
+import { imap } from './imap-targets.js';
 import { mime } from './mime-targets.js';
 import * as wire from './wire-targets.js';
 
@@ -13,4 +14,4 @@ const planted = {
   },
 };
 
-export const TARGETS = { ...files, ...wire, mime, planted };
+export const TARGETS = { ...files, ...wire, imap, mime, planted };
