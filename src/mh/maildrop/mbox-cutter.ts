@@ -1,6 +1,6 @@
 // Finds the postmarks in an mbox stream.
 import type { Cutter, Part } from './delivery.ts';
-import { POSTMARK_WINDOW, type Position, postmarkLength } from './postmark.ts';
+import { fullPostmarkLength, POSTMARK_WINDOW, type Position, postmarkLength } from './postmark.ts';
 
 const LF = 10;
 const CR = 13;
@@ -36,14 +36,15 @@ export class MboxCutter implements Cutter {
     let undecided: number | undefined;
     for (let hit = data.indexOf(FROM); hit !== -1; hit = data.indexOf(FROM, Math.max(done, hit + FROM.length))) {
       if (!startsLine(hit)) continue;
-      if (!isLast && data.length - hit < POSTMARK_WINDOW) {
+      const full = fullPostmarkLength(data, hit);
+      if (full === 0 && !isLast && data.length - hit < POSTMARK_WINDOW) {
         undecided = hit;
         break;
       }
       const start = withEmptyLine(hit);
       let position: Position = start < hit ? 'after-empty-line' : 'after-text';
       if (this.offset + hit === 0) position = 'start-of-file';
-      const length = postmarkLength(data.subarray(hit, hit + POSTMARK_WINDOW), position);
+      const length = full || postmarkLength(data.subarray(hit, hit + POSTMARK_WINDOW), position);
       if (length === 0) continue;
       if (start > done) parts.push(data.subarray(done, start));
       parts.push({ delimiterAt: this.offset + hit });

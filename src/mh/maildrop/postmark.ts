@@ -7,13 +7,15 @@ export const POSTMARK_WINDOW = 4096;
 /** What stands before a line. */
 export type Position = 'start-of-file' | 'after-empty-line' | 'after-text';
 
+const LF = 10;
+
 const WEEKDAY = '(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)';
 const MONTH = '(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)';
 const TIME = String.raw`\d\d?:\d\d(?::\d\d)?`;
 const ZONE = String.raw`(?: +(?:[A-Z]{1,5}|(?:GMT)?[+-]\d\d(?::?\d\d)?)){0,2}`;
 /** RFC 4155 asks for the form of ctime(3). Agents add a zone before or after the year, and UUCP adds a host. */
-const DATE = String.raw`${WEEKDAY} +${MONTH} +\d\d? +${TIME}${ZONE} +\d{4}${ZONE}(?: remote from [^ ]+)?`;
-const FULL = new RegExp(String.raw`^From (?:(?:"[^"]*")?[^ \t]*[ \t]+)?${DATE}[ \t]*$`);
+const DATE = String.raw`${WEEKDAY} +${MONTH} +\d\d? +${TIME}${ZONE} +\d{4}${ZONE}(?: remote from [^ \r]+)?`;
+const FULL = new RegExp(String.raw`^From (?:(?:"[^"\r]*")?[^ \t\r]*[ \t]+)?${DATE}[ \t]*\r{0,2}$`);
 
 const SENDER_ALONE = /^From +[^ ]* *$/;
 const STARTS_WITH_ADDRESS = /^From +(?:[^ @]+@[^ ]+|-|<>|MAILER-DAEMON)[ \t]/;
@@ -26,6 +28,13 @@ const MAIL_FIELD =
 /** Whether a line, without its end, has a sender and a date and nothing else. */
 export function isFullPostmark(line: string): boolean {
   return FULL.test(line);
+}
+
+/** The length of a full postmark at `start`, with its LF, else 0. Nothing behind the line is needed to tell. */
+export function fullPostmarkLength(data: Buffer, start: number): number {
+  const end = data.indexOf(LF, start);
+  const length = end + 1 - start;
+  return end !== -1 && length < POSTMARK_WINDOW && FULL.test(data.toString('latin1', start, end)) ? length : 0;
 }
 
 /** Whether the text starts with header fields, and one of them is a field that mail has. */
@@ -44,7 +53,7 @@ export function startsWithHeader(text: string): boolean {
  */
 export function postmarkLength(bytes: Buffer, position: Position): number {
   const window = bytes.subarray(0, POSTMARK_WINDOW);
-  const length = window.indexOf('\n') + 1 || window.length;
+  const length = window.indexOf(LF) + 1 || window.length;
   if (length === POSTMARK_WINDOW) return 0;
   const line = window.toString('latin1', 0, length).replace(/\r{0,2}\n?$/, '');
   // A CR may end a line of its own, and what follows it is text.

@@ -305,8 +305,8 @@ describe('mail from a writer that takes no lock', () => {
     const long = message('long', 'x\n'.repeat(5000));
     const home = homeWith(mbox(one, long));
     fs.utimesSync(home.path('Mail/drop'), 1, 1);
-    expect((await incWith(home, (drop) => fs.writeFileSync(drop, mbox(message('new'), long)))).status).toBe(1);
-    expect(home.read('Mail/drop')).toBe(mbox(message('new'), long));
+    expect((await incWith(home, (drop) => fs.writeFileSync(drop, mbox(two, long)))).status).toBe(1);
+    expect(home.read('Mail/drop')).toBe(mbox(two, long));
   });
 
   test('stays in a Maildir when its file grew after it was read', async () => {
