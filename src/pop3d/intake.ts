@@ -14,6 +14,7 @@ import { SharedRun } from '../system/shared-run.ts';
 import { type IncPlan, incSucceeded, isMhInc, planInc } from './incproc.ts';
 import { watchOutsideInc } from './outside-inc.ts';
 import { readPickFile } from './pick-file.ts';
+import { tellOfQuestion } from './question-notice.ts';
 import { applyPickRules } from './sorting.ts';
 
 export class Intake {
@@ -95,6 +96,7 @@ export class Intake {
       );
       this.incIsOverdue = false;
       if (!incSucceeded(outcome)) log.warn('incproc failed', { reason: describeFailure(outcome) });
+      await tellOfQuestion(profile, outcome, log);
     });
     if (!this.incIsOverdue) await done;
     return { done };
