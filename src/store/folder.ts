@@ -54,6 +54,8 @@ export class Folder {
   isTracked = false;
   /** Messages that have left, and whose POP3 UID had a suffix. Another folder may get them. */
   readonly departedCopies: Pick<Message, 'digest' | 'ino' | 'copy'>[] = [];
+  /** Gives the inodes of the files that are not yet to count as messages. */
+  findPostponed: (() => Promise<ReadonlySet<number>>) | undefined;
   readonly record: FolderRecord;
   readonly survey: Survey;
   readonly lockFile: string;
@@ -174,6 +176,14 @@ export class Folder {
     }
   }
 
+  /** Within `locked`: makes the record that of a folder which is about to get this one's name. */
+  async adopt(snapshot: Snapshot, counters: Counters): Promise<void> {
+    this.record.replace(this.lock, snapshot, counters);
+    this.survey.reset();
+    this.marks = undefined;
+    await this.commit([]);
+  }
+
   /** Within `locked`: changes the record in memory, and counts the changes that clients can see, or that have modseq 0. */
   change(put: readonly Message[], gone: readonly Message[], counters: Partial<Counters>): void {
     const { snapshot, counters: before } = this.record;
@@ -202,6 +212,7 @@ export class Folder {
     this.doubt = undefined;
     for (let look = 1; look <= MAX_LOOKS; look++) {
       await this.survey.look(snapshot, differences, withLinked && look === 1);
+      if (differences.size > 0 && this.findPostponed) this.survey.postpone(differences, await this.findPostponed());
       const changes = recognise(this.directory, snapshot, differences, arrivals, counters.nextId);
       let marks = changes.hasMoves ? undefined : await this.readMarks();
       let flagged = this.withMarks(changes, marks);

@@ -1,17 +1,14 @@
 // The flags that MH keeps as sequences.
-import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { contextFile } from '../mh/context.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import { readSequences, sequencesFile } from '../mh/sequences.ts';
+import { fileVersion } from '../system/files.ts';
 import { Flag } from './message.ts';
 
 export const POPPED = 'popped';
 export const SEQUENCE_FLAGS: number = Flag.seen | Flag.flagged | Flag.replied | Flag.inPopped;
 
-/** File times move in steps, so a file that changed this lately may change again and look the same. */
-const TICK_MS = 20;
-const COARSE_TICK_MS = 2000;
 const WAIT_FOR_LOCK_MS = 2000;
 
 /** Each sequence that stands for a flag. Being in an unseen one is the lack of its flag. */
@@ -39,7 +36,7 @@ export class Marks {
   /** Gives `last` again if no file has changed since that was read. */
   static async read(profile: Profile, directory: string, last: Marks | undefined): Promise<Marks> {
     const names = flagSequences(profile);
-    const files = [sequencesFile(profile, directory), contextFile(profile)].map(versionOf);
+    const files = [sequencesFile(profile, directory), contextFile(profile)].map(fileVersion);
     const version = files.includes(undefined) ? undefined : `${files} ${names}`;
     if (version !== undefined && version === last?.version) return last;
     const all = await readSequences(profile, directory, WAIT_FOR_LOCK_MS);
@@ -64,11 +61,4 @@ export class Marks {
       return numbers === before ? changed : changed.union(numbers.minus(before)).union(before.minus(numbers));
     }, NumberSet.EMPTY);
   }
-}
-
-function versionOf(file: string): string | undefined {
-  const stats = fs.statSync(file, { throwIfNoEntry: false });
-  if (!stats) return '';
-  const tick = stats.ctimeMs % 1000 === 0 ? COARSE_TICK_MS : TICK_MS;
-  return Date.now() - stats.ctimeMs < tick ? undefined : `${stats.ino} ${stats.size} ${stats.ctimeMs}`;
 }

@@ -32,6 +32,10 @@ const NO_COUNTERS: Counters = {
 
 const versionOf = (stats: fs.Stats | undefined): string => (stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : '');
 
+/** The generation, and then the record's inode, size and ctime. */
+const readStamp = (lock: LockedFile | undefined): string[] =>
+  (lock ? readAt(lock.fd, 0, STAMP_BYTES).toString() : '').trim().split(' ');
+
 /** Quarter seconds since 2025, so that it rises even when every earlier generation is forgotten. */
 function generationAfter(...earlier: number[]): number {
   return Math.max(Math.floor((Date.now() - Date.UTC(2025, 0)) / 250), ...earlier.map((each) => each + 1));
@@ -59,7 +63,7 @@ export class FolderRecord {
   catchUp(lock: LockedFile | undefined): 'same' | 'more' | 'other' {
     const stats = fs.statSync(this.file, { throwIfNoEntry: false });
     if (versionOf(stats) === this.version) return 'same';
-    const [generation, ...stamp] = (lock ? readAt(lock.fd, 0, STAMP_BYTES).toString() : '').trim().split(' ');
+    const [generation, ...stamp] = readStamp(lock);
     const continues = this.read();
     this.version = versionOf(stats);
 
@@ -76,7 +80,17 @@ export class FolderRecord {
     return continues ? 'more' : 'other';
   }
 
-  startGeneration(above: number): void {
+  /** Clients that knew an earlier folder of this name must see a higher generation. */
+  replace(lock: LockedFile | undefined, snapshot: Snapshot, counters: Counters): void {
+    const earlier = Number(readStamp(lock)[0]) || 0;
+    // A copy, since the other record goes on adding to its own.
+    this.snapshot = Snapshot.EMPTY.with([...snapshot]);
+    this.counters = counters;
+    this.saved = undefined;
+    if (counters.generation <= earlier) this.startGeneration(earlier);
+  }
+
+  private startGeneration(above: number): void {
     this.counters = { ...this.counters, generation: generationAfter(above, this.counters.generation) };
     this.saved = undefined;
   }

@@ -33,12 +33,29 @@ export class Survey {
   /** inotify reports nothing when a message is edited through a link in another folder, so these are always looked at. */
   private readonly linked = new Set<number>();
 
+  /** Files that a program is still writing, or that are not yet to count as messages. */
+  private readonly unfinished = new Set<number>();
+
   constructor(directory: string) {
     this.directory = directory;
   }
 
   get isWatching(): boolean {
     return this.watch !== undefined;
+  }
+
+  get hasUnfinished(): boolean {
+    return this.unfinished.size > 0;
+  }
+
+  /** Takes the new files that have these inodes out of `differences`, to be looked at again next time. */
+  postpone(differences: Differences, inodes: ReadonlySet<number>): void {
+    for (const [number, { row, now }] of differences) {
+      if (!now || !inodes.has(now.ino)) continue;
+      if (row === -1) differences.delete(number);
+      else differences.set(number, { row, now: undefined });
+      this.unfinished.add(number);
+    }
   }
 
   suspect(numbers: Iterable<number>): void {
@@ -67,6 +84,8 @@ export class Survey {
     this.watched = `${dev} ${ino}`;
     this.sawRename();
     if (withLinked) this.suspect(this.linked);
+    this.suspect(this.unfinished);
+    this.unfinished.clear();
     const isEverything = !this.watch;
     const numbers = new Float64Array(isEverything ? this.startWatching(differences) : [...this.suspects]).sort();
     this.suspects.clear();
@@ -118,7 +137,7 @@ export class Survey {
         } else {
           const state = seen && this.open(reader, number);
           const now = seen && state === 'whole' ? await identify(reader, number, seen, pace) : undefined;
-          if (seen && !now) this.linked.add(number);
+          if (seen && !now) (state === 'gone' ? this.linked : this.unfinished).add(number);
           // A message that is being annotated in place is still that message.
           const isAsItWas = !now && (row === -1 || (hasSameInode && state !== 'gone'));
           if (isAsItWas) found.delete(number);
