@@ -60,7 +60,7 @@ Draft-Folder: drafts
       };
       user.dropIndex = () => {
         for (const file of fs.readdirSync(`${home}/Mail`))
-          if (file.endsWith('.index')) fs.rmSync(`${home}/Mail/${file}`);
+          if (file.endsWith('.record')) fs.rmSync(`${home}/Mail/${file}`);
       };
       user.deliver(messages);
       return user;

@@ -9,7 +9,7 @@ import { syncPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
-import { nextNumber, removeIf, reserveNumbers, useFreeName } from './link.ts';
+import { nextNumber, removeIf, reserveNumbers, tidy, useFreeName } from './link.ts';
 import { SEQUENCE_FLAGS } from './marks.ts';
 import type { Filed, Message } from './message.ts';
 import type { Arrival } from './recognise.ts';
@@ -54,7 +54,7 @@ export async function add(folder: Folder, additions: Additions): Promise<Added> 
     const added = await folder.locked(() => addUnlessBusy(folder, additions));
     if (added) return added;
     // Without the lock, so that the folder can be read meanwhile.
-    await waitForMh(OVERWRITERS, folder.directory, deadline - performance.now());
+    await waitForMh(OVERWRITERS, folder.directory, deadline - performance.now()).finally(() => tidy(folder.directory));
   }
 }
 
@@ -96,12 +96,17 @@ class Adding {
   async linkAll(): Promise<boolean> {
     const { count, present, wanted, onProgress } = this.additions;
     const missing = new Uint32Array(count).map((_, index) => index).filter((index) => !present?.[index]);
-    let last = missing.length - 1;
-    const linkLast = (numbers: Float64Array): void => {
-      while (last >= 0 && !this.link(missing[last], numbers[last])) last--;
+    let last = missing.length;
+    let chosen: Float64Array | undefined = new Float64Array();
+    const linkLast = (name: string): boolean => {
+      this.inodes[missing[last]] = this.additions.link(missing[last], name);
+      return this.inodes[missing[last]] !== 0;
     };
-    const chosen = last === -1 ? [] : reserveNumbers(this.folder, missing.length, wanted, linkLast);
-    if (!chosen) return false;
+    while (chosen.length === 0 && last-- > 0) {
+      chosen = reserveNumbers(this.folder, last + 1, wanted?.slice(0, last + 1), linkLast);
+      if (!chosen) return false;
+    }
+    if (chosen.length > 0) this.numbers[missing[last]] = chosen[last];
     for (const [index, file] of present?.entries() ?? []) {
       if (!file) continue;
       this.numbers[index] = file.number;
@@ -147,6 +152,7 @@ class Adding {
   }
 
   async takeBack(): Promise<void> {
+    tidy(this.folder.directory);
     await this.follow(false);
     for (const [index, number] of this.numbers.entries()) {
       if (number !== 0 && !this.additions.present?.[index])

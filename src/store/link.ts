@@ -1,8 +1,8 @@
 // Gives files their numbers in a folder: the one way in which a message comes to be in one.
 //
 // MH's inc, sortm, burst and `folder -pack` list a folder and then write to numbers that were free, which destroys any
-// message that arrived in between. So we first put a marker above the numbers that we need, and then look for those
-// programs. One that is not at work by then will see the marker, or our highest number, and stay above it.
+// message that arrived in between. So we first put a marker on the highest number that we need, and then look for
+// those programs. One that is not at work by then will see that number, and stay above it.
 import fs from 'node:fs';
 import path from 'node:path';
 import { messagePath, readFolder, statMessage } from '../mh/folder.ts';
@@ -11,10 +11,9 @@ import { errorCode, ifExists, isNoRoom } from '../system/errors.ts';
 import { TEMPORARY_PREFIX, temporaryPath } from '../system/files.ts';
 import type { Folder } from './folder.ts';
 
-/** The marker is a symbolic link that leads nowhere, so that nothing can write a message into it. */
-const MARKER_TARGET = `${TEMPORARY_PREFIX}marker/none`;
-/** Its distance from our numbers. An inc that is at work already will not get that far while we look for it. */
-const MARKER_DISTANCE = 1000;
+/** A marker is a symbolic link that leads nowhere, so that nothing can write a message into it. */
+const MARKER = `${TEMPORARY_PREFIX}marker/`;
+const OWN_MARKER = MARKER + process.pid;
 const MARKER_ABANDONED_MS = 60_000;
 const TEMPORARY_ABANDONED_MS = 24 * 3600_000;
 
@@ -22,29 +21,31 @@ const TEMPORARY_ABANDONED_MS = 24 * 3600_000;
 const lastGiven = new WeakMap<Folder, number>();
 
 /**
- * Chooses a number for each new message: after the last one, or the first free one from the `wanted` on. If it is safe
- * to use them it calls `linkLast`, which gives the highest its file, and returns them.
+ * Chooses a number for each new message: after the last one, or the first free one from the `wanted` on. The highest
+ * gets its file at once, which `linkLast` links to a hidden name; if it says that there is none, no number is given.
+ * Undefined if an MH program is at work. A marker may then be left, which `folder -pack` would stumble over if it vanished, so call
+ * `tidy` when the program has ended.
  */
 export function reserveNumbers(
   folder: Folder,
   count: number,
   wanted: readonly number[] | undefined,
-  linkLast: (numbers: Float64Array) => void,
+  linkLast: (name: string) => boolean,
 ): Float64Array | undefined {
   const { directory } = folder;
+  if (findAtWork(OVERWRITERS, directory) !== undefined) return undefined;
   const numbers = wanted ? firstFree(directory, wanted) : afterLast(folder, count);
-  const marker = useFreeName(directory, numbers[count - 1] + MARKER_DISTANCE, (name) =>
-    fs.symlinkSync(MARKER_TARGET, name),
-  );
+  const hidden = temporaryPath(directory);
+  lastGiven.delete(folder);
   try {
-    lastGiven.delete(folder);
-    if (findAtWork(OVERWRITERS, directory) !== undefined) return undefined;
-    linkLast(numbers);
-    if (!wanted) lastGiven.set(folder, numbers[count - 1]);
-    return numbers;
+    if (!linkLast(hidden)) return new Float64Array();
+    const last = useFreeName(directory, numbers[count - 1], (name) => fs.symlinkSync(OWN_MARKER, name));
+    if (findAtWork(OVERWRITERS, directory) !== undefined || markerAt(directory, last) !== OWN_MARKER) return undefined;
+    fs.renameSync(hidden, messagePath(directory, last));
+    if (!wanted) lastGiven.set(folder, last);
+    return numbers.fill(last, -1);
   } finally {
-    // `folder -pack` may have moved it.
-    if (!removeMarker(directory, marker)) tidy(directory, 0);
+    if (fs.existsSync(hidden)) fs.unlinkSync(hidden);
   }
 }
 
@@ -62,7 +63,7 @@ export function useFreeName(directory: string, number: number, create: (name: st
 
 /** The number after the highest in the folder. */
 export function nextNumber(directory: string): number {
-  return tidy(directory, MARKER_ABANDONED_MS).reduce((highest, number) => Math.max(highest, number), 0) + 1;
+  return tidy(directory).reduce((highest, number) => Math.max(highest, number), 0) + 1;
 }
 
 function afterLast(folder: Folder, count: number): Float64Array {
@@ -76,7 +77,7 @@ function afterLast(folder: Folder, count: number): Float64Array {
 
 /** `wanted` ascends. */
 function firstFree(directory: string, wanted: readonly number[]): Float64Array {
-  const used = new Set(tidy(directory, MARKER_ABANDONED_MS));
+  const used = new Set(tidy(directory));
   let number = 0;
   return Float64Array.from(wanted, (lowest) => {
     number = Math.max(lowest, number + 1);
@@ -85,29 +86,29 @@ function firstFree(directory: string, wanted: readonly number[]): Float64Array {
   });
 }
 
-/** Removes the temporary files and markers that a crash has left, and gives the numbers that are in use. */
-function tidy(directory: string, markerAgeMs: number): number[] {
+/** Removes our markers, and those and the temporary files that a crash has left. Gives the numbers that are in use. */
+export function tidy(directory: string): number[] {
   const { numbers, doubtful, temporaries } = readFolder(directory);
   const isOlder = (file: string, ageMs: number): boolean => {
     const stats = fs.lstatSync(file, { throwIfNoEntry: false });
-    return stats !== undefined && !stats.isDirectory() && Date.now() + 1 - stats.ctimeMs >= ageMs;
+    return stats !== undefined && !stats.isDirectory() && Date.now() - stats.ctimeMs > ageMs;
   };
   for (const file of temporaries.map((name) => path.join(directory, name))) {
     if (isOlder(file, TEMPORARY_ABANDONED_MS)) fs.rmSync(file, { force: true });
   }
-  const markers = new Set(doubtful.filter((number) => isMarker(messagePath(directory, number))));
-  for (const number of markers)
-    if (isOlder(messagePath(directory, number), markerAgeMs)) removeMarker(directory, number);
-  return markers.size === 0 ? numbers : numbers.filter((number) => !markers.has(number));
+  const removed = doubtful.filter((number) => {
+    const marker = markerAt(directory, number);
+    const isSpent = marker === OWN_MARKER || (marker && isOlder(messagePath(directory, number), MARKER_ABANDONED_MS));
+    return isSpent && removeIf(directory, number, (file) => fs.lstatSync(file).isSymbolicLink());
+  });
+  return removed.length === 0 ? numbers : numbers.filter((number) => !removed.includes(number));
 }
 
-function isMarker(file: string): boolean {
+function markerAt(directory: string, number: number): string | undefined {
+  const file = messagePath(directory, number);
   const isLink = fs.lstatSync(file, { throwIfNoEntry: false })?.isSymbolicLink();
-  return isLink === true && ifExists(() => fs.readlinkSync(file)) === MARKER_TARGET;
-}
-
-function removeMarker(directory: string, number: number): boolean {
-  return isMarker(messagePath(directory, number)) && removeIf(directory, number, isMarker);
+  const target = isLink ? ifExists(() => fs.readlinkSync(file)) : undefined;
+  return target?.startsWith(MARKER) ? target : undefined;
 }
 
 /**

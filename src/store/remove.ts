@@ -3,12 +3,13 @@ import fs from 'node:fs';
 import { statMessage } from '../mh/folder.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import { RENUMBERERS, waitForMh } from '../mh/overwriters.ts';
+import type { Sequences } from '../mh/sequences.ts';
 import { syncPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
 import { putBack, removeIf } from './link.ts';
 import { type Filed, isSameFile, isStillThere } from './message.ts';
-import { forget, pruneSequences, updateSequences } from './sequences.ts';
+import { forget, pruneSequences, renumberSequences, updateSequences } from './sequences.ts';
 
 const MAX_TRIES = 5;
 /** Linux grants at least 128 KiB for a program's arguments, its environment and their pointers. */
@@ -51,9 +52,14 @@ export async function remove<Each extends Filed>(
     const isWanted = (file: Filed): boolean => confirm?.(originals.get(file) as Each) !== false;
 
     const files = [...originals.keys()];
+    const before = folder.snapshot;
+    let written: Sequences | undefined;
+    const keep = (sequences: Sequences): void => {
+      written = sequences;
+    };
     const left =
       'unlink' in remover
-        ? await folder.locked(() => removeFiles(folder, files, remover.unlink, isWanted, alive))
+        ? await folder.locked(() => removeFiles(folder, files, remover.unlink, isWanted, alive, keep))
         : await runRemover(folder, files, remover, isWanted, alive);
     if (!folder.isTracked) return left as Each[];
 
@@ -61,6 +67,7 @@ export async function remove<Each extends Filed>(
     folder.survey.suspect(files.map(({ number }) => number));
     await folder.refresh({ quick: true });
     if (folder.isBehind) throw new Error(folder.doubt);
+    if (written && (await renumberSequences(folder, before, written))) await folder.refresh({ quick: true });
     pending = pending.filter((message) => folder.current(message));
     if (pending.every((message) => isStillThere(folder.directory, tried.get(message) ?? message))) return pending;
     if (tries === MAX_TRIES) throw new Error('another program keeps renumbering them');
@@ -74,6 +81,7 @@ async function removeFiles(
   unlink: boolean,
   isWanted: (file: Filed) => boolean,
   alive: () => void,
+  onSequences: (written: Sequences) => void,
 ): Promise<Filed[]> {
   const { directory } = folder;
   const gone: number[] = [];
@@ -101,7 +109,11 @@ async function removeFiles(
       failure ??= error;
     });
   };
-  await updateSequences(folder, (all) => forget(all, NumberSet.of(gone)), undefined, removeAll).finally(() => synced);
+  const change = (all: Sequences): void => {
+    forget(all, NumberSet.of(gone));
+    onSequences(all);
+  };
+  await updateSequences(folder, change, undefined, removeAll).finally(() => synced);
   if (failure) throw failure;
   return left;
 }

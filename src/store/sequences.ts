@@ -17,6 +17,7 @@ import {
   sequencesFile,
 } from '../mh/sequences.ts';
 import type { Folder } from './folder.ts';
+import type { Snapshot } from './snapshot.ts';
 
 export type Visibility = ReadonlyMap<string, 'public' | 'private'>;
 
@@ -119,4 +120,28 @@ export function forgetMissing(sequences: Sequences, directory: string, known: Nu
 /** Drops the numbers that name no file, as nmh does whenever it writes, so that no new message inherits them. */
 export function pruneSequences(folder: Folder): Promise<void> {
   return updateSequences(folder, (sequences) => forgetMissing(sequences, folder.directory));
+}
+
+/**
+ * A `sortm` or `folder -pack` that starts just as we remove a message stops when it misses that file, and leaves the
+ * sequences as we have `written` them. This makes them follow the messages that it has renumbered since `before`.
+ */
+export async function renumberSequences(folder: Folder, before: Snapshot, written: Sequences): Promise<boolean> {
+  const { count, columns } = folder.snapshot;
+  const moves: { from: number; to: number }[] = [];
+  for (let row = 0, old = 0; row < count; row++) {
+    while (old < before.count && before.columns.id[old] < columns.id[row]) old++;
+    const from = before.columns.number[old];
+    if (old < before.count && from !== columns.number[row]) moves.push({ from, to: columns.number[row] });
+  }
+  if (moves.length === 0) return false;
+  const vacated = NumberSet.of(moves.flatMap(({ from, to }) => [from, to]));
+  await updateSequences(folder, (sequences) => {
+    if (![...sequences].every(([name, members]) => String(members) === String(written.get(name)))) return;
+    for (const [name, members] of sequences) {
+      const moved = NumberSet.of(moves.flatMap(({ from, to }) => (members.has(from) ? to : [])));
+      sequences.set(name, members.minus(vacated).union(moved));
+    }
+  });
+  return true;
 }

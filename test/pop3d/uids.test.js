@@ -22,7 +22,7 @@ async function restart(site, meanwhile) {
   meanwhile?.();
   await site.start('mhpopd');
 }
-const indexFiles = ({ home }) => fs.readdirSync(home.path('Mail')).filter((name) => name.endsWith('.index'));
+const recordFiles = ({ home }) => fs.readdirSync(home.path('Mail')).filter((name) => name.endsWith('.record'));
 
 // Clients keep these for years. If this test fails, the change is wrong, not the test.
 test('the UID of a message is fixed for good', async () => {
@@ -82,7 +82,7 @@ testWith('nmh')(
   },
 );
 
-test('UIDs survive a restore from backup, and the loss of the index', async () => {
+test('UIDs survive a restore from backup, and the loss of the record', async () => {
   const site = new Site();
   const { home } = site;
   home.fill('inbox', [one, two, one]);
@@ -92,7 +92,7 @@ test('UIDs survive a restore from backup, and the loss of the index', async () =
     fs.cpSync(home.path('Backup'), home.path('Mail'), { recursive: true });
   });
   expect(await poll(site)).toEqual(before);
-  await restart(site, () => fs.rmSync(home.path(`Mail/${indexFiles(site)[0]}`)));
+  await restart(site, () => fs.rmSync(home.path(`Mail/${recordFiles(site)[0]}`)));
   expect(await poll(site)).toEqual(before);
 });
 

@@ -181,15 +181,12 @@ describe('a damaged', () => {
       ).toEqual([one, three]);
       await client.send('DELE 1');
       const fails = hopeless.includes(kind);
-      expect(await client.quit(), kind).toMatch(fails ? /^-ERR \[SYS\/TEMP\] .*(\.deleted|\.mh_sequences)/ : /^\+OK/);
+      expect(await client.quit(), kind).toMatch(fails ? /^-ERR \[SYS\/TEMP\] .*(\.record|\.mh_sequences)/ : /^\+OK/);
       expect(await download(), kind).toEqual(fails ? offered : offered.slice(1));
     };
 
-  test('index changes nothing that a client sees', () =>
-    damageEach(stateFile('.index'), ({ kind, offered }) => expect(offered, kind).toEqual([one, three])));
-
-  test('record of deletions hides no mail', () =>
-    damageEach(stateFile('.deleted'), expectDeletionHolds(['made a directory'])));
+  test('record changes no UID and hides no mail', () =>
+    damageEach(stateFile('.record'), expectDeletionHolds(['made a directory'])));
 
   test('sequences file hides no mail', () =>
     damageEach(

@@ -2,13 +2,11 @@
 import path from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
-import { FolderIndex } from '../../src/mh/index/folder-index.ts';
-import { saveIndex } from '../../src/mh/index/index-file.ts';
-import { Home, message } from '../support/home.js';
+import { Home } from '../support/home.js';
 import { ROOT, run } from '../support/programs.js';
 import { LONG, report, scale } from './scale.js';
 
-const FILES = ['profile', 'sequences', 'pickFile', 'rules', 'maildrop', 'header', 'mime', 'indexFile'];
+const FILES = ['profile', 'sequences', 'pickFile', 'rules', 'maildrop', 'header', 'mime', 'record', 'indexFile'];
 const TARGETS = [...FILES, 'proxy', 'pop3', 'imap', 'toSupervisor', 'smtpChannel'];
 const RUNS = scale(100, 50_000);
 
@@ -20,11 +18,6 @@ async function prepare() {
   await build({ entryPoints, outfile, bundle: true, platform: 'node', external: ['koffi', 'node-pty'] });
   return async (name, runs) => {
     const account = new Home();
-    account.fill('inbox', [message('one'), message('two'), message('two')]);
-    const inbox = new FolderIndex(account.path('Mail/inbox'), []);
-    await inbox.refresh();
-    inbox.close();
-    await saveIndex(account.profile(), inbox.directory, inbox.entries);
     const args = [path.join(import.meta.dirname, 'fuzz/driver.js'), outfile, name, String(runs)];
     const env = { ...process.env, NODE_PATH: path.join(ROOT, 'node_modules') };
     const { status, stdout, stderr } = await run(process.execPath, args, { cwd: account.path('Mail'), env });

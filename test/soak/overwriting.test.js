@@ -152,8 +152,10 @@ test('QUIT deletes a message that was renumbered while it waited for the lock', 
   const client = await site.pop3();
   await client.send('DELE 1');
   const lock = await lockFile(home.write('Mail/inbox/.mh_sequences', ''), { method: 'fcntl' });
+  const record = home.path(`Mail/${fs.readdirSync(home.path('Mail')).find((name) => name.endsWith('.record'))}`);
+  const { size } = fs.statSync(record);
   const quit = client.quit();
-  await vi.waitUntil(() => fs.readdirSync(home.path('Mail')).some((name) => name.endsWith('.deleted')), 30_000);
+  await vi.waitUntil(() => fs.statSync(record).size > size, 30_000);
   for (const number of [2, 3]) fs.renameSync(home.path(`Mail/inbox/${number}`), home.path(`Mail/inbox/${number - 1}`));
   lock.release();
   expect([await quit, home.messages('inbox')]).toEqual(['+OK bye', [two]]);

@@ -108,16 +108,13 @@ for (const rmmproc of ['', 'builtin', 'builtin -unlink', '/bin/rm']) {
       await client.send('DELE 1');
       expect(await client.quit()).toBe('+OK bye');
     });
-    // rm names the file from within the folder. The index, which is written at any time, promises nothing.
+    // rm names the file from within the folder.
     const relevant = calls.map((call) => call.replace(/^unlink "1"/, 'unlink "~/Mail/inbox/1"'));
-    const index = calls.map((call) => /^rename ("[^"]*"), ".*\.index"/.exec(call)?.[1]).filter(Boolean);
-    const states = durabilityAt(
-      relevant.filter((call) => !index.some((name) => call.includes(name))),
-      /^write "socket.*\+OK bye/,
-    );
-    const record = fs.readdirSync(site.home.path('Mail')).find((name) => name.endsWith('.deleted'));
-    const folder = rmmproc ? ['Mail/inbox'] : [];
-    expect(states).toMatchObject(synced('Mail/inbox/.mh_sequences', `Mail/${record}`, 'Mail', ...folder));
+    const states = durabilityAt(relevant, /^write "socket.*\+OK bye/);
+    // Once the file is gone, the record promises nothing.
+    const record = fs.readdirSync(site.home.path('Mail')).find((name) => name.endsWith('.record'));
+    const deletion = rmmproc ? 'Mail/inbox' : `Mail/${record}`;
+    expect(states).toMatchObject(synced('Mail/inbox/.mh_sequences', 'Mail', deletion));
   });
 }
 

@@ -1,6 +1,5 @@
 // The parsers of files.
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { applyLayer, defaultConfig } from '../../../src/config/config.ts';
 import { parseEntries } from '../../../src/config/profile-format.ts';
@@ -8,7 +7,6 @@ import { SETTINGS } from '../../../src/config/settings.ts';
 import { decodeLines } from '../../../src/config/text-file.ts';
 import { formatDataFile, parseDataFile } from '../../../src/mh/data-file.ts';
 import { HeaderCollector, parseHeader } from '../../../src/mh/header.ts';
-import { folderStatePath, loadIndex } from '../../../src/mh/index/index-file.ts';
 import { END } from '../../../src/mh/maildrop/delivery.ts';
 import { UnknownFormat } from '../../../src/mh/maildrop/mailbox-format.ts';
 import { Splitter } from '../../../src/mh/maildrop/splitter.ts';
@@ -16,6 +14,9 @@ import { NumberSet } from '../../../src/mh/number-set.ts';
 import { parsePickLine } from '../../../src/pop3d/pick-file.ts';
 import { parseRules } from '../../../src/rules/parse.ts';
 import { writeMhHeader } from '../../../src/smtpd/mh-header.ts';
+import { decodeBatches, encodeBatch } from '../../../src/store/record-format.ts';
+import { Snapshot } from '../../../src/store/snapshot.ts';
+import { parseIndex } from '../../../src/store/version-1.ts';
 import { inChunks, unless } from './inputs.js';
 
 const entriesOf = (input) => parseEntries(decodeLines(input), 'file').entries;
@@ -159,27 +160,28 @@ export const header = {
   },
 };
 
-/** The test has saved an index of the inbox in the current directory. */
-const account = { mhDirectory: process.cwd() };
-const inbox = `${account.mhDirectory}/inbox`;
-const indexPath = folderStatePath(account, inbox, 'index');
-const saved = { bytes: fs.readFileSync(indexPath, 'latin1'), entries: loadIndex(account, inbox) };
+const counters = { generation: 7, nextId: 3, modseq: 2, offered: 1, announced: 0, recent: 1, departures: [] };
+const rows = [1, 2].map((id) => ({ id, number: id, digest: String(id).repeat(32), origin: 'inc', keywords: 'a b' }));
+const batch = encodeBatch({ counters, put: Snapshot.EMPTY.with(rows), dropped: [9] });
 
-function load(bytes) {
-  fs.rmSync(indexPath);
-  fs.writeFileSync(indexPath, bytes);
-  return loadIndex(account, inbox);
-}
+export const record = {
+  seeds: [batch.toString('latin1')],
+  run(input) {
+    // The columns are used where they lie, so they must start at a multiple of 8.
+    const aligned = Buffer.alloc(input.length, input);
+    for (const decoded of decodeBatches(aligned))
+      assert.deepEqual([decoded.counters, decoded.put.count], [counters, 2]);
+  },
+};
+
+const indexBody = Buffer.concat([Buffer.alloc(56), Buffer.from(`${'a'.repeat(32)}-2\n`)]);
 
 export const indexFile = {
-  seeds: [saved.bytes],
+  seeds: [`mhpopd-index 1 1 ${crc32(indexBody)}\n${indexBody.toString('latin1')}`],
   run(input) {
-    assert.notEqual(saved.entries.length, 0);
-    const entries = load(input);
-    if (entries.length > 0) assert.deepEqual(entries, saved.entries);
     // With the checksum mended, the damage reaches the code behind it.
     const body = input.subarray(input.indexOf('\n') + 1);
     const mended = input.toString('latin1').replace(/^(.*) \d+\n/, `$1 ${crc32(body)}\n`);
-    for (const { uid } of load(Buffer.from(mended, 'latin1'))) assert.equal(typeof uid, 'string');
+    for (const { digest } of parseIndex(Buffer.from(mended, 'latin1'))) assert.equal(typeof digest, 'string');
   },
 };
