@@ -1,4 +1,6 @@
-// Addresses in the parts that mh-format names. The parser for sending drops comments and quotes, which these keep.
+// Addresses in the parts that mh-format names, with their comments and quotes.
+import { type Address as Entry, parseAddressList } from '../../message/address-list.ts';
+import { bytesToText } from '../header-text.ts';
 
 export interface Address {
   /** The display name, as written. */
@@ -13,39 +15,27 @@ export interface Address {
   group: string;
 }
 
-const TOKEN = /"(?:[^"\\]|\\.)*"?|\((?:[^()\\]|\\.|\([^()]*\))*\)?|<[^<>]*>?|[,:;]|[^"(<,:;]+/g;
 const MAX_LENGTH = 16 * 1024;
+const QUOTED_OR_COMMENT = /"(?:[^"\\]|\\.)*"?|\((?:[^()\\]|\\.|\([^()]*\))*\)?/g;
+const isComment = (token: string): boolean => token.startsWith('(');
+const BRACKETED = /^((?:"(?:[^"\\]|\\.)*"|[^"<])*)<(?:@[^:]*:)?([^>]*)/;
 
 /** The mailboxes of a field, with groups flattened. Any text gives some result. */
 export function parseAddresses(text: string): Address[] {
-  const addresses: Address[] = [];
-  let [phrase, note] = ['', ''];
-  let group = '';
-  let bracketed: string | undefined;
-  for (const token of [...(text.slice(0, MAX_LENGTH).match(TOKEN) ?? []), ',']) {
-    if (token === ',' || token === ';') {
-      // RFC 5322 §4.4: an obsolete route ends with a colon.
-      const route = bracketed?.match(/^@[^:]*:/)?.[0] ?? '';
-      const spec = (bracketed?.slice(route.length) ?? phrase).trim();
-      const at = spec.lastIndexOf('@');
-      const [mbox, host] = at === -1 ? [spec, ''] : [spec.slice(0, at), spec.slice(at + 1)];
-      const pers = bracketed === undefined ? '' : phrase.trim();
-      if (spec !== '' || pers !== '') addresses.push({ pers, note: note.trim(), mbox, host, route, group });
-      if (token === ';') group = '';
-      [phrase, note, bracketed] = ['', '', undefined];
-    } else if (token === ':') {
-      if (bracketed !== undefined) continue;
-      group = `${phrase.trim()}: `;
-      phrase = '';
-    } else if (token.startsWith('(')) {
-      note += ` ${token}`;
-    } else if (token.startsWith('<')) {
-      bracketed = token.replace(/^<|>$/g, '');
-    } else if (bracketed === undefined) {
-      phrase += token;
-    }
-  }
-  return addresses;
+  const bytes = /[^ -~]/.test(text) ? Buffer.from(text).toString('latin1') : text;
+  return parseAddressList(bytes.slice(0, MAX_LENGTH), MAX_LENGTH).flatMap((entry) =>
+    'members' in entry ? entry.members.flatMap((each) => asWritten(each, `${entry.name}: `)) : asWritten(entry, ''),
+  );
+}
+
+/** None for an empty entry, such as `<>`. */
+function asWritten(entry: Entry, groupBytes: string): Address[] {
+  const [written, route, group] = [entry.written, entry.route && `${entry.route}:`, groupBytes].map(bytesToText);
+  const note = written.match(QUOTED_OR_COMMENT)?.filter(isComment).join(' ') ?? '';
+  const plain = note === '' ? written : written.replace(QUOTED_OR_COMMENT, (token) => (isComment(token) ? '' : token));
+  const [, pers = '', spec = plain] = BRACKETED.exec(plain)?.map((part) => part.trim()) ?? [];
+  const [mbox, host = ''] = spec.trim().split(/@(?=[^@]*$)/);
+  return pers + mbox + host === '' ? [] : [{ pers, note, mbox, host, route, group }];
 }
 
 export function bareAddress({ mbox, host }: Address): string {

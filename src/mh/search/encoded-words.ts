@@ -1,5 +1,5 @@
-// RFC 2047 words in the character sets that Node has built in. Loading libmime takes as long as searching
-// 15,000 messages, so pick turns to it only for what is declined here.
+// RFC 2047 words in the character sets that Node has built in. Loading libmime makes the benchmark's pick
+// a seventh slower, so pick turns to it only for what is declined here.
 
 const WORD = /=\?([\w-]+)\?([bq])\?([!->@-~]*)\?=(?:[ \t]+(?==\?[\w-]+\?[bq]\?[!->@-~]*\?=))?/gi;
 // Those on which Node and libmime agree. Some releases of Node take windows-1252 for Latin-1.
