@@ -8,6 +8,8 @@ import { LockTimeout } from './lock.ts';
 
 export const RENUMBERERS: readonly string[] = ['sortm', 'burst', 'folder', 'folders'];
 export const OVERWRITERS: readonly string[] = ['inc', ...RENUMBERERS];
+/** These list a folder, and then write its sequences without any message that has come in between. */
+export const SEQUENCE_WRITERS: readonly string[] = [...OVERWRITERS, 'anno', 'mark', 'pick', 'refile', 'rmm'];
 
 export const WAIT_FOR_MH_MS = 20_000;
 const RECHECK_OTHERS_MS = 1000;
@@ -60,6 +62,8 @@ export function findAtWork(programs: readonly string[], directory: string): stri
 function mayWorkIn(pid: string, name: string, directory: string): boolean {
   try {
     const cwd = fs.readlinkSync(`/proc/${pid}/cwd`);
+    // refile stays in the folder that it takes from.
+    if (name === 'refile') return true;
     return name.startsWith('folder') ? `${directory}/`.startsWith(`${cwd}/`) : cwd === directory;
   } catch (error) {
     if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;

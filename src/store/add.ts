@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { ensureDirectory, readFolder } from '../mh/folder.ts';
 import { NumberSet } from '../mh/number-set.ts';
-import { OVERWRITERS, RENUMBERERS, WAIT_FOR_MH_MS, waitForMh } from '../mh/overwriters.ts';
+import { OVERWRITERS, RENUMBERERS, SEQUENCE_WRITERS, WAIT_FOR_MH_MS, waitForMh } from '../mh/overwriters.ts';
 import type { Sequences } from '../mh/sequences.ts';
 import { DirectoryReader } from '../system/directory-reader.ts';
 import { syncPath } from '../system/files.ts';
@@ -16,6 +16,8 @@ import type { Arrival } from './recognise.ts';
 import { addTo, forget, updateSequences, type Visibility } from './sequences.ts';
 
 const MAX_TRIES = 5;
+/** nmh sleeps for a second when it finds the sequences locked. */
+const WAIT_FOR_SEQUENCES_MS = 3000;
 
 /** The files to add. They are asked for by index, since an inc may bring too many to keep an object for each. */
 export interface Additions {
@@ -124,13 +126,16 @@ class Adding {
   /** Puts the names and the sequences on disk. */
   async settle(): Promise<void> {
     const { folder } = this;
-    // A sortm that has started meanwhile moves the new messages, and writes the sequences as it has read them.
+    // An MH program that has started meanwhile may move the new messages, or leave them out of the sequences.
     for (let tries = 1; tries <= MAX_TRIES; tries++) {
       const mustSync = (await this.follow()) || tries === 1;
       const synced = mustSync ? syncPath(folder.directory) : undefined;
       const [isWritten] = await Promise.all([this.writeSequences(tries === 1).finally(() => synced), synced]);
       if (!mustSync && !isWritten) return;
-      await waitForMh(RENUMBERERS, folder.directory, this.additions.waitMs);
+      // Only a renumberer can harm the messages themselves, so the others get less patience.
+      await waitForMh(isWritten ? SEQUENCE_WRITERS : RENUMBERERS, folder.directory, WAIT_FOR_SEQUENCES_MS).catch(() =>
+        waitForMh(RENUMBERERS, folder.directory, this.additions.waitMs),
+      );
     }
     throw new Error(`another program keeps changing the new messages in ${folder.directory}`);
   }

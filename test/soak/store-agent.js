@@ -13,7 +13,7 @@ async function find(name, digests) {
 const operations = {
   async look({ folder }) {
     const { snapshot, generation } = await store.announce(open(folder));
-    return { generation, messages: [...snapshot] };
+    return { generation, messages: Array.from(snapshot, ({ id }) => open(folder).snapshot.get(id)) };
   },
   async append({ folder, texts, flags, keywords }) {
     const messages = [];
