@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 
-const FULL_BYTES = 128 * 1024;
+/** V8 maps fresh pages for each string of 128 KB or more, which doubles the cost of a long FETCH. */
+const FULL_BYTES = 56 * 1024;
 
 /** Gathers responses into large writes. It holds no memory while it is empty. */
 export class Output {
