@@ -89,6 +89,15 @@ test('an APPEND that was stored is OK even if the mailbox cannot be read afterwa
   expect(errors.splice(0)).toHaveLength(1);
 });
 
+test('an APPEND that the backend did not read is not OK, and its text is not run', async () => {
+  const { inbox, login, errors } = await start();
+  inbox.append = async () => ({ uidValidity: 7, uids: [1] });
+  const client = await login();
+  expect(await client.send('APPEND INBOX {10+}\r\nb LOGOUT\r\n')).toEqual(['a NO [UNAVAILABLE]']);
+  expect(await client.send('NOOP')).toEqual(['a OK']);
+  expect(errors.splice(0)).toHaveLength(1);
+});
+
 test("a backend's text stays one line of text", async () => {
   const { backend, login } = await start();
   backend.create = fail(new ImapError('[ALERT] é\r\n* BYE {5}'));

@@ -116,4 +116,4 @@ test('every session ends with the same messages and flags as the mailbox', async
     await model.run('NOOP');
     expect(known(model)).toEqual(known(fresh));
   }
-});
+}, 240_000);

@@ -24,7 +24,9 @@ export async function append(session: Session, command: Command): Promise<Comple
     const upload = new Upload(command, mailbox, session.appendLimit);
     const messages = upload.messages(first);
     try {
-      return await mailbox.append(messages);
+      const added = await mailbox.append(messages);
+      if (!upload.isWhole) throw new Error('the backend did not read every message of an APPEND');
+      return added;
     } catch (error) {
       // The backend may have wrapped an error that came from the client's side.
       throw upload.failure ?? error;
@@ -50,6 +52,8 @@ function parseAnnouncement(args: Parser, limit: number): Announcement {
 class Upload {
   /** What went wrong on the client's side, if anything did. */
   failure: unknown;
+  /** Whether the command has been read to its end. */
+  isWhole = false;
   private readonly command: Command;
   private readonly mailbox: Mailbox;
   private readonly limit: number;
@@ -75,7 +79,8 @@ class Upload {
           await content.return();
         }
         const rest = new Parser(await this.command.lineAfterLiteral());
-        if (rest.atEnd) return;
+        this.isWhole = rest.atEnd;
+        if (this.isWhole) return;
         message = parseAnnouncement(rest, this.limit);
       }
     } catch (error) {
