@@ -15,6 +15,7 @@ const MAX_BOUNDARY_LENGTH = 990;
 const LINE_START_LENGTH = MAX_BOUNDARY_LENGTH + 10;
 /** MH ends the header of a draft with a line of dashes. */
 const DASHES = /^-{1,200}\r?\n$/;
+const BEFORE_HEADER_END = /\n[\n\r-]/g;
 const [LF, CR, DASH] = [10, 13, 45];
 
 const PLAIN_TEXT: ContentType = { type: 'text', subtype: 'plain', parameters: [] };
@@ -101,12 +102,20 @@ export class MimeScanner {
     return this.root;
   }
 
-  /** Past the next LF, or 0. Where lines are not counted, all up to a line that could be a boundary pass for one. */
+  /** Past the next LF, or 0. Where lines need no counting, several that cannot end a header or part pass for one. */
   private endOfLine(text: string, start: number): number {
-    const isInBody = this.wanted === 'offsets' && this.header === undefined && this.lineEndLength > 0;
-    if (!isInBody || text.charCodeAt(start) === DASH) return text.indexOf('\n', start) + 1;
-    const dashes = this.root.kind === 'single' ? -1 : text.indexOf('\n--', start);
-    return dashes + 1 || text.lastIndexOf('\n') + 1;
+    const isUncounted = this.wanted !== 'lines' || this.root.header === NO_HEADER;
+    const isPlain = this.lineEndLength > 0 && text.charCodeAt(start) > CR && text.charCodeAt(start) !== DASH;
+    const nearsLimit = this.header !== undefined && this.header.length + text.length > MAX_HEADER_BYTES;
+    if (!isUncounted || !isPlain || nearsLimit) return text.indexOf('\n', start) + 1;
+    if (this.header !== undefined) {
+      BEFORE_HEADER_END.lastIndex = start;
+      if (BEFORE_HEADER_END.test(text)) return BEFORE_HEADER_END.lastIndex - 1;
+    } else if (this.root.kind !== 'single') {
+      const dashes = text.indexOf('\n--', start);
+      if (dashes !== -1) return dashes + 1;
+    }
+    return text.lastIndexOf('\n') + 1;
   }
 
   /** Reads a line, or a piece of a long one. */

@@ -22,18 +22,43 @@ function base64Decoder(): TransferDecoder {
   };
 }
 
-const ESCAPE = /=(?:([\da-f]{2})|[ \t]{0,100}\r?\n)/gi;
-const UNFINISHED_ESCAPE = /^=(?:[\da-f]|[ \t]{0,100}\r?)$/i;
+const [TAB, LF, CR, SPACE, EQUALS] = [9, 10, 13, 32, 61];
+/** The most space that may stand between the `=` and the line end of a soft line break. */
+const MAX_PADDING = 100;
+const DIGIT_VALUES = Array.from({ length: 256 }, (_, byte) => Number.parseInt(String.fromCharCode(byte), 16));
 
 function quotedPrintableDecoder(): TransferDecoder {
-  let waiting = '';
+  let waiting: Buffer | undefined;
   return (chunk, isLast) => {
-    const text = waiting + chunk.toString('latin1');
-    const tail = text.slice(Math.max(0, text.lastIndexOf('=')));
-    waiting = !isLast && UNFINISHED_ESCAPE.test(tail) ? tail : '';
-    const decoded = text
-      .slice(0, text.length - waiting.length)
-      .replace(ESCAPE, (_escape, hex?: string) => (hex ? String.fromCharCode(Number.parseInt(hex, 16)) : ''));
-    return Buffer.from(decoded, 'latin1');
+    // This copy is decoded in place.
+    const bytes = Buffer.concat(waiting ? [waiting, chunk] : [chunk]);
+    let length = 0;
+    let at = 0;
+    while (at < bytes.length) {
+      if (bytes[at] !== EQUALS) {
+        bytes[length++] = bytes[at++];
+        continue;
+      }
+      const lineEnd = afterPadding(bytes, at + 1);
+      if (!isLast && Math.max(lineEnd, at + 2) >= bytes.length) break;
+      const escaped = DIGIT_VALUES[bytes[at + 1] ?? 0] * 16 + DIGIT_VALUES[bytes[at + 2] ?? 0];
+      if (bytes[lineEnd] === LF) {
+        at = lineEnd + 1;
+      } else if (Number.isNaN(escaped)) {
+        bytes[length++] = bytes[at++];
+      } else {
+        bytes[length++] = escaped;
+        at += 3;
+      }
+    }
+    waiting = bytes.subarray(at);
+    return bytes.subarray(0, length);
   };
+}
+
+/** Where the LF of a soft line break would be. */
+function afterPadding(bytes: Buffer, start: number): number {
+  let at = start;
+  while (at < start + MAX_PADDING && (bytes[at] === SPACE || bytes[at] === TAB)) at++;
+  return bytes[at] === CR ? at + 1 : at;
 }
