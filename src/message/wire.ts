@@ -35,6 +35,12 @@ function holdsLf(word: number): boolean {
 
 export class WireEncoder {
   private last = LF;
+  private readonly stuffsDots: boolean;
+
+  /** IMAP sends the length of a message first, so it needs no second dots. */
+  constructor({ stuffDots = true } = {}) {
+    this.stuffsDots = stuffDots;
+  }
 
   /** Writes `chunk` at `offset`, and gives the new offset. It needs room for twice the chunk. */
   encode(chunk: Uint8Array, target: DataView, offset: number): number {
@@ -44,7 +50,7 @@ export class WireEncoder {
     let previous = this.last;
     for (let i = 0; i < length; ) {
       // RFC 1939 §3: a line that starts with a dot gets a second one.
-      if (previous === LF && chunk[i] === DOT) target.setUint8(at++, DOT);
+      if (previous === LF && chunk[i] === DOT && this.stuffsDots) target.setUint8(at++, DOT);
 
       // The line up to its LF, four bytes at a time, which is where a download spends its time.
       const start = i;

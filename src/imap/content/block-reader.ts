@@ -50,7 +50,7 @@ export class BlockReader {
     // No block ends between a CR and its LF, so each can be converted by itself.
     if (!isLast && stored[stored.length - 1] === CR) stored = stored.subarray(0, -1);
 
-    let length = this.toCrlf(stored);
+    let length = new WireEncoder({ stuffDots: false }).encode(stored, this.outputView, 0);
     if (isLast && stored[stored.length - 1] !== LF && start.sent + length + 2 === message.size) {
       length += this.output.write('\r\n', length);
     }
@@ -62,17 +62,5 @@ export class BlockReader {
     const firstNul = bytes.indexOf(0);
     for (let at = firstNul; at !== -1 && at < length; at++) bytes[at] ||= NUL_STAND_IN;
     return { bytes, next };
-  }
-
-  /** POP3's encoder doubles a dot that starts a line, so such a dot is copied here and the encoder goes on after it. */
-  private toCrlf(stored: Buffer): number {
-    let length = 0;
-    for (let start = 0; start < stored.length; ) {
-      while (stored[start] === 46) this.output[length++] = stored[start++];
-      const end = stored.indexOf('\n.', start) + 1 || stored.length;
-      length = new WireEncoder().encode(stored.subarray(start, end), this.outputView, length);
-      start = end;
-    }
-    return length;
   }
 }

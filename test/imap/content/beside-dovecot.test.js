@@ -2,8 +2,9 @@ import { expect, onTestFinished } from 'vitest';
 import { loadCorpus } from '../../support/corpus.js';
 import { DOVECOT_IMAP_NEEDS, startDovecotImap } from '../../support/dovecot-imap.js';
 import { testWith } from '../../support/programs.js';
+import { SECRET, start } from '../server.js';
 import { compareFetch, compareParts, compareSearches, SEARCHES, WHOLE_MESSAGE_ITEMS } from './comparison.js';
-import { mailboxInProcess, mailboxOverImap } from './mailboxes.js';
+import { mailboxOverImap } from './mailboxes.js';
 import { ODD_MESSAGES } from './samples.js';
 
 const test = testWith(...DOVECOT_IMAP_NEEDS);
@@ -16,12 +17,15 @@ async function sideBySide(messages) {
   dovecot.deliver('ann', messages);
   const theirs = await mailboxOverImap({ port: dovecot.port, user: 'ann', password: dovecot.password });
   onTestFinished(theirs.close);
-  return { ours: mailboxInProcess(messages), theirs, numbers: messages.map((_, index) => index + 1) };
+  const { port } = await start(messages);
+  const ours = await mailboxOverImap({ port, user: 'reader', password: SECRET });
+  onTestFinished(ours.close);
+  return { ours, theirs, numbers: messages.map((_, index) => index + 1) };
 }
 
 const messagesIn = (differences) => new Set(differences.map(({ number }) => number)).size;
 
-test('FETCH and SEARCH agree with Dovecot on 99.5 % of the corpus', { timeout: 300_000 }, async () => {
+test('FETCH and SEARCH agree with Dovecot on 99.5 % of the corpus', { timeout: 600_000 }, async () => {
   const { ours, theirs, numbers } = await sideBySide(loadCorpus());
   const allowed = numbers.length * (1 - AGREEMENT);
 

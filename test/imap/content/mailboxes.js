@@ -7,7 +7,7 @@ import net from 'node:net';
 import { MessageContent, storedMessage } from '../../../src/imap/content/index.ts';
 import { parseValue, readValue } from './reply-values.js';
 
-/** INBOX on the IMAP server at this port of 127.0.0.1. */
+/** INBOX on the IMAP server at this port of 127.0.0.1. It takes in whole replies: ImapClient's lines would be slow. */
 export async function mailboxOverImap({ port, user, password }) {
   const socket = net.connect(port, '127.0.0.1').setEncoding('latin1');
   const incoming = socket[Symbol.asyncIterator]();
