@@ -4,7 +4,7 @@ import type { Ending, Handover } from '../daemon/messages.ts';
 import type { Session } from '../daemon/worker/worker.ts';
 import { Catalog } from '../mh/index/catalog.ts';
 import { type Maildrop, type MessageTable, Pop3Connection, Pop3Error, transact } from '../pop3/index.ts';
-import { reportInterruptedSends } from '../smtpd/in-flight.ts';
+import { reportInterruptedSends } from '../send/in-flight.ts';
 import { openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { connectionOptions } from './connection-options.ts';

@@ -1,5 +1,5 @@
 // The seven keywords, and what each takes.
-import { isPlainAddress } from '../mh/send/envelope.ts';
+import { isPlainAddress } from '../send/envelope.ts';
 import { closestWord } from '../system/text.ts';
 import { compileName, MAX_PATTERN_LENGTH, type Test } from './pattern.ts';
 import { ATTRIBUTE_NAME, EVERYTHING, FOLDER, makeTerm, parseQuery, type Query } from './query.ts';

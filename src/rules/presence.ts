@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import type { OutgoingTargets } from './outgoing.ts';
+import type { TargetRelay } from '../send/sender.ts';
 
 export function rulesPath({ mhDirectory, settings }: Profile): string | undefined {
   return settings.rulesfile && path.resolve(mhDirectory, settings.rulesfile);
@@ -13,11 +13,11 @@ export function hasRules(profile: Profile): boolean {
   return file !== undefined && fs.existsSync(file);
 }
 
-/** Undefined where the user has none. `warn` is told why a rules file cannot be used. */
-export async function findOutgoingTargets(
+/** Undefined where the user has no outgoing targets. `warn` is told why a rules file cannot be used. */
+export async function findTargetRelay(
   profile: Profile,
   warn: (reason: string) => void,
-): Promise<OutgoingTargets | undefined> {
+): Promise<TargetRelay | undefined> {
   if (Object.keys(profile.targetRelays).length === 0 || !hasRules(profile)) return undefined;
-  return (await import('./outgoing.ts')).readOutgoingTargets(profile, warn);
+  return (await import('./outgoing.ts')).readTargetRelay(profile, warn);
 }

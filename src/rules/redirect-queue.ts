@@ -46,9 +46,7 @@ function ruleFinder(rules: RuleSet): (key: string) => RedirectRule | undefined {
   const byKey = new Map<string, RedirectRule>();
   for (const rule of rules.redirects) {
     const key = keyOf(rules, rule);
-    const rank = rules.redirects.filter(({ target }) => target === rule.target).indexOf(rule);
-    const byRank = hash('sha256', `${rank} ${rule.target}`).slice(0, 2 * HALF_KEY);
-    for (const each of [key, key.slice(0, HALF_KEY), key.slice(HALF_KEY), byRank]) byKey.set(each, rule);
+    for (const each of [key, key.slice(0, HALF_KEY), key.slice(HALF_KEY)]) byKey.set(each, rule);
   }
   return (key) => byKey.get(key) ?? byKey.get(key.slice(0, HALF_KEY)) ?? byKey.get(key.slice(HALF_KEY));
 }

@@ -1,20 +1,21 @@
 // Sends the messages that wait to be redirected.
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { folderPath } from '../mh/folder.ts';
 import { rawValues, readHeaderFrom } from '../mh/header.ts';
-import { deliver } from '../mh/new-message.ts';
-import { composeNotice } from '../mh/notice.ts';
-import { defaultRouter, dispatch, type Route, type Router } from '../mh/send/dispatch.ts';
-import { addressKey, canonicalAddress, type Rejection, SendError, TransportDown } from '../mh/send/envelope.ts';
-import { NO_TRANSPORT } from '../mh/send/transport.ts';
 import { lockState } from '../mh/state.ts';
+import { dispatch } from '../send/dispatch.ts';
+import { addressKey, canonicalAddress, type Rejection } from '../send/envelope.ts';
+import { SendError, TransportDown } from '../send/errors.ts';
+import { putNotice } from '../send/notices.ts';
+import { builtInRouter, NO_TRANSPORT, type Route, type Router } from '../send/sender.ts';
+import { defaultTransport } from '../send/transport.ts';
 import { errorMessage, ifExists } from '../system/errors.ts';
 import { openRegular } from '../system/files.ts';
+import { groupBy } from '../system/group-by.ts';
 import { oneLine } from '../system/text.ts';
 import type { ActionLog } from './actions.ts';
 import { loadDecoders } from './headers.ts';
-import { outgoingTargets } from './outgoing.ts';
+import { targetRelayOf } from './outgoing.ts';
 import type { RedirectRule } from './parse.ts';
 import { dequeue, listWaiting, readProgress, type Waiting, writeProgress } from './redirect-queue.ts';
 import { redirectedHead, senderAddress } from './redirected-message.ts';
@@ -38,8 +39,7 @@ export async function sendWaiting(profile: Profile, rules: RuleSet, actions: Act
   if ((await listWaiting(profile, rules)).length === 0) return false;
   const lock = await lockState(profile, 'redirect');
   try {
-    const rest = defaultRouter(profile);
-    const router = outgoingTargets(profile, rules)?.before(rest) ?? rest;
+    const router = builtInRouter(profile, defaultTransport(profile), targetRelayOf(profile, rules));
     const down = new Set<Route>();
     for (const waiting of await listWaiting(profile, rules)) {
       let fd: number | undefined;
@@ -143,26 +143,18 @@ async function sendOne(
 /** Each batch leaves in one transaction, so that one relay's failure holds up no other's mail. */
 function batchesOf(addresses: readonly string[], routeOf: (address: string) => unknown): string[][] {
   const batches: string[][] = [];
-  const open = new Map<unknown, string[]>();
-  for (const address of addresses) {
-    let batch = open.get(routeOf(address));
-    if (batch === undefined || batch.length === RECIPIENTS_AT_ONCE) {
-      batch = [];
-      batches.push(batch);
-      open.set(routeOf(address), batch);
-    }
-    batch.push(address);
+  for (const group of groupBy(addresses, routeOf).values()) {
+    while (group.length > 0) batches.push(group.splice(0, RECIPIENTS_AT_ONCE));
   }
   return batches;
 }
 
 async function notify(profile: Profile, rule: RedirectRule, subject: string, failures: Failure[]): Promise<void> {
-  const notice = composeNotice(profile, 'A message was not redirected to everyone', [
+  await putNotice(profile, 'A message was not redirected to everyone', [
     `A message for +${rule.target}, with the subject "${subject}", did not reach:`,
     '',
     ...failures.map(({ address, reason }) => `  ${address}: ${oneLine(reason, 300)}`),
     '',
     `It will not be tried again. The list starts at line ${rule.line} of your rules file.`,
   ]);
-  await deliver(profile, folderPath(profile, profile.settings.inbox), [notice]);
 }

@@ -1,7 +1,7 @@
 // Between the front, which speaks SMTP, and the worker, which stores and sends. Each frame is a kind, a length and
 // so many bytes: JSON, or a piece of the message.
 import type { Writable } from 'node:stream';
-import type { Envelope } from '../mh/send/envelope.ts';
+import type { Envelope } from '../send/envelope.ts';
 
 export type Request =
   | { type: 'recipient'; address: string }
@@ -17,16 +17,6 @@ export interface Reply {
   text: string;
   /** Every plain address gets this answer in this session, so the front need not ask again. */
   forAnyPlain?: boolean;
-}
-
-/** Becomes its reply. */
-export class SmtpError extends Error {
-  readonly responseCode: number;
-
-  constructor(responseCode: number, text: string) {
-    super(text);
-    this.responseCode = responseCode;
-  }
 }
 
 const [JSON_FRAME, DATA_FRAME] = [0, 1];

@@ -6,9 +6,10 @@ import type { Settings } from '../config/settings.ts';
 import type { Client, Protocol } from '../daemon/front/client.ts';
 import type { Ending } from '../daemon/messages.ts';
 import { MAX_LINE_BYTES } from '../sasl/limits.ts';
+import { SmtpError } from '../send/errors.ts';
 import { deferred } from '../system/deferred.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
-import { type Reply, SmtpError } from './channel.ts';
+import type { Reply } from './channel.ts';
 import { Connection } from './connection.ts';
 
 export const smtp: Protocol = {

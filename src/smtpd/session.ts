@@ -2,26 +2,36 @@
 import type net from 'node:net';
 import type { Ending } from '../daemon/messages.ts';
 import type { Session } from '../daemon/worker/worker.ts';
-import { type Envelope, isCarriable } from '../mh/send/envelope.ts';
-import { findOutgoingTargets } from '../rules/presence.ts';
+import { findTargetRelay } from '../rules/presence.ts';
+import { type Envelope, isCarriable } from '../send/envelope.ts';
+import { SmtpError } from '../send/errors.ts';
+import { reportInterruptedSends } from '../send/in-flight.ts';
+import { checkRecipient, findSenders, type Senders, takesAnyPlainAddress } from '../send/sender.ts';
+import { Submission } from '../send/submission.ts';
 import { errorCode, errorMessage } from '../system/errors.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
-import { type Reply, type Request, readFrames, SmtpError, writeFrame } from './channel.ts';
-import { reportInterruptedSends } from './in-flight.ts';
-import { checkRecipient, chooseSender, type Sender, takesAnyPlainAddress } from './sender.ts';
-import { Submission } from './submission.ts';
+import { type Reply, type Request, readFrames, writeFrame } from './channel.ts';
+import { LfConverter } from './line-ends.ts';
+
+/** A message on its way in. */
+interface Incoming {
+  submission: Submission;
+  lineEnds: LfConverter;
+  /** What the log says of it. */
+  facts: { from: string; recipients: number; octets: number };
+}
 
 export async function serveSubmissions(socket: net.Socket, session: Session): Promise<Ending> {
   const { profile, log, signal } = session;
   const counts = { submitted: 0, rejected: 0, octets: 0 };
   await reportInterruptedSends(profile, log);
-  const targets = await findOutgoingTargets(profile, (reason) => log.warn('no rule was applied', { reason }));
-  let chosen: Sender | undefined;
-  const sender = (): Sender => {
-    chosen ??= chooseSender(profile, targets);
-    return chosen;
+  const targetRelay = await findTargetRelay(profile, (reason) => log.warn('no rule was applied', { reason }));
+  let found: Senders | undefined;
+  const senders = (): Senders => {
+    found ??= findSenders(profile, targetRelay);
+    return found;
   };
-  let submission: Submission | undefined;
+  let incoming: Incoming | undefined;
   /** Why the message on its way cannot be taken. The rest of it is read and dropped. */
   let failure: unknown;
   let committing = false;
@@ -32,15 +42,16 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
   async function commit(): Promise<Reply> {
     committing = true;
     try {
-      if (!submission || failure) throw failure ?? new Error('there is no message');
-      const text = await submission.commit();
+      if (!incoming || failure) throw failure ?? new Error('there is no message');
+      await incoming.submission.write(incoming.lineEnds.end());
+      const text = await incoming.submission.commit(senders(), log);
       counts.submitted++;
-      counts.octets += submission.octets;
-      if (profile.settings.logLogins) log.info('submitted', { ...submission.describe(), result: text });
+      counts.octets += incoming.facts.octets;
+      if (profile.settings.logLogins) log.info('submitted', { ...incoming.facts, result: text });
       return { code: 250, text: `2.0.0 ${text}` };
     } catch (error) {
       counts.rejected++;
-      log.warn('submission failed', { ...submission?.describe(), reason: errorMessage(error) });
+      log.warn('submission failed', { ...incoming?.facts, reason: errorMessage(error) });
       return replyTo(error);
     } finally {
       committing = false;
@@ -48,24 +59,26 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
   }
 
   function discard(): void {
-    submission?.discard();
-    [submission, failure] = [undefined, undefined];
+    incoming?.submission.discard();
+    incoming = undefined;
+    failure = undefined;
   }
 
   async function handle(frame: Request | Buffer): Promise<Reply | undefined> {
     if (Buffer.isBuffer(frame)) {
-      if (!failure) await submission?.write(frame);
+      if (incoming) incoming.facts.octets += frame.length;
+      if (!failure) await incoming?.submission.write(incoming.lineEnds.convert(frame));
       noteSpentBuffer(frame);
       return undefined;
     }
-    if (frame.type === 'recipient') return recipientReply(sender, frame.address);
+    if (frame.type === 'recipient') return recipientReply(senders, frame.address);
     if (frame.type === 'abort') {
       counts.rejected++;
-      log.warn('submission failed', { ...submission?.describe(), reason: 'larger than max-message-size' });
+      log.warn('submission failed', { ...incoming?.facts, reason: 'larger than max-message-size' });
     }
     const reply = frame.type === 'commit' ? await commit() : undefined;
     discard();
-    if (frame.type === 'begin') submission = new Submission(session, sender(), checkedEnvelope(frame.envelope));
+    if (frame.type === 'begin') incoming = begin(session, frame.envelope);
     return reply;
   }
 
@@ -78,7 +91,7 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
         const reply = await handle(frame);
         if (reply) writeFrame(socket, reply);
       } catch (error) {
-        submission?.discard();
+        incoming?.submission.discard();
         failure = error;
       }
       stopIfIdle();
@@ -93,15 +106,18 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
   return { reason: signal.aborted ? 'server stopping' : 'session over', counts };
 }
 
-function checkedEnvelope({ from, to }: Envelope): Envelope {
-  if (to.length > 0 && [from || 'none', ...to].every(isCarriable)) return { from, to };
-  throw new SmtpError(553, '5.1.3 an address in the envelope is malformed');
+function begin({ profile }: Session, { from, to }: Envelope): Incoming {
+  if (to.length === 0 || ![from || 'none', ...to].every(isCarriable)) {
+    throw new SmtpError(553, '5.1.3 an address in the envelope is malformed');
+  }
+  const facts = { from: from || '<>', recipients: to.length, octets: 0 };
+  return { submission: new Submission(profile, { from, to }), lineEnds: new LfConverter(), facts };
 }
 
-function recipientReply(sender: () => Sender, address: string): Reply {
+function recipientReply(senders: () => Senders, address: string): Reply {
   try {
-    checkRecipient(sender(), address);
-    return { code: 250, text: '2.1.5 accepted', forAnyPlain: takesAnyPlainAddress(sender()) };
+    checkRecipient(senders(), address);
+    return { code: 250, text: '2.1.5 accepted', forAnyPlain: takesAnyPlainAddress(senders()) };
   } catch (error) {
     return replyTo(error);
   }

@@ -2,7 +2,7 @@
 import type net from 'node:net';
 import type { Grant } from '../daemon/front/gate.ts';
 import type { Ending } from '../daemon/messages.ts';
-import { isPlainAddress } from '../mh/send/envelope.ts';
+import { isPlainAddress } from '../send/envelope.ts';
 import { socketPair, streamOver } from '../system/sockets.ts';
 import { type Reply, type Request, readFrames, writeFrame } from './channel.ts';
 

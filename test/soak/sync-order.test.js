@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { mbox, message } from '../support/home.js';
 import { testWith } from '../support/programs.js';
-import { Site } from '../support/servers.js';
+import { gate, Site } from '../support/servers.js';
 
 const withStrace = testWith('strace');
 const CALLS = '/^(fsync|syncfs|write|writev|pwrite64|ftruncate|(link|unlink|rename|mkdir)(at|at2)?)$';
@@ -77,6 +77,20 @@ test('the check tells a missing, early, unfinished or failed sync from a good on
   expect(stateAfter('2 fsync(3<~/t> <unfinished ...>', write, '2 <... fsync resumed>) = 0')['~/t']).toBe('changed');
 });
 
+withStrace('the record of a send is on disk before a 250 that comes ahead of the result', async () => {
+  const site = new Site();
+  const slow = gate(site.home);
+  const sendproc = site.home.script('post-it', slow.wait);
+  site.home.write('.mhpopdrc', `Draft-Folder: drafts\nsend-timeout: 0.05\nsendproc: ${sendproc}`);
+  const calls = await traceOf(site, 'mhsmtpd', async () => {
+    expect(await (await site.smtp()).submit(one)).toMatch(/^250/);
+    slow.open();
+  });
+  const states = durabilityAt(calls, /^write "socket.*still being sent/);
+  const record = Object.keys(states).find((file) => file.includes('.mhpopd.sending.'));
+  expect([states[record], states['~/Mail']]).toEqual(['synced', 'synced']);
+});
+
 for (const [where, profile, files] of [
   ['in a new Draft-Folder', 'Draft-Folder: drafts', ['Mail/drafts/1', 'Mail/drafts', 'Mail']],
   ['as the single draft', '', ['Mail/draft', 'Mail']],
@@ -86,7 +100,9 @@ for (const [where, profile, files] of [
     const calls = await traceOf(site, 'mhsmtpd', async () => {
       expect(await (await site.smtp()).submit(one)).toMatch(/^250/);
     });
-    expect(durabilityAt(calls, /^write "socket.*kept as a draft/)).toMatchObject(synced(...files));
+    // The record of a send that has ended may come back after a power cut, and then does no harm.
+    const others = calls.filter((call) => !call.includes('.mhpopd.sending.'));
+    expect(durabilityAt(others, /^write "socket.*kept as a draft/)).toMatchObject(synced(...files));
   });
 }
 

@@ -14,8 +14,11 @@ export async function startSink({ refuse = {}, beforeAccepting, ...options } = {
     disabledCommands: options.key ? [] : ['STARTTLS'],
     logger: false,
     closeTimeout: 1,
-    onRcptTo: ({ address }, _session, done) =>
-      done(refuse[address] && Object.assign(new Error('not here'), { responseCode: refuse[address] })),
+    onRcptTo({ address }, { envelope }, done) {
+      // smtp-server's own list takes addresses that differ in case for one.
+      if (!refuse[address]) envelope.accepted = [...(envelope.accepted ?? []), address];
+      done(refuse[address] && Object.assign(new Error('not here'), { responseCode: refuse[address] }));
+    },
     async onData(stream, { envelope, user, secure }, done) {
       const bytes = await buffer(stream).catch(() => undefined);
       if (!bytes) return;
@@ -23,7 +26,7 @@ export async function startSink({ refuse = {}, beforeAccepting, ...options } = {
       const text = bytes.toString('latin1').replaceAll('\r\n', '\n');
       received.push({
         from: envelope.mailFrom.address,
-        to: envelope.rcptTo.map(({ address }) => address),
+        to: envelope.accepted ?? envelope.rcptTo.map(({ address }) => address),
         user,
         secure,
         text,

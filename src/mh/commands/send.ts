@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { findOutgoingTargets } from '../../rules/presence.ts';
+import { findTargetRelay } from '../../rules/presence.ts';
+import { sendDraft } from '../../send/built-in.ts';
+import { builtInRouter } from '../../send/sender.ts';
+import { defaultTransport } from '../../send/transport.ts';
 import { messagePath } from '../folder.ts';
-import { defaultRouter } from '../send/dispatch.ts';
-import { sendDraft } from '../send/draft.ts';
 import { pruneSequences } from '../sequences.ts';
 import type { Invocation } from './command.ts';
 import { openFolder, selectMessages } from './message-list.ts';
@@ -61,12 +62,9 @@ export async function send(invocation: Invocation): Promise<number> {
       ? [`-${token.on ? '' : 'no'}${token.name}`, ...(token.value === undefined ? [] : [token.value])]
       : [],
   );
-  const rest = defaultRouter(
-    { ...profile, settings: { ...profile.settings, sendproc: ['send', ...given] } },
-    invocation.env,
-  );
-  const targets = await findOutgoingTargets(profile, (reason) => invocation.warn(`no rule is applied: ${reason}`));
-  const router = targets?.before(rest) ?? rest;
+  const withSwitches = { ...profile, settings: { ...profile.settings, sendproc: ['send', ...given] } };
+  const targetRelay = await findTargetRelay(profile, (reason) => invocation.warn(`no rule is applied: ${reason}`));
+  const router = builtInRouter(profile, defaultTransport(withSwitches, invocation.env), targetRelay);
 
   const { files, folder } = await chooseDrafts(invocation, line);
   const missing = files.find((file) => !fs.existsSync(file));

@@ -1,9 +1,9 @@
 // Whether submitted mail has a way out. No other host is contacted.
 import fs from 'node:fs';
 import type { Profile } from '../../config/profile.ts';
-import { findInNetrc } from '../../mh/netrc.ts';
-import { chooseTransport, nmhTransportSettings, type Transport } from '../../mh/send/transport.ts';
-import { chooseSender } from '../../smtpd/sender.ts';
+import { findInNetrc, netrcFile } from '../../mh/netrc.ts';
+import { findSenders } from '../../send/sender.ts';
+import { defaultTransport, nmhTransportSettings, type Transport } from '../../send/transport.ts';
 import { checkMhCommand } from './commands.ts';
 import { at, attempt, type Finding, type Findings } from './finding.ts';
 import { may } from './rights.ts';
@@ -20,18 +20,19 @@ const noTransport = (why: string, fix = `install a mail transfer agent, or ${SET
 export function* checkSending(profile: Profile): Findings {
   const { settings, origins } = profile;
   const note = { severity: 'note', topic: 'transport' } as const;
-  const sender = yield* attempt('command', 'correct sendproc', () => chooseSender(profile));
-  if (!sender) return;
-  if (sender.kind === 'built-in' && settings.relay === 'none') {
+  const senders = yield* attempt('command', 'correct sendproc', () => findSenders(profile));
+  if (!senders) return;
+  const { sendproc } = senders;
+  if (!sendproc && settings.relay === 'none') {
     yield { ...note, ...at(origins.relay), message: 'mail can be sent to this user alone', fix: SET_RELAY };
-  } else if (sender.kind === 'built-in') {
-    yield* checkTransport(profile, chooseTransport(profile));
-  } else if (!sender.command) {
+  } else if (!sendproc) {
+    yield* checkTransport(profile, defaultTransport(profile));
+  } else if (!sendproc.command) {
     const message = 'sendproc is empty, so submitted mail is kept as a draft and not sent';
     yield { ...note, ...at(origins.sendproc), message, fix: 'remove that line to have it sent' };
   } else {
-    yield* checkMhCommand(profile, sender.command);
-    if (sender.command.name === 'send') yield* checkMhTransport(profile, sender.dialect);
+    yield* checkMhCommand(profile, sendproc.command);
+    if (sendproc.isMhSend) yield* checkMhTransport(profile, sendproc.dialect);
   }
 }
 
@@ -57,7 +58,7 @@ function* checkTransport(profile: Profile, transport: Transport | undefined): Fi
     const { host, user, login } = transport;
     const known = yield* attempt('transport', 'correct ~/.netrc', () => findInNetrc(profile, host, user) ?? {});
     if (!known || known.password !== undefined || login !== 'required') return;
-    const fix = `add "machine ${host} login ${user ?? 'NAME'} password SECRET" to ~/.netrc, with mode 600`;
+    const fix = `add "machine ${host} login ${user ?? 'NAME'} password SECRET" to ${netrcFile(profile).file}, with mode 600`;
     yield noTransport(`there is no password for ${host}`, fix);
   }
 }

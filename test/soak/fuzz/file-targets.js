@@ -13,7 +13,7 @@ import { Splitter } from '../../../src/mh/maildrop/splitter.ts';
 import { NumberSet } from '../../../src/mh/number-set.ts';
 import { parsePickLine } from '../../../src/pop3d/pick-file.ts';
 import { parseRules } from '../../../src/rules/parse.ts';
-import { writeMhHeader } from '../../../src/smtpd/mh-header.ts';
+import { writeMhHeader } from '../../../src/send/mh-header.ts';
 import { decodeBatches, encodeBatch } from '../../../src/store/record-format.ts';
 import { Snapshot } from '../../../src/store/snapshot.ts';
 import { parseIndex } from '../../../src/store/version-1.ts';

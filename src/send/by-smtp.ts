@@ -1,12 +1,14 @@
+// Hands a message to an SMTP server.
 import { once } from 'node:events';
 import net from 'node:net';
 import { Readable } from 'node:stream';
-import type { Profile } from '../../config/profile.ts';
-import { serverName } from '../../config/server-config.ts';
-import { errorMessage } from '../../system/errors.ts';
-import { findInNetrc } from '../netrc.ts';
-import { type Envelope, type Rejection, SendError, TransportDown } from './envelope.ts';
-import { chunksOf, isEightBit, type Outgoing } from './outgoing.ts';
+import type { Profile } from '../config/profile.ts';
+import { serverName } from '../config/server-config.ts';
+import { findInNetrc, netrcFile } from '../mh/netrc.ts';
+import { errorMessage } from '../system/errors.ts';
+import type { Envelope, Rejection } from './envelope.ts';
+import { SendError, TransportDown } from './errors.ts';
+import { chunksOf, isEightBit, type OpenMessage } from './open-message.ts';
 import type { SmtpTransport } from './transport.ts';
 
 const CONNECT_TIMEOUT_MS = 120_000;
@@ -35,7 +37,7 @@ function credentialsFor(profile: Profile, transport: SmtpTransport): { user: str
   if (pass !== undefined) return { user: transport.user ?? known?.login ?? profile.account.name, pass };
   if (transport.login === 'if-known') return undefined;
   throw new SendError(
-    `no password for ${transport.host}; add "machine ${transport.host} login NAME password SECRET" to ~/.netrc`,
+    `no password for ${transport.host}; add "machine ${transport.host} login NAME password SECRET" to ${netrcFile(profile).file}`,
   );
 }
 
@@ -44,7 +46,7 @@ export async function sendBySmtp(
   profile: Profile,
   transport: SmtpTransport,
   envelope: Envelope,
-  message: Outgoing,
+  message: OpenMessage,
 ): Promise<Rejection[]> {
   const { host, port, tls, verify } = transport;
   if (!(port >= 1 && port <= 65535))

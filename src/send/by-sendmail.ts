@@ -1,13 +1,15 @@
+// Hands a message to a sendmail program.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import tty from 'node:tty';
-import type { Profile } from '../../config/profile.ts';
-import { readAt } from '../../system/files.ts';
-import { oneLine } from '../../system/text.ts';
-import { commandEnvironment } from '../run/environment.ts';
-import { type Envelope, SendError } from './envelope.ts';
-import { chunksOf, type Outgoing, scratchFile } from './outgoing.ts';
+import type { Profile } from '../config/profile.ts';
+import { commandEnvironment } from '../mh/run/environment.ts';
+import { readAt } from '../system/files.ts';
+import { oneLine } from '../system/text.ts';
+import type { Envelope } from './envelope.ts';
+import { SendError } from './errors.ts';
+import { chunksOf, type OpenMessage, scratchFile } from './open-message.ts';
 
 // sysexits.h: bad data, no such user, no such host.
 const PERMANENT_STATUSES = [65, 67, 68];
@@ -30,7 +32,7 @@ export async function sendBySendmail(
   profile: Profile,
   program: string,
   envelope: Envelope,
-  message: Outgoing,
+  message: OpenMessage,
 ): Promise<void> {
   const [file, ...args] = fs.existsSync(program) ? [program] : ['/bin/sh', '-c', `${program} "$@"`, 'sh'];
   // Input is a file, because if we died while feeding a pipe, sendmail would send the part that it had.

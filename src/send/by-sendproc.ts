@@ -5,15 +5,16 @@ import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import type { Command } from '../mh/run/find-command.ts';
 import { describeFailure, lastWords, runCommand } from '../mh/run/run-command.ts';
-import { sendmailArguments, sendmailFailure } from '../mh/send/by-sendmail.ts';
-import { keepAsBackup } from '../mh/send/draft.ts';
-import { type Envelope, type Rejection, SendError } from '../mh/send/envelope.ts';
 import { temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { declare } from '../system/libc.ts';
 import type { Log } from '../system/log.ts';
 import { shellWord } from '../system/shell-word.ts';
-import type { MhSender } from './sender.ts';
+import { sendmailArguments, sendmailFailure } from './by-sendmail.ts';
+import { keepAsBackup } from './drafts.ts';
+import type { Envelope, Rejection } from './envelope.ts';
+import { SendError } from './errors.ts';
+import type { Sendproc } from './mh-header.ts';
 
 // -mime keeps attachments whole in a Bcc copy. -nopush keeps send in the foreground, where it can report.
 const NMH_SWITCHES = ['-msgid', '-mime', '-nopush', '-nodraftfolder'];
@@ -29,14 +30,13 @@ const REPORTED_STATUS = new RegExp(`^${STATUS_LABEL}(\\d+)$`, 'm');
 const SPARE_BYTES = 16 * 1024;
 
 /** Throws a SendError unless the mail was handed on. The draft may have been renamed all the same. */
-export async function runSendproc(
+export async function sendBySendproc(
   profile: Profile,
-  { dialect, sendmail }: MhSender,
+  { isMhSend, dialect, sendmail }: Sendproc,
   command: Command,
   { file, envelope }: { file: string; envelope: Envelope },
   { log, alive }: { log: Log; alive(): void },
 ): Promise<Rejection[]> {
-  const isMhSend = command.name === 'send';
   const { size, ino } = fs.statSync(file);
   // post makes a second copy for Bcc. mmh's send makes two, and spost one.
   const temporaryDirectories = dialect === 'mmh' ? [profile.mhDirectory, '/tmp'] : [profile.mhDirectory];

@@ -1,30 +1,28 @@
-// Sends a draft file: one that mhsmtpd stored with its envelope, or one that a person wrote, as MH's send would.
+// The built-in send. It takes one that mhsmtpd stored with its envelope, or one that a person wrote, as MH's send would.
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
-import path from 'node:path';
-import type { Profile } from '../../config/profile.ts';
-import { errorMessage } from '../../system/errors.ts';
-import { openRegular, syncPath } from '../../system/files.ts';
-import { folderPath } from '../folder.ts';
-import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '../header.ts';
-import { bytesToText, loadAddressParser } from '../header-text.ts';
-import { deliver } from '../new-message.ts';
-import { formatDate, localAddress, newMessageId } from '../notice.ts';
-import { dispatch, type Router } from './dispatch.ts';
-import { addressKey, canonicalAddress, type Envelope, type Rejection, SendError } from './envelope.ts';
-import { formatAddressField, formatTextField } from './fields.ts';
-import { readEnvelope } from './kept-envelope.ts';
-import { chunksOf, isEightBit, type Outgoing } from './outgoing.ts';
+import type { Profile } from '../config/profile.ts';
+import { folderPath } from '../mh/folder.ts';
+import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '../mh/header.ts';
+import { bytesToText, loadAddressParser } from '../mh/header-text.ts';
+import { deliver } from '../mh/new-message.ts';
+import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
+import { errorMessage } from '../system/errors.ts';
+import { openRegular } from '../system/files.ts';
+import { dispatch } from './dispatch.ts';
+import { keepAsBackup } from './drafts.ts';
+import { addressKey, canonicalAddress, type Envelope, type Rejection, readEnvelope } from './envelope.ts';
+import { SendError } from './errors.ts';
+import { fieldText, formatAddressField, formatTextField } from './fields.ts';
+import { chunksOf, isEightBit, type OpenMessage } from './open-message.ts';
+import type { Router } from './sender.ts';
 
 interface Prepared {
   envelope: Envelope;
-  message: Outgoing;
+  message: OpenMessage;
   /** The folders that get a copy. */
   fcc: string[];
 }
-
-const bytesOf = (header: Header, fields: readonly Field[]): Buffer[] =>
-  fields.map(({ start, end }) => header.bytes.subarray(start, end));
 
 /**
  * Throws a SendError if nobody got the draft. Otherwise it resolves with whoever did not, and if that is nobody, the
@@ -51,22 +49,10 @@ export async function sendDraft(profile: Profile, file: string, router: Router):
   }
 }
 
-// The mail is gone, so a failure here is no failure to send: to say so would have it sent twice.
-export async function keepAsBackup(file: string, ino: number): Promise<void> {
-  try {
-    if (fs.statSync(file).ino !== ino) return;
-    fs.renameSync(file, path.join(path.dirname(file), `,${path.basename(file)}`));
-    await syncPath(path.dirname(file));
-  } catch {
-    // The draft stays under its name.
-  }
-}
-
 /** The client's own bytes, less its Bcc. RFC 6409 §8.2 and §8.3: a missing Date or Message-ID is added. */
 function asSubmitted(profile: Profile, envelope: Envelope, header: Header, fd: number): Prepared {
   const fields = header.fields.slice(2).filter(({ name }) => !/^(resent-)?bcc$/i.test(name));
-  let head = Buffer.concat(bytesOf(header, fields)).toString('latin1');
-  if (/[^\n]$/.test(head)) head += '\n';
+  let head = fields.map((field) => fieldText(header, field)).join('');
   if (rawValues(header, 'Date').length === 0) head += `Date: ${formatDate(new Date())}\n`;
   if (rawValues(header, 'Message-ID').length === 0) head += `Message-ID: ${newMessageId(profile)}\n`;
   // Text that came with no header must not become a part of ours.
@@ -97,7 +83,7 @@ async function asWritten(profile: Profile, header: Header, fd: number): Promise<
   const added = Object.entries(defaults)
     .filter(([name]) => values(prefix + name).length === 0)
     .map(([name, value]) => `${prefix}${name}: ${value}\n`);
-  const body: Outgoing = { head: Buffer.alloc(0), fd, bodyStart: header.bodyStart };
+  const body: OpenMessage = { head: Buffer.alloc(0), fd, bodyStart: header.bodyStart };
   if (values('MIME-Version').length + values('Content-Type').length === 0 && isEightBit(body)) {
     added.push('MIME-Version: 1.0\nContent-Type: text/plain; charset=utf-8\nContent-Transfer-Encoding: 8bit\n');
   }
@@ -133,5 +119,5 @@ async function sevenBitField(header: Header, field: Field): Promise<string> {
   if (!isAscii(bytes) && /^(resent-)?(from|sender|to|cc|reply-to)$/i.test(field.name)) {
     return formatAddressField(field.name, (await loadAddressParser())(raw));
   }
-  return bytes.toString('latin1').replace(/\n?$/, '\n');
+  return fieldText(header, field);
 }

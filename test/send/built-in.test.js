@@ -1,9 +1,9 @@
 // The built-in send, under mhsmtpd and as mhctl send.
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { Home } from '../../support/home.js';
-import { programPath, run, testWith } from '../../support/programs.js';
-import { Site, sink } from '../../support/servers.js';
+import { Home } from '../support/home.js';
+import { programPath, run, testWith } from '../support/programs.js';
+import { Site, sink } from '../support/servers.js';
 
 const SIGNED = `DKIM-Signature: v=1; a=rsa-sha256;\n\tb=AbC  dEf\nReceived: from x\nmessage-id :<1@example.org>\nDate:  Tue, 6 Jan 2026 10:11:12 +0100 \nFrom: reader@example.org\nTo: named@example.org\nFcc: +outbox\nSubject: \xe4\n\n\n.\n..\nFrom here \xff  \n--------\n`;
 const relayTo = ({ port }, rest = '') =>

@@ -1,10 +1,11 @@
 // Turns a client's header into one that MH's send accepts, and delivers to the envelope and nobody else.
 // To MH a draft's header is a list of orders; from a client it is only text.
 import { isAscii, isUtf8 } from 'node:buffer';
-import { type Field, type Header, rawValue, rawValues } from '../mh/header.ts';
-import { type AddressParser, bytesToText, loadAddressParser, type Mailbox } from '../mh/header-text.ts';
-import { addressKey, canonicalAddress, type Envelope, isPlainAddress } from '../mh/send/envelope.ts';
-import { formatAddressField, formatTextField } from '../mh/send/fields.ts';
+import { type Header, rawValue, rawValues } from '../mh/header.ts';
+import { bytesToText, loadAddressParser, type Mailbox } from '../mh/header-text.ts';
+import type { Command } from '../mh/run/find-command.ts';
+import { addressKey, canonicalAddress, type Envelope, isPlainAddress } from './envelope.ts';
+import { fieldText, formatAddressField, formatTextField } from './fields.ts';
 
 export interface MhHeader {
   /** With the empty line that ends it. */
@@ -13,11 +14,17 @@ export interface MhHeader {
   faithful: boolean;
 }
 
-export interface Dialect {
+/** The command that sends a draft, and what its drafts must look like. */
+export interface Sendproc {
+  /** Undefined where the draft is only kept, for the user's own send. */
+  command: Command | undefined;
+  /** It is MH's send, and not a program of the user's own. */
+  isMhSend: boolean;
   dialect: 'nmh' | 'mmh';
+  /** The field for recipients whom the header must not name. */
   blindField: 'Dcc' | 'Bcc';
-  sendmail: string | undefined;
-  command: { name: string } | undefined;
+  /** The program that nmh is known to pipe to. It gets the envelope from us. */
+  sendmail?: string;
 }
 
 const KEPT_AS = 'X-Original-';
@@ -33,12 +40,11 @@ const ADDRESSED = /^(to|cc|from|sender|reply-to)$/i;
 export async function writeMhHeader(
   header: Header,
   envelope: Envelope,
-  { dialect, blindField, sendmail, command }: Dialect,
+  { dialect, blindField, sendmail, isMhSend }: Sendproc,
   ownAddress: string,
   attachField = 'Attach',
 ): Promise<MhHeader> {
-  const parse: AddressParser = await loadAddressParser();
-  const text = (field: Field): string => header.bytes.toString('latin1', field.start, field.end).replace(/\n?$/, '\n');
+  const parse = await loadAddressParser();
   const blind = new Map(envelope.to.map((address) => [addressKey(address), address]));
   const inEnvelope = new Set(blind.keys());
   const lines: string[] = [];
@@ -51,9 +57,10 @@ export async function writeMhHeader(
   for (const field of header.fields) {
     const name = field.name.toLowerCase();
     if (DROPPED.test(name) || name === 'references') continue;
+    const text = fieldText(header, field);
     const bytes = header.bytes.subarray(field.start, field.end);
     // For any 8-bit byte in the header, post demands SMTPUTF8 of the server.
-    const needsUtf8 = command?.name === 'send' && dialect === 'nmh' && sendmail === undefined && !isAscii(bytes);
+    const needsUtf8 = isMhSend && dialect === 'nmh' && sendmail === undefined && !isAscii(bytes);
     if (name === 'subject' && needsUtf8 && isUtf8(bytes)) {
       lines.push(await formatTextField(field.name, bytesToText(rawValue(header, field))));
       continue;
@@ -61,7 +68,7 @@ export async function writeMhHeader(
     if (!ADDRESSED.test(name)) {
       const isOrder = RENAMED.test(name) || name === attachField.toLowerCase() || !/^\w[!-~]*$/.test(name);
       if (name.startsWith('resent-') || needsUtf8) faithful = false;
-      lines.push(isOrder ? KEPT_AS + text(field).replace(/^[^:]*/, field.name.replace(/[^!-~]/g, '-')) : text(field));
+      lines.push(isOrder ? KEPT_AS + text.replace(/^[^:]*/, field.name.replace(/[^!-~]/g, '-')) : text);
       continue;
     }
     // Addresses are written anew from what we parsed, so that MH cannot find others in them, or an alias.
@@ -73,7 +80,7 @@ export async function writeMhHeader(
     );
     if (usable.length < named.length) {
       faithful = false;
-      lines.push(KEPT_AS + text(field));
+      lines.push(KEPT_AS + text);
     }
     if (usable.length === 0) continue;
     if (isRecipient) for (const { address } of usable) blind.delete(addressKey(address));

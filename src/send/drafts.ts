@@ -1,14 +1,16 @@
-// Where a submitted message is kept: in Draft-Folder, or as the single file `draft`.
+// The files of submitted messages, in Draft-Folder or as the single file `draft`: how they get and change names.
+import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { ensureDirectory, folderPath, linkAsMessage, messagePath, nextNumber, statMessage } from '../mh/folder.ts';
 import { LockTimeout } from '../mh/lock.ts';
 import { NewMessage } from '../mh/new-message.ts';
-import { lockState } from '../mh/state.ts';
+import { ensureStateDirectory, lockState, statePath } from '../mh/state.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
-import { syncPath, temporaryPath } from '../system/files.ts';
-import { SmtpError } from './channel.ts';
+import { readBounded, replaceFile, syncPath, temporaryPath } from '../system/files.ts';
+import type { Envelope } from './envelope.ts';
+import { SmtpError } from './errors.ts';
 
 export interface Draft {
   file: string;
@@ -119,4 +121,47 @@ export async function keepDraft(profile: Profile, file: string, fd?: number): Pr
 export async function keepUnfiled(file: string, fd: number): Promise<string | undefined> {
   const backup = findDraft(path.dirname(file), fs.fstatSync(fd).ino);
   return backup && linkWithDate(backup, path.join(path.dirname(file), 'sent.unfiled'));
+}
+
+/** Turns a sent draft into a backup. It does not reject, since to report a failure would have the mail sent twice. */
+export async function keepAsBackup(file: string, ino: number): Promise<void> {
+  try {
+    if (fs.statSync(file).ino !== ino) return;
+    fs.renameSync(file, path.join(path.dirname(file), `,${path.basename(file)}`));
+    await syncPath(path.dirname(file));
+  } catch {
+    // The draft stays under its name.
+  }
+}
+
+// A client that was told of a failure tries again, maybe for days. Each try replaces the draft of the one before.
+const FAILURE_MAGIC = 'mhpopd-failed-draft 1';
+
+/** The same for each try. `identity` is the client's Message-ID, or else a digest of the message. */
+export function retryKey(identity: string, { from, to }: Envelope): string {
+  return hash('sha256', JSON.stringify([identity, from, to.toSorted()])).slice(0, 32);
+}
+
+const recordPath = (profile: Profile, key: string): string => statePath(profile, `${key}.failed`);
+
+/** Identifies a draft through a rename, but not through an edit: one that the user has worked on is theirs. */
+const signature = ({ ino, size, mtimeMs }: fs.Stats): string => `${FAILURE_MAGIC} ${ino} ${size} ${mtimeMs}\n`;
+
+export async function rememberFailure(profile: Profile, key: string, draft: string): Promise<void> {
+  await ensureStateDirectory(profile);
+  await replaceFile(recordPath(profile, key), signature(fs.statSync(draft)), 0o600);
+}
+
+/** Removes the draft of an earlier try, if there is one. The new draft is on disk by now. */
+export function removeEarlierTry(profile: Profile, key: string, draft: string): void {
+  const record = recordPath(profile, key);
+  if (!fs.existsSync(record)) return;
+  try {
+    const wanted = readBounded(record, 1024).data.toString();
+    const earlier = findDraft(path.dirname(draft), Number(wanted.split(' ')[2]));
+    if (earlier !== undefined && earlier !== draft && signature(fs.lstatSync(earlier)) === wanted) fs.rmSync(earlier);
+    fs.rmSync(record);
+  } catch {
+    // One draft too many is no reason to hold up the mail.
+  }
 }

@@ -1,12 +1,11 @@
-// A message on its way out: a header in memory, and a body that stays in its file.
-
+// A message whose header is in memory, and whose body stays in an open file.
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
-import type { Profile } from '../../config/profile.ts';
-import { readAt, temporaryPath, writeAll } from '../../system/files.ts';
-import { ensureStateDirectory } from '../state.ts';
+import type { Profile } from '../config/profile.ts';
+import { ensureStateDirectory } from '../mh/state.ts';
+import { readAt, temporaryPath, writeAll } from '../system/files.ts';
 
-export interface Outgoing {
+export interface OpenMessage {
   /** Everything before `bodyStart`, as it is to be sent. */
   head: Buffer;
   /** An open file, which the caller closes. */
@@ -16,13 +15,13 @@ export interface Outgoing {
 
 const CHUNK_BYTES = 64 * 1024;
 
-export function* chunksOf({ head, fd, bodyStart }: Outgoing): Generator<Buffer> {
+export function* chunksOf({ head, fd, bodyStart }: OpenMessage): Generator<Buffer> {
   if (head.length > 0) yield head;
   const { size } = fs.fstatSync(fd);
   for (let position = bodyStart; position < size; position += CHUNK_BYTES) yield readAt(fd, position, CHUNK_BYTES);
 }
 
-export function isEightBit(message: Outgoing): boolean {
+export function isEightBit(message: OpenMessage): boolean {
   for (const chunk of chunksOf(message)) if (!isAscii(chunk)) return true;
   return false;
 }

@@ -1,34 +1,16 @@
 // The built-in send's core: gives a message to exactly its envelope's recipients.
-import os from 'node:os';
-import type { Profile } from '../../config/profile.ts';
-import { errorMessage } from '../../system/errors.ts';
-import { groupBy } from '../../system/group-by.ts';
-import { folderPath } from '../folder.ts';
-import { type Header, parseHeader } from '../header.ts';
-import { deliver } from '../new-message.ts';
-import { localAddress } from '../notice.ts';
+import type { Profile } from '../config/profile.ts';
+import { folderPath } from '../mh/folder.ts';
+import { parseHeader } from '../mh/header.ts';
+import { deliver } from '../mh/new-message.ts';
+import { errorMessage } from '../system/errors.ts';
+import { groupBy } from '../system/group-by.ts';
 import { sendBySendmail } from './by-sendmail.ts';
 import { sendBySmtp } from './by-smtp.ts';
-import { type Envelope, isCarriable, type Rejection, SendError } from './envelope.ts';
-import { chunksOf, type Outgoing } from './outgoing.ts';
-import { chooseTransport, NO_TRANSPORT, type Transport } from './transport.ts';
-
-/** The user's own inbox, or a transport. Undefined where there is no way. */
-export type Route = 'inbox' | Transport | undefined;
-
-/** Gives the same object for all recipients that leave together. There is no header until the message is in. */
-export type Router = (address: string, header?: Header) => Route;
-
-export function isOwnAddress(profile: Profile, address: string): boolean {
-  const { name } = profile.account;
-  const own = [localAddress(profile), name, `${name}@localhost`, `${name}@${os.hostname()}`];
-  return own.some((each) => each.toLowerCase() === address.toLowerCase());
-}
-
-export function defaultRouter(profile: Profile, env?: NodeJS.ProcessEnv): Router {
-  const transport = chooseTransport(profile, env);
-  return (address) => (isOwnAddress(profile, address) ? 'inbox' : transport);
-}
+import { type Envelope, isCarriable, type Rejection } from './envelope.ts';
+import { SendError } from './errors.ts';
+import { chunksOf, type OpenMessage } from './open-message.ts';
+import { NO_TRANSPORT, type Router } from './sender.ts';
 
 /**
  * Throws a SendError if nobody got the message, so that it can be sent again without harm. Otherwise it resolves
@@ -37,7 +19,7 @@ export function defaultRouter(profile: Profile, env?: NodeJS.ProcessEnv): Router
 export async function dispatch(
   profile: Profile,
   envelope: Envelope,
-  message: Outgoing,
+  message: OpenMessage,
   router: Router,
 ): Promise<Rejection[]> {
   if (envelope.to.length === 0) throw new SendError('the message has no recipient', true);

@@ -1,4 +1,7 @@
+// Who a message is from and to, apart from what its header says.
 import { domainToASCII } from 'node:url';
+import { type Header, rawValue } from '../mh/header.ts';
+import { bytesToText } from '../mh/header-text.ts';
 
 export interface Envelope {
   /** Empty for the null sender. */
@@ -6,19 +9,7 @@ export interface Envelope {
   to: readonly string[];
 }
 
-/** Mail that was not handed on. A permanent failure would recur if the same mail were sent again. */
-export class SendError extends Error {
-  readonly permanent: boolean;
-
-  constructor(message: string, permanent = false) {
-    super(message);
-    this.permanent = permanent;
-  }
-}
-
-/** A failure of the way out as a whole, which any other message would meet too. */
-export class TransportDown extends SendError {}
-
+/** A recipient who did not get a message that others got. */
 export interface Rejection {
   address: string;
   reason: string;
@@ -50,4 +41,23 @@ export function canonicalAddress(address: string): string {
 export function addressKey(address: string): string {
   const at = address.lastIndexOf('@');
   return address.slice(0, at + 1) + address.slice(at + 1).toLowerCase();
+}
+
+// A draft for the built-in send holds its envelope in two fields before its own. nmh's post drops fields whose names
+// start with Nmh-, so even that send cannot show the blind recipients.
+const FROM_FIELD = 'Nmh-Mhpopd-Envelope-From';
+const TO_FIELD = 'Nmh-Mhpopd-Envelope-To';
+
+export function formatEnvelope({ from, to }: Envelope): Buffer {
+  return Buffer.from(`${FROM_FIELD}: <${from}>\n${TO_FIELD}: ${to.map((address) => `<${address}>`).join('\n ')}\n`);
+}
+
+/** The envelope, if the draft starts with one. The message's own fields are those from index 2 on. */
+export function readEnvelope(header: Header): Envelope | undefined {
+  const [first, second] = header.fields;
+  if (first?.name !== FROM_FIELD || second?.name !== TO_FIELD) return undefined;
+  const [[from = ''], to] = [first, second].map((field) =>
+    Array.from(bytesToText(rawValue(header, field)).matchAll(/<([^<>]*)>/g), (match) => match[1]),
+  );
+  return { from, to };
 }

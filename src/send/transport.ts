@@ -1,8 +1,8 @@
-// Where the built-in send hands mail on: the relay setting, else where nmh would, else the system's sendmail.
+// The ways in which mail can leave, as the relay setting and nmh's configuration describe them.
 import fs from 'node:fs';
-import type { Profile } from '../../config/profile.ts';
-import { splitOnSpace } from '../../config/words.ts';
-import { readMtsConf } from '../mts-conf.ts';
+import type { Profile } from '../config/profile.ts';
+import { splitOnSpace } from '../config/words.ts';
+import { readMtsConf } from '../mh/mts-conf.ts';
 
 export interface SmtpTransport {
   kind: 'smtp';
@@ -21,8 +21,6 @@ export type Transport = SmtpTransport | { kind: 'sendmail'; program: string };
 
 export const SENDMAILS = ['/usr/sbin/sendmail', '/usr/lib/sendmail'];
 
-export const NO_TRANSPORT = 'there is no way to send mail on; add "relay: smtp://HOST:587" to ~/.mhpopdrc';
-
 /** Undefined for `none`. */
 export function relayTransport(relay: string): SmtpTransport | undefined {
   if (relay === 'none') return undefined;
@@ -38,11 +36,6 @@ export function relayTransport(relay: string): SmtpTransport | undefined {
     user: decodeURIComponent(url.username) || undefined,
     password: decodeURIComponent(url.password) || undefined,
   };
-}
-
-/** The switches that the user gives MH's send, in the profile and in sendproc. */
-function sendSwitches(profile: Profile): string[] {
-  return [...splitOnSpace(profile.mhEntries.get('send') ?? ''), ...(profile.settings.sendproc?.slice(1) ?? [])];
 }
 
 /** Finds a switch by any abbreviation of at least `shortest` letters, as nmh does. */
@@ -66,7 +59,7 @@ interface NmhTransportSettings {
 /** How nmh's post is set to send: by the user's switches, else by mts.conf. */
 export function nmhTransportSettings(profile: Profile, env?: NodeJS.ProcessEnv): NmhTransportSettings {
   const mts = readMtsConf(env);
-  const words = sendSwitches(profile);
+  const words = [...splitOnSpace(profile.mhEntries.get('send') ?? ''), ...(profile.settings.sendproc?.slice(1) ?? [])];
   const at = (name: string, shortest: number): number => lastIndexOfSwitch(words, name, shortest);
   const value = (name: string, shortest: number): string | undefined => {
     const index = at(name, shortest);
@@ -95,8 +88,8 @@ export function nmhTransportSettings(profile: Profile, env?: NodeJS.ProcessEnv):
 
 const SERVICE_PORTS: Record<string, number> = { smtp: 25, submission: 587, submissions: 465, smtps: 465, ssmtp: 465 };
 
-/** Undefined where mail cannot leave this machine's folders. */
-export function chooseTransport(profile: Profile, env?: NodeJS.ProcessEnv): Transport | undefined {
+/** The relay setting, else where nmh would send, else the system's sendmail. Undefined where there is none of them. */
+export function defaultTransport(profile: Profile, env?: NodeJS.ProcessEnv): Transport | undefined {
   if (profile.settings.relay !== undefined) return relayTransport(profile.settings.relay);
   const nmh = nmhTransportSettings(profile, env);
   // Its mail is meant to go some way that we do not know, and the site's transport would be the wrong one.

@@ -1,8 +1,14 @@
 // Writes header fields. The results are bytes as Latin-1, like the values in header.ts.
-import type { Mailbox } from '../header-text.ts';
+import type { Field, Header } from '../mh/header.ts';
+import type { Mailbox } from '../mh/header-text.ts';
 
 const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
 const isPrintable = (text: string): boolean => /^[ -~]*$/.test(text);
+
+/** A field as it was written, with its line end. */
+export function fieldText(header: Header, { start, end }: Field): string {
+  return header.bytes.toString('latin1', start, end).replace(/\n?$/, '\n');
+}
 
 async function encodedWords(text: string): Promise<string> {
   const { default: libmime } = await import('libmime');

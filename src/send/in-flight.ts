@@ -8,8 +8,7 @@ import { ensureStateDirectory, statePath } from '../mh/state.ts';
 import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
 import { fsync, readAt, syncPath, TEMPORARY_PREFIX, writeAll } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
-import { findDraft, keepDraft } from './drafts.ts';
-import { rememberFailure } from './failed-drafts.ts';
+import { findDraft, keepDraft, rememberFailure } from './drafts.ts';
 import { reportOnDraft } from './notices.ts';
 
 export interface DraftRecord {
@@ -22,10 +21,11 @@ export interface DraftRecord {
 }
 
 export interface InFlight {
-  /** Call it before a 250 that comes ahead of the result. It resolves once the record is on disk. */
-  markAccepted(): Promise<void>;
-  /** Ends the record. Unless the user has been told the result, it stays for the next login. */
-  end(userWasTold: boolean): void;
+  /** For a 250 that comes ahead of the result. Resolves with whether the record is on disk. */
+  markAccepted(): Promise<boolean>;
+  /** For a notice that could not be written: the record outlasts `end`, and the next login writes one. */
+  leaveForNextLogin(): Promise<void>;
+  end(): void;
 }
 
 const NAME = 'sending.1.';
@@ -36,9 +36,10 @@ export async function recordInFlight(profile: Profile, record: DraftRecord): Pro
   await ensureStateDirectory(profile);
   const file = statePath(profile, NAME + crypto.randomUUID());
   const { fd, release } = await lockFile(file, { method: 'fcntl', createMode: 0o600 });
-  const end = (userWasTold: boolean): void => {
+  let isLeft = false;
+  const end = (): void => {
     try {
-      if (userWasTold) fs.unlinkSync(file);
+      if (!isLeft) fs.unlinkSync(file);
     } catch {
       // The next login clears it.
     }
@@ -47,14 +48,23 @@ export async function recordInFlight(profile: Profile, record: DraftRecord): Pro
   try {
     writeAll(fd, Buffer.from(`${JSON.stringify({ ...record, subject: record.subject.slice(0, 2000) })}\n`));
   } catch (error) {
-    end(true);
+    end();
     throw error;
   }
-  async function markAccepted(): Promise<void> {
-    writeAll(fd, Buffer.from(`${ACCEPTED}\n`));
-    await Promise.all([fsync(fd), syncPath(profile.mhDirectory)]);
+  async function markAccepted(): Promise<boolean> {
+    try {
+      writeAll(fd, Buffer.from(`${ACCEPTED}\n`));
+      await Promise.all([fsync(fd), syncPath(profile.mhDirectory)]);
+      return true;
+    } catch {
+      return false;
+    }
   }
-  return { markAccepted, end };
+  async function leaveForNextLogin(): Promise<void> {
+    isLeft = true;
+    await markAccepted();
+  }
+  return { markAccepted, leaveForNextLogin, end };
 }
 
 function listRecords(profile: Profile): string[] {

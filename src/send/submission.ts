@@ -1,0 +1,127 @@
+// One submitted message, from its first byte to a draft on disk, and on to whoever carries it.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
+import { type Header, MAX_HEADER_BYTES, parseHeader, rawValues } from '../mh/header.ts';
+import type { NewMessage } from '../mh/new-message.ts';
+import { readAt } from '../system/files.ts';
+import type { Log } from '../system/log.ts';
+import { commitDraft, removeEarlierTry, retryKey, startDraft } from './drafts.ts';
+import { type Envelope, formatEnvelope } from './envelope.ts';
+import { SmtpError } from './errors.ts';
+import { recordInFlight } from './in-flight.ts';
+import { chunksOf, type OpenMessage } from './open-message.ts';
+import { sendAndReport } from './outcome.ts';
+import { chooseCarrier, type Senders } from './sender.ts';
+
+/** With the largest envelope before it, a header still fits what header.ts reads. */
+const MAX_SUBMITTED_HEADER_BYTES = 256 * 1024;
+
+/** It is stored as it comes, behind its envelope, which is the form of a draft for the built-in send. */
+export class Submission {
+  private readonly profile: Profile;
+  private readonly envelope: Envelope;
+  private draft: NewMessage | undefined;
+  private length = 0;
+  private hasNul = false;
+
+  constructor(profile: Profile, envelope: Envelope) {
+    this.profile = profile;
+    this.envelope = envelope;
+  }
+
+  /** `bytes` have LF line ends. */
+  async write(bytes: Buffer): Promise<void> {
+    (await this.open()).write(bytes);
+    this.length += bytes.length;
+    this.hasNul ||= bytes.includes(0);
+  }
+
+  private async open(): Promise<NewMessage> {
+    if (!this.draft) {
+      this.draft = await startDraft(this.profile);
+      this.draft.write(formatEnvelope(this.envelope));
+    }
+    return this.draft;
+  }
+
+  /** Resolves with the text of the 250, and rejects with the failure. */
+  async commit(senders: Senders, log: Log): Promise<string> {
+    const { profile, envelope, hasNul } = this;
+    const cleanUps: (() => void)[] = [];
+    const cleanUp = (): void => {
+      for (const step of cleanUps) step();
+    };
+    const openForReading = ({ temporary }: NewMessage): number => {
+      const fd = fs.openSync(temporary, 'r');
+      cleanUps.push(() => fs.closeSync(fd));
+      return fd;
+    };
+    try {
+      let draft = await this.open();
+      const envelopeFields = formatEnvelope(envelope);
+      const original = { head: Buffer.alloc(0), fd: openForReading(draft), bodyStart: envelopeFields.length };
+      const header = parseHeader(
+        readAt(original.fd, original.bodyStart, Math.min(this.length, 2 * MAX_SUBMITTED_HEADER_BYTES)),
+      );
+      if (header.end > MAX_SUBMITTED_HEADER_BYTES) {
+        throw new SmtpError(552, `5.3.4 the header is larger than ${MAX_SUBMITTED_HEADER_BYTES} bytes`);
+      }
+
+      const carrier = await chooseCarrier(profile, senders, { envelope, header, hasNul });
+      if (carrier.kind === 'built-in') {
+        checkFitsBehind(envelopeFields, header);
+      } else {
+        draft.abort();
+        draft = await startDraft(profile);
+        this.draft = draft;
+        const bodyStart = original.bodyStart + bodyStartOf(header);
+        for (const chunk of chunksOf({ head: carrier.head, fd: original.fd, bodyStart })) draft.write(chunk);
+      }
+
+      const fd = openForReading(draft);
+      const key = retryKey(rawValues(header, 'Message-ID')[0] || digestOf(original), envelope);
+      const subject = rawValues(header, 'Subject')[0] ?? '';
+      const { directory } = draft;
+      const inFlight = await recordInFlight(profile, { directory, ino: fs.fstatSync(fd).ino, key, subject });
+      cleanUps.push(inFlight.end);
+      const { file, release } = await commitDraft(profile, draft);
+      cleanUps.push(release);
+      removeEarlierTry(profile, key, file);
+
+      const stored = { file, fd, envelope, key, subject, original, inFlight };
+      const { reply, ended } = await sendAndReport(profile, carrier, stored, log);
+      if (ended) void ended.then(cleanUp);
+      else cleanUp();
+      return reply;
+    } catch (error) {
+      cleanUp();
+      throw error;
+    }
+  }
+
+  /** Removes what there is of a message that was not committed. */
+  discard(): void {
+    this.draft?.abort();
+  }
+}
+
+/** Throws the reply for a header that would be misread behind the envelope's fields. */
+function checkFitsBehind(envelopeFields: Buffer, { bytes, end }: Header): void {
+  // A first line that starts with a space would continue the envelope's field, and so could name a recipient.
+  if (/^[ \t]/.test(bytes.toString('latin1', 0, 1))) {
+    throw new SmtpError(554, '5.6.0 the message starts with a space, and so has no header');
+  }
+  if (envelopeFields.length + end >= MAX_HEADER_BYTES) throw new SmtpError(552, '5.5.3 too many recipients');
+}
+
+/** Only an empty line parts header and body. A line of dashes is MH's way to, and from a client it is text. */
+function bodyStartOf({ bytes, end, bodyStart }: Header): number {
+  return bytes[end] === 10 ? bodyStart : end;
+}
+
+function digestOf(message: OpenMessage): string {
+  const digest = createHash('sha256');
+  for (const chunk of chunksOf(message)) digest.update(chunk);
+  return digest.digest('hex');
+}
