@@ -82,7 +82,8 @@ export class Folder {
   async refresh({ quick = false } = {}): Promise<Snapshot> {
     this.isTracked = true;
     // Its record stays as it is, since the folder may only be unmounted.
-    if (!ifExists(() => fs.statSync(this.directory, { throwIfNoEntry: false }))) this.snapshot = Snapshot.EMPTY;
+    const stats = ifExists(() => fs.statSync(this.directory, { throwIfNoEntry: false }));
+    if (!stats?.isDirectory()) this.snapshot = Snapshot.EMPTY;
     else await this.locked(() => this.update([], !quick));
     return this.snapshot;
   }
