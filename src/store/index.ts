@@ -9,16 +9,16 @@ export { subscribe } from './feed.ts';
 // Marking
 export { type Flags, setFlags } from './flags.ts';
 export { Folder, openFolder } from './folder.ts';
+export { annotationLength } from './identify.ts';
 export { type Filed, Flag, isPopped, isUntouched, type Message, type MessageFile, type Origin } from './message.ts';
 // Filing and removing
-export { type CopyOptions, copy, isInPlace, move } from './move.ts';
+export { type CopyOptions, copy, isInPlace, linkMessage, move } from './move.ts';
 // Adding
 export { type Appended, append, deliver, type Labels, NewMessage } from './new-message.ts';
 export { MessageChanged, OpenMessage } from './read.ts';
 export { type Remover, remove } from './remove.ts';
 export { findRemover, rmmRemover } from './rmmproc.ts';
 export { Snapshot } from './snapshot.ts';
-
 // Folders
 export {
   createFolder,

@@ -10,6 +10,7 @@ import { add } from './add.ts';
 import type { Folder } from './folder.ts';
 import { SEQUENCE_FLAGS } from './marks.ts';
 import { type Filed, isSameFile, isStillThere, type Message, type MessageFile, type Origin } from './message.ts';
+import { MessageChanged } from './read.ts';
 import { remove } from './remove.ts';
 
 const MAX_TRIES = 5;
@@ -114,6 +115,14 @@ async function addLinks(
     // A copy on another file system has its time less exactly.
     return file.ino === source.ino ? file : { ...file, mtimeMs: statMessage(to.directory, file.number)?.mtimeMs ?? 0 };
   });
+}
+
+/** Gives a message another name, outside any folder. Throws MessageChanged. */
+export function linkMessage(folder: Folder, message: Message, name: string): void {
+  const file = messagePath(folder.directory, message.number);
+  // A new link changes the file's ctime, and raises no event in its folder.
+  folder.survey.suspect([message.number]);
+  if (linkFile(file, message, name) === 0) throw new MessageChanged(`${file} has changed`);
 }
 
 /** Makes `name` another name of the file, or a copy, and gives its inode. 0 if the file is no longer as it was seen. */
