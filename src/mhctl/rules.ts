@@ -7,7 +7,7 @@ import type { Profile } from '../config/profile.ts';
 import { Catalog } from '../mh/index/catalog.ts';
 import { lockState } from '../mh/state.ts';
 import { ActionLog } from '../rules/actions.ts';
-import { Engine } from '../rules/engine.ts';
+import { applyRuleSet } from '../rules/engine.ts';
 import { checkRules } from '../rules/findings.ts';
 import { rulesPath } from '../rules/presence.ts';
 import { preview } from '../rules/preview.ts';
@@ -49,7 +49,7 @@ export async function runRules({ config, dryRun, file: other, inc, quiet }: Rule
   if (file === undefined || !fs.existsSync(file)) {
     const absent = file === undefined ? 'rulesfile is set to nothing' : `there is no rules file ${file}`;
     if (other !== undefined) fail(absent);
-    else if (inc && !dryRun) await incorporate(profile, new Catalog());
+    else if (inc && !dryRun) await incorporate(profile);
     else if (!quiet) warn(absent);
     return;
   }
@@ -63,23 +63,20 @@ export async function runRules({ config, dryRun, file: other, inc, quiet }: Rule
 }
 
 async function apply(profile: Profile, rules: RuleSet, inc: boolean, done: (text: string) => void): Promise<void> {
-  const catalog = new Catalog();
   const incStarted = inc ? Date.now() : undefined;
-  if (inc) await incorporate(profile, catalog);
+  if (inc) await incorporate(profile);
 
-  const engine = new Engine();
   const actions = new ActionLog(rules.logfile, { done, failed: fail });
-  const scan = (directory: string) => catalog.scan(profile, directory, log);
   const run = async (): Promise<void> => {
     const lock = await lockState(profile, 'sort', LOCK_WAIT_MS);
-    await engine.run({ profile, rules, scan, incStarted, actions, log }).finally(lock.release);
+    await applyRuleSet({ profile, rules, incStarted, actions, log }).finally(lock.release);
   };
   await run();
   // The user may be on the list, and that copy is new mail too.
   if (await sendWaiting(profile, rules, actions)) await run();
 }
 
-async function incorporate(profile: Profile, catalog: Catalog): Promise<void> {
+async function incorporate(profile: Profile): Promise<void> {
   const { Intake } = await import('../pop3d/intake.ts');
   let password: string | undefined;
   if (profile.settings.incprompt !== undefined) {
@@ -90,7 +87,7 @@ async function incorporate(profile: Profile, catalog: Catalog): Promise<void> {
       // Most incs never ask, and one that does will say so.
     }
   }
-  await new Intake(catalog).run({
+  await new Intake(new Catalog()).run({
     profile: { ...profile, settings: { ...profile.settings, rulesfile: undefined } },
     password,
     log: {

@@ -7,7 +7,6 @@ import type { Catalog, Listing } from '../mh/index/catalog.ts';
 import { OVERWRITERS, outwait } from '../mh/overwriters.ts';
 import { describeFailure, runCommand } from '../mh/run/run-command.ts';
 import { lockState } from '../mh/state.ts';
-import type { LoginRules } from '../rules/at-login.ts';
 import { hasRules } from '../rules/presence.ts';
 import { errorMessage } from '../system/errors.ts';
 import { SharedRun } from '../system/shared-run.ts';
@@ -20,7 +19,6 @@ import { applyPickRules } from './sorting.ts';
 export class Intake {
   private readonly catalog: Catalog;
   private readonly runs = new SharedRun();
-  private rules: LoginRules | undefined;
   /** An inc that outlived its timeout is still at work, and holds the sort lock. */
   incIsOverdue = false;
 
@@ -60,8 +58,7 @@ export class Intake {
         if (pickRules.length > 0) await applyPickRules(profile, pickRules, snapshot, log);
         // Until inc has written the sequences, its mail looks as if it had been read.
         if (hasRulesFile && !this.incIsOverdue) {
-          this.rules ??= new (await import('../rules/at-login.ts')).LoginRules(this.catalog);
-          await this.rules.apply(profile, log, incStarted);
+          await (await import('../rules/at-login.ts')).applyRules(profile, log, incStarted);
         }
       } finally {
         if (this.incIsOverdue) void incDone?.then(lock.release);

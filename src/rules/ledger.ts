@@ -1,13 +1,12 @@
-// What the rules know of each message. On disk it is a log, so that a run writes only what it changed: docs/rules.md.
+// What the rules know of each message. On disk it is a log, so that a run writes only what it changed: docs/formats.md.
 import fs from 'node:fs';
 import { crc32 } from 'node:zlib';
 import type { Profile } from '../config/profile.ts';
-import type { IndexEntry } from '../mh/index/entry.ts';
 import { statePath } from '../mh/state.ts';
+import type { Message } from '../store/index.ts';
 import { ifExists } from '../system/errors.ts';
-import { openRegular, readBounded, replaceFile, syncPath, writeAll } from '../system/files.ts';
+import { openRegular, readBounded, replaceFile, writeAll } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
-import type { Status } from './status.ts';
 
 /**
  * - `new`: it has just come, and is to be routed and redirected.
@@ -17,16 +16,17 @@ import type { Status } from './status.ts';
  * - `hand`: someone else did, so it stays there.
  */
 export type Stage = 'new' | 'repeat' | 'unclaimed' | 'placed' | 'hand';
+export type Status = 'New' | 'Old';
 
 /** Names in lower case and in order, with their values. */
 export type Attributes = readonly (readonly [string, string])[];
 
 export interface Judgement {
   /** The status under which the rules were last applied. Undefined if they have yet to be. */
-  judged: Status | undefined;
+  judged?: Status;
   /** When it expires. */
-  due: number | undefined;
-  attributes: Attributes | undefined;
+  due?: number;
+  attributes?: Attributes;
 }
 
 export interface Placement extends Judgement {
@@ -35,39 +35,26 @@ export interface Placement extends Judgement {
   line: number | undefined;
 }
 
+/** The message as the store last showed it. An entry of a version 1 ledger has no `originalId` or `arrived` at first. */
+export type Identity = Pick<Message, 'digest' | 'ino' | 'bytes' | 'mtimeMs'> &
+  Partial<Pick<Message, 'originalId' | 'arrived'>>;
+
 /** One message in one folder. Times are in milliseconds since 1970. */
-export interface Copy extends Judgement {
-  readonly id: number;
-  readonly digest: string;
+export interface Entry extends Identity, Judgement {
+  readonly key: number;
   readonly folder: string;
-  ino: number;
-  bytes: number;
-  mtimeMs: number;
-  arrived: number;
+  ageStart: number;
   stage: Stage;
   /** When it was found to have left. It is remembered for a while, in case it comes back. */
-  gone: number | undefined;
-  /** Where it is being filed. This is on disk before the first link is made. */
-  moving: readonly Placement[] | undefined;
-  /** Its file, once that has been found. This is not stored. */
-  entry: IndexEntry | undefined;
+  gone?: number;
+  /** Where it is being filed. This is written before the first link is made. */
+  moving?: readonly Placement[];
+  /** Its message's id, while that is in the folder. This is not stored. */
+  id?: number;
 }
 
-const COLUMNS = [
-  'id',
-  'digest',
-  'folder',
-  'ino',
-  'bytes',
-  'mtimeMs',
-  'arrived',
-  'stage',
-  'judged',
-  'due',
-  'attributes',
-  'gone',
-  'moving',
-] as const satisfies (keyof Copy)[];
+const COLUMNS_1 = 'key digest folder ino bytes mtimeMs ageStart stage judged due attributes gone moving';
+const COLUMNS = `${COLUMNS_1} originalId arrived`.split(' ') as (keyof Entry)[];
 
 interface Batch {
   since?: number;
@@ -78,35 +65,17 @@ interface Batch {
   drop?: number[];
 }
 
-const MAGIC = 'mhpopd-rules 1';
+const VERSION = 2;
 const MAX_BYTES = 1024 * 1024 * 1024;
 const ROWS_PER_LINE = 1000;
 const REMEMBERED_MS = 30 * 86_400_000;
 
-const ledgerPath = (profile: Profile): string => statePath(profile, 'rules.ledger');
-const toRow = (copy: Copy): unknown[] => COLUMNS.map((column) => copy[column]);
+const toRow = (entry: Entry): unknown[] => COLUMNS.map((column) => entry[column]);
 
-function fromRow(row: readonly unknown[]): Copy {
-  const [id, digest, folder, ino, bytes, mtimeMs, arrived, stage, judged, due, attributes, gone, moving] = row.map(
-    (value) => value ?? undefined,
-  );
-  const entry = undefined;
-  return {
-    id,
-    digest,
-    folder,
-    ino,
-    bytes,
-    mtimeMs,
-    arrived,
-    stage,
-    judged,
-    due,
-    attributes,
-    gone,
-    moving,
-    entry,
-  } as Copy;
+function fromRow(row: readonly unknown[]): Entry {
+  const entry: Partial<Record<keyof Entry, unknown>> = { id: undefined };
+  for (let index = 0; index < COLUMNS.length; index++) entry[COLUMNS[index]] = row[index] ?? undefined;
+  return entry as Entry;
 }
 
 function formatLine(batch: Batch): string {
@@ -121,35 +90,31 @@ function parseLine(line: Buffer): Batch | undefined {
   return isWhole ? JSON.parse(json.toString()) : undefined;
 }
 
-const versionOf = (stats: fs.Stats | undefined): string => `${stats?.ino} ${stats?.size} ${stats?.mtimeMs}`;
-
 /** Only the holder of the sort lock may commit. */
 export class Ledger {
   readonly file: string;
-  readonly copies: Map<number, Copy> = new Map();
+  readonly entries: Map<number, Entry> = new Map();
   /** Why it may lack messages that the rules have seen. Undefined once it has been written anew. */
   doubt: 'missing' | 'damaged' | 'copied' | undefined;
   /** A file that was written before this time and is not known here is no new mail. */
   since = 0;
-  /** When a run last wrote it, by the clock that stamps files. */
-  written = 0;
   /** The fingerprint of the rules that the judgements are from. */
   rules = '';
-  private readonly byDigest = new Map<string, Copy[]>();
-  private readonly changed = new Set<Copy>();
-  private version = '';
-  private storedRules = '';
+  /** The file as this object read it or left it. */
+  stats: fs.Stats | undefined;
+  private readonly byDigest = new Map<string, Entry[]>();
+  private readonly changed = new Set<Entry>();
+  /** Undefined if the file has to be written anew, whatever the rules. */
+  private storedRules: string | undefined;
   private storedRows = 0;
-  private nextId = 1;
+  private nextKey = 1;
 
   static async load(profile: Profile): Promise<Ledger> {
-    const ledger = new Ledger(ledgerPath(profile));
+    const ledger = new Ledger(statePath(profile, 'rules.ledger'));
     const read = ifExists(() => readBounded(ledger.file, MAX_BYTES));
-    ledger.version = versionOf(read?.stats);
-    ledger.written = read?.stats.mtimeMs ?? 0;
-    ledger.doubt = read ? await ledger.replay(read.data, read.stats.ino) : 'missing';
-    ledger.storedRules = ledger.rules;
-    for (const copy of ledger.copies.values()) ledger.index(copy);
+    ledger.stats = read?.stats;
+    ledger.doubt = read ? await ledger.replay(read.data) : 'missing';
+    for (const entry of ledger.entries.values()) ledger.index(entry);
     return ledger;
   }
 
@@ -157,94 +122,89 @@ export class Ledger {
     this.file = file;
   }
 
-  /** Whether this is the user's ledger, and its file is still as this object left it. */
-  isCurrent(profile: Profile): boolean {
-    if (this.file !== ledgerPath(profile)) return false;
-    return versionOf(fs.statSync(this.file, { throwIfNoEntry: false })) === this.version;
+  /** Whether no other process has changed the file. */
+  isCurrent(): boolean {
+    const now = fs.statSync(this.file, { throwIfNoEntry: false });
+    return (['ino', 'size', 'mtimeMs'] as const).every((name) => now?.[name] === this.stats?.[name]);
   }
 
-  /** The copies with this content, the latest last, including those that have gone. */
-  kin(digest: string): readonly Copy[] {
+  /** The latest comes last. Those that have gone are among them. */
+  withDigest(digest: string): readonly Entry[] {
     return this.byDigest.get(digest) ?? [];
   }
 
-  add(fields: Omit<Copy, 'id'>): Copy {
-    const copy = { id: this.nextId++, ...fields };
-    this.copies.set(copy.id, copy);
-    this.index(copy);
-    this.changed.add(copy);
-    return copy;
+  add(fields: Omit<Entry, 'key'>): Entry {
+    const entry = fromRow(COLUMNS.map((column) => (column === 'key' ? this.nextKey : fields[column])));
+    this.entries.set(entry.key, entry);
+    this.index(entry);
+    this.changed.add(entry);
+    return entry;
   }
 
-  update(copy: Copy, fields: Partial<Omit<Copy, 'entry'>>): void {
-    if (Object.entries(fields).every(([name, value]) => copy[name as keyof Copy] === value)) return;
-    this.changed.add(Object.assign(copy, fields));
+  update(entry: Entry, fields: Partial<Entry>): void {
+    if (Object.entries(fields).every(([name, value]) => entry[name as keyof Entry] === value)) return;
+    this.changed.add(Object.assign(entry, fields));
   }
 
-  drop(copy: Copy): void {
-    this.copies.delete(copy.id);
-    const kin = this.byDigest.get(copy.digest) ?? [];
-    kin.splice(kin.indexOf(copy), 1);
-    if (kin.length === 0) this.byDigest.delete(copy.digest);
-    this.changed.add(copy);
+  drop(entry: Entry): void {
+    this.entries.delete(entry.key);
+    const others = this.byDigest.get(entry.digest) ?? [];
+    others.splice(others.indexOf(entry), 1);
+    if (others.length === 0) this.byDigest.delete(entry.digest);
+    this.changed.add(entry);
   }
 
-  /** Writes the changes, all or none. They then outlast this process, and after `sync` the machine. */
+  /** Writes the changes, all or none. They then outlast this process, and once the file is synced the machine. */
   async commit(): Promise<void> {
-    const isBloated = this.storedRows + this.changed.size > 1.5 * this.copies.size + ROWS_PER_LINE;
+    const isBloated = this.storedRows + this.changed.size > 1.5 * this.entries.size + ROWS_PER_LINE;
     if (this.doubt || this.rules !== this.storedRules || isBloated) return this.rewrite();
     if (this.changed.size === 0) return;
     const changed = [...this.changed];
     this.append({
-      put: changed.filter(({ id }) => this.copies.has(id)).map(toRow),
-      drop: changed.flatMap(({ id }) => (this.copies.has(id) ? [] : id)),
+      put: changed.filter(({ key }) => this.entries.has(key)).map(toRow),
+      drop: changed.flatMap(({ key }) => (this.entries.has(key) ? [] : key)),
     });
     this.storedRows += changed.length;
     this.changed.clear();
   }
 
-  sync(): Promise<void> {
-    return syncPath(this.file);
-  }
-
-  private index(copy: Copy): void {
-    if (!this.byDigest.get(copy.digest)?.push(copy)) this.byDigest.set(copy.digest, [copy]);
-    this.nextId = Math.max(this.nextId, copy.id + 1);
+  private index(entry: Entry): void {
+    if (!this.byDigest.get(entry.digest)?.push(entry)) this.byDigest.set(entry.digest, [entry]);
+    this.nextKey = Math.max(this.nextKey, entry.key + 1);
   }
 
   /** What stands before a damaged line is a state that once was true, so it is kept. */
-  private async replay(data: Buffer, inode: number): Promise<Ledger['doubt']> {
-    const heading = /^mhpopd-rules \d+(?=\n)/.exec(data.toString('latin1', 0, 40))?.[0];
-    if (heading === undefined) return 'damaged';
-    if (heading !== MAGIC) throw new Error(`${this.file} is from another version of mhpopd; remove it to start anew`);
+  private async replay(data: Buffer): Promise<Ledger['doubt']> {
+    const heading = /^mhpopd-rules (\d+)\n/.exec(data.toString('latin1', 0, 40));
+    if (!heading) return 'damaged';
+    const version = Number(heading[1]);
+    if (version > VERSION) throw new Error(`${this.file} is from a later version of mhpopd; remove it to start anew`);
     const pace = new Pace();
-    let writtenTo = inode;
-    for (let start = MAGIC.length + 1, end = 0; start < data.length; start = end + 1) {
+    let inode: number | undefined;
+    for (let start = heading[0].length, end = 0; start < data.length; start = end + 1) {
       end = data.indexOf('\n', start);
       const batch = end === -1 ? undefined : parseLine(data.subarray(start, end));
       if (!batch) return 'damaged';
       const { put = [], drop = [] } = batch;
-      for (const copy of put.map(fromRow)) this.copies.set(copy.id, copy);
-      for (const id of drop) this.copies.delete(id);
+      for (const entry of put.map(fromRow)) this.entries.set(entry.key, entry);
+      for (const key of drop) this.entries.delete(key);
       this.storedRows += put.length + drop.length;
-      [this.since, this.rules, writtenTo] = [
-        batch.since ?? this.since,
-        batch.rules ?? this.rules,
-        batch.inode ?? inode,
-      ];
+      this.since = batch.since ?? this.since;
+      this.rules = batch.rules ?? this.rules;
+      inode = batch.inode;
       if (pace.isDue) await pace.rest();
     }
     if (this.rules === '') return 'damaged';
+    if (version === VERSION) this.storedRules = this.rules;
     // A file that came back from a backup does not know what was redirected since.
-    return writtenTo === inode ? undefined : 'copied';
+    return inode === undefined || inode === this.stats?.ino ? undefined : 'copied';
   }
 
   private append(batch: Batch): void {
     const { fd, stats } = openRegular(this.file, fs.constants.O_WRONLY);
     try {
       writeAll(fd, Buffer.from(formatLine({ inode: stats.ino, ...batch })), stats.size);
-      const after = fs.fstatSync(fd);
-      [this.version, this.written] = [versionOf(after), after.mtimeMs];
+      this.stats = fs.fstatSync(fd);
     } catch (error) {
       fs.ftruncateSync(fd, stats.size);
       throw error;
@@ -255,15 +215,15 @@ export class Ledger {
 
   private async rewrite(): Promise<void> {
     const horizon = Date.now() - REMEMBERED_MS;
-    for (const copy of this.copies.values()) {
-      if (copy.gone === undefined || copy.gone >= horizon) continue;
-      this.drop(copy);
+    for (const entry of this.entries.values()) {
+      if (entry.gone === undefined || entry.gone >= horizon) continue;
+      this.drop(entry);
       // Should it come back after all, its age tells that it is no new mail.
       this.since = Math.max(this.since, horizon);
     }
-    const lines = [`${MAGIC}\n`];
+    const lines = [`mhpopd-rules ${VERSION}\n`];
     const pace = new Pace();
-    const all = [...this.copies.values()];
+    const all = [...this.entries.values()];
     for (let start = 0; start < all.length; start += ROWS_PER_LINE) {
       lines.push(formatLine({ put: all.slice(start, start + ROWS_PER_LINE).map(toRow) }));
       if (pace.isDue) await pace.rest();
@@ -272,7 +232,9 @@ export class Ledger {
     lines.push(formatLine({ since: this.since, rules: this.rules }));
     await replaceFile(this.file, lines.join(''), 0o600);
     this.append({});
-    [this.doubt, this.storedRules, this.storedRows] = [undefined, this.rules, all.length];
+    this.doubt = undefined;
+    this.storedRules = this.rules;
+    this.storedRows = all.length;
     this.changed.clear();
   }
 }

@@ -1,15 +1,14 @@
-// What a run would do, with nothing locked, written or sent.
+// What a run would do, with nothing written or sent.
 import type { Profile } from '../config/profile.ts';
+import { folderPath } from '../mh/folder.ts';
 import { rawValues, readHeader } from '../mh/header.ts';
-import { FolderIndex } from '../mh/index/folder-index.ts';
-import { loadIndex } from '../mh/index/index-file.ts';
-import { ifExists, isMissing } from '../system/errors.ts';
+import { Folder, MessageChanged } from '../store/index.ts';
+import { ifExists } from '../system/errors.ts';
 import { oneLine } from '../system/text.ts';
 import { describeAction, describeSetting, formatTime, nameMessage } from './actions.ts';
 import { decide } from './decide.ts';
-import { startAnewIfInDoubt } from './engine.ts';
-import { type Decoders, loadDecoders, MessageChanged, MessageHeader } from './headers.ts';
-import { type Copy, Ledger } from './ledger.ts';
+import { loadDecoders, MessageHeader } from './headers.ts';
+import { type Entry, Ledger, type Status } from './ledger.ts';
 import { countAddresses, membersOf } from './redirect.ts';
 import { listWaiting, readProgress } from './redirect-queue.ts';
 import { whyNotRedirected } from './redirected-message.ts';
@@ -21,23 +20,19 @@ type Step = [action: string, line?: number];
 /** At least one line for each message in the rules' folders, and one for each that waits to be redirected. */
 export async function* preview(profile: Profile, rules: RuleSet): AsyncGenerator<string> {
   const ledger = await Ledger.load(profile);
-  startAnewIfInDoubt(ledger, undefined);
-  const tracker = new Tracker(profile, rules, ledger);
-  await tracker.observe(profile, async (directory) => {
-    const index = new FolderIndex(directory, loadIndex(profile, directory));
-    await index.refresh();
-    index.close();
-    return index.entries;
-  });
+  const open = (name: string): Folder => new Folder(profile, folderPath(profile, name), { isDryRun: true });
+  const tracker = new Tracker(profile, rules, ledger, open);
+  await tracker.start(profile);
   const decoders = await loadDecoders();
 
-  for (const [copy, entry] of tracker.present()) {
-    const header = new MessageHeader(entry, decoders);
+  for (const { entry, message } of tracker.inOrder(ledger.entries.values())) {
+    const header = new MessageHeader(tracker.folder(entry.folder), message, decoders);
     try {
-      const name = nameMessage(copy.folder, entry.number, header.subject());
-      for (const step of stepsFor(profile, tracker, copy, header, decoders)) yield describeAction(name, ...step);
+      const name = nameMessage(entry.folder, message.number, header.subject());
+      for (const step of stepsFor(profile, rules, entry, tracker.statusOf(message), header))
+        yield describeAction(name, ...step);
     } catch (error) {
-      if (!(error instanceof MessageChanged || isMissing(error))) throw error;
+      if (!(error instanceof MessageChanged)) throw error;
     }
   }
   for (const waiting of await listWaiting(profile, rules)) {
@@ -50,20 +45,20 @@ export async function* preview(profile: Profile, rules: RuleSet): AsyncGenerator
   }
 }
 
-function stepsFor(profile: Profile, tracker: Tracker, copy: Copy, header: MessageHeader, decoders: Decoders): Step[] {
-  if (copy.moving) return copy.moving.map(({ folder, line }) => [`finish filing in +${folder}`, line]);
-  const { outcomes, redirects } = decide(tracker.rules, copy, tracker.statusOf(copy), header);
+function stepsFor(profile: Profile, rules: RuleSet, entry: Entry, status: Status, header: MessageHeader): Step[] {
+  if (entry.moving) return entry.moving.map(({ folder, line }) => [`finish filing in +${folder}`, line]);
+  const { outcomes, redirects } = decide(rules, entry, status, header);
   const steps: Step[] = [];
   for (const rule of new Set(outcomes.flatMap(({ set }) => set))) steps.push([describeSetting(rule), rule.line]);
   for (const { folder, line, due, expiredBy } of outcomes) {
     const isDue = due !== undefined && due <= Date.now();
-    const where = folder === copy.folder ? '' : ` from +${folder}`;
-    if (folder !== copy.folder) steps.push([`file in +${folder}`, line]);
-    else if (!isDue) steps.push([copy.stage === 'hand' ? 'stay, as filed by hand' : 'stay', line]);
+    const where = folder === entry.folder ? '' : ` from +${folder}`;
+    if (folder !== entry.folder) steps.push([`file in +${folder}`, line]);
+    else if (!isDue) steps.push([entry.stage === 'hand' ? 'stay, as filed by hand' : 'stay', line]);
     if (due !== undefined) steps.push([`expire${where}${isDue ? '' : ` at ${formatTime(due)}`}`, expiredBy]);
   }
   for (const rule of redirects) {
-    const objection = whyNotRedirected(profile, rule, copy, header, decoders);
+    const objection = whyNotRedirected(profile, rule, entry, header);
     const action = objection ? `do not redirect: ${objection}` : `redirect to ${countAddresses(membersOf(rule))}`;
     steps.push([action, rule.line]);
   }

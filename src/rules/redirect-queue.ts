@@ -4,12 +4,10 @@ import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import { messagePath } from '../mh/folder.ts';
-import { digestOf, type IndexEntry, isSameFile } from '../mh/index/entry.ts';
 import { statePath } from '../mh/state.ts';
-import { errorCode, ifExists } from '../system/errors.ts';
+import { type Folder, linkMessage, type Message } from '../store/index.ts';
+import { ifExists } from '../system/errors.ts';
 import { readBounded, replaceFile, syncPath, temporaryPath } from '../system/files.ts';
-import { MessageChanged } from './headers.ts';
 import type { RedirectRule } from './parse.ts';
 import type { RuleSet } from './rule-set.ts';
 
@@ -55,37 +53,18 @@ function ruleFinder(rules: RuleSet): (key: string) => RedirectRule | undefined {
  * Queues a message for all of `lists` or for none: after a failure it is judged again, and a list that had it by then
  * would get it twice. One that waits already is not added again. The caller syncs the MH directory.
  */
-export async function enqueue(
-  profile: Profile,
-  rules: RuleSet,
-  lists: readonly RedirectRule[],
-  entry: IndexEntry,
-): Promise<void> {
-  const names = lists.map((rule) => statePath(profile, `redirect.1.${digestOf(entry)}.${keyOf(rules, rule)}`));
+export function enqueue(rules: RuleSet, lists: readonly RedirectRule[], folder: Folder, message: Message): void {
+  const names = lists.map((rule) => statePath(folder.profile, `redirect.1.${message.digest}.${keyOf(rules, rule)}`));
   const files = [...new Set(names)].filter((file) => !fs.existsSync(file));
-  // Under other names until each is known to be the right message, and whole.
-  const temporaries = files.map(() => temporaryPath(profile.mhDirectory));
+  // Under other names until all are made, since the sender may take each at once.
+  const temporaries = files.map(() => temporaryPath(folder.profile.mhDirectory));
   try {
-    for (const temporary of temporaries) await linkOrCopy(entry, temporary);
+    for (const temporary of temporaries) linkMessage(folder, message, temporary);
     for (const [index, file] of files.entries()) fs.renameSync(temporaries[index], file);
   } catch (error) {
     for (const file of [...files, ...temporaries]) fs.rmSync(file, { force: true });
     throw error;
   }
-}
-
-async function linkOrCopy(entry: IndexEntry, target: string): Promise<void> {
-  const source = fs.realpathSync.native(messagePath(entry.directory, entry.number));
-  let linked = true;
-  try {
-    fs.linkSync(source, target);
-  } catch (error) {
-    if (!['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP', 'ENOSYS'].includes(errorCode(error) ?? '')) throw error;
-    linked = false;
-    await fs.promises.copyFile(source, target, fs.constants.COPYFILE_EXCL);
-    await syncPath(target);
-  }
-  if (!isSameFile(entry, fs.statSync(linked ? target : source))) throw new MessageChanged();
 }
 
 /** The oldest first. */

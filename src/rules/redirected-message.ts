@@ -2,10 +2,10 @@
 import type { Profile } from '../config/profile.ts';
 import { type Header, rawValues } from '../mh/header.ts';
 import type { AddressParser } from '../mh/header-text.ts';
-import { annotationLength } from '../mh/index/identify.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
-import type { Decoders, MessageHeader } from './headers.ts';
-import type { Copy } from './ledger.ts';
+import { annotationLength } from '../store/index.ts';
+import type { MessageHeader } from './headers.ts';
+import type { Entry } from './ledger.ts';
 import type { RedirectRule } from './parse.ts';
 
 /** Mail that has lain here for longer before the rules saw it is news to nobody. */
@@ -25,14 +25,14 @@ const loopMark = (sender: string, { target }: RedirectRule): string => `${sender
 export function whyNotRedirected(
   profile: Profile,
   rule: RedirectRule,
-  { stage, mtimeMs }: Copy,
+  { stage, mtimeMs }: Entry,
   message: MessageHeader,
-  { addresses }: Decoders,
 ): string | undefined {
   if (stage === 'repeat') return 'it, or an identical message, has had its turn';
   if (stage !== 'new') return 'it did not come as new mail';
   if (Date.now() - mtimeMs > MAX_WAIT_MS) return 'it has been here for over a week';
   const header = message.whole();
+  const { addresses } = message.decoders;
   const has = (field: string, pattern: RegExp): boolean => rawValues(header, field).some((text) => pattern.test(text));
   if (header.fields.length === 0 || /^\s/.test(header.fields[0].name)) return 'it has no header';
   const mark = loopMark(senderAddress(profile, addresses), rule);

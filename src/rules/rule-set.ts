@@ -11,7 +11,7 @@ import {
   type TargetRule,
   UNFILED,
 } from './parse.ts';
-import { HEADER_PREFIX, STATUS, termsOf } from './query.ts';
+import { STATUS, termsOf } from './query.ts';
 import { RuleError } from './words.ts';
 
 export const EXPIRED = 'Expired';
@@ -40,8 +40,6 @@ export interface RuleSet {
   places: ReadonlyMap<string, Place>;
   removesMail: boolean;
   asksForStatus: boolean;
-  /** Header fields, in lower case. */
-  indexed: readonly string[];
   logfile: string | undefined;
 }
 
@@ -78,9 +76,6 @@ export function arrangeRules(profile: Profile, all: readonly Rule[], fingerprint
     removesMail: all.some(removesMail),
     asksForStatus: all.some(
       (rule) => 'query' in rule && [...termsOf(rule.query)].some(({ term }) => term.attribute === STATUS),
-    ),
-    indexed: ofKind(all, 'index').flatMap(({ attribute }) =>
-      attribute.startsWith(HEADER_PREFIX) ? attribute.slice(HEADER_PREFIX.length) : [],
     ),
     logfile:
       logfile?.startsWith('~/') === true

@@ -21,8 +21,7 @@ test('neither the Date, nor a file time that was set back, nor a lost ledger mak
 /** The folders that have mail when exactly the Age has passed since a message arrived and then was changed so. */
 async function leftAfter(change) {
   const home = new RulesHome('Expire inbox Age 1d\nExpire trash Age 1d\nFolder read Query "Enamel:status=Old"');
-  home.fill('inbox', [mail('a')]);
-  const file = home.path('Mail/inbox/1');
+  const file = home.write('Mail/inbox/5', mail('a'));
   const arrival = Math.ceil(fs.statSync(file).ctimeMs);
   await nextFileTime(home);
   await home.run();
@@ -36,9 +35,9 @@ async function leftAfter(change) {
 }
 
 test.each([
-  ['renumbering', (home, file) => fs.renameSync(file, home.path('Mail/inbox/9'))],
+  ['renumbering', (home, file) => fs.renameSync(file, home.path('Mail/inbox/1'))],
   ['an annotation', (_home, file) => fs.writeFileSync(file, `Replied: today\n${mail('a')}`)],
-  ['filing by a rule', (home) => home.pop('inbox', 1)],
+  ['filing by a rule', (home) => home.pop('inbox', 5)],
 ])('the age runs on through %s', async (_, change) => {
   expect(await leftAfter(change)).toEqual([]);
 });
@@ -53,7 +52,7 @@ test.each([
   ['a restore', (_home, file) => replace(file, true), 'inbox'],
   ['an identical message in its place', (_home, file) => replace(file, false), 'inbox'],
   ['an identical message beside it', (home) => home.receive(mail('a')), 'inbox'],
-  ['filing by hand', (home) => home.refile('inbox', 1, 'trash'), 'trash'],
+  ['filing by hand', (home) => home.refile('inbox', 5, 'trash'), 'trash'],
 ])('the age starts anew with %s', async (_, change, folder) => {
   expect(await leftAfter(change)).toEqual([folder]);
 });
@@ -115,6 +114,7 @@ test('a message that is marked unseen again, or whose line has gone, is no longe
 test('new mail whose deliverer has yet to write the sequences is not taken for seen', async () => {
   const home = new RulesHome('Expire inbox Status Old', { profile: 'Unseen-Sequence: unseen\n' });
   await home.run();
+  home.restart();
   const file = home.write('Mail/inbox/1', mail('a'));
   Date.now.mockReturnValue(Math.ceil(fs.statSync(file).ctimeMs));
   // The deliverer finishes just after the rules have found that there are no sequences.

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { isPopped } from '../../src/store/index.ts';
 import { DirectoryReader } from '../../src/system/directory-reader.ts';
 import { testWith } from '../support/programs.js';
 import { DAY, mail, nextFileTime, RulesHome, snapshot } from '../support/rules.js';
@@ -100,8 +101,8 @@ test('sequences and deletion go with a message, and it inherits none from a form
   expect(home.tree()).toEqual({ inbox: ['a', 'd'], read: ['b', 'c'] });
   expect(home.read('Mail/read/.mh_sequences').split('\n').sort()).toEqual(['', 'flagged: 2', 'popped: 1', 'unseen: 2']);
   expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 1 4\ncur: 2\n');
-  const record = fs.readdirSync(home.path('Mail')).find((name) => /^\.mhpopd\.read\..*deleted$/.test(name));
-  expect(home.read(`Mail/${record}`)).toMatch(/^mhpopd-deleted 1\n\w{32}\n$/);
+  home.restart();
+  expect([...(await home.folder('read').refresh())].map(({ flags }) => isPopped(flags))).toEqual([true, false]);
 });
 
 describe.each(['warm', 'cold'])('in a %s process', (kind) => {

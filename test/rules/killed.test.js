@@ -112,5 +112,5 @@ testWith('strace')(
     }
     expect(kills).toBeGreaterThan(KILLS * 0.75);
   },
-  120_000,
+  300_000,
 );

@@ -120,9 +120,9 @@ describe('old mail is not sent to the list', () => {
 
 test('a ledger of a later version is left alone', async () => {
   const { home } = await setUp();
-  home.write(LEDGER, 'mhpopd-rules 2\n');
-  await expect(home.run()).rejects.toThrow(/another version/);
-  expect(home.read(LEDGER)).toBe('mhpopd-rules 2\n');
+  home.write(LEDGER, 'mhpopd-rules 3\n');
+  await expect(home.run()).rejects.toThrow(/later version/);
+  expect(home.read(LEDGER)).toBe('mhpopd-rules 3\n');
 });
 
 test('a failure is tried again, only for those who lack the message, even once it has been removed', async () => {

@@ -2,13 +2,11 @@
 import fs from 'node:fs';
 import { expect, onTestFinished, vi } from 'vitest';
 import { describeProblem } from '../../src/config/problem.ts';
-import { FolderIndex } from '../../src/mh/index/folder-index.ts';
-import { markPopped } from '../../src/mh/index/popped.ts';
-import { deliver } from '../../src/mh/new-message.ts';
 import { ActionLog } from '../../src/rules/actions.ts';
-import { Engine } from '../../src/rules/engine.ts';
+import { applyRuleSet } from '../../src/rules/engine.ts';
 import { sendWaiting } from '../../src/rules/redirect.ts';
 import { readRules } from '../../src/rules/rules-file.ts';
+import { deliver, Flag, Folder, openFolder, setFlags } from '../../src/store/index.ts';
 import { createLog } from '../../src/system/log.ts';
 import { Home } from './home.js';
 
@@ -31,8 +29,7 @@ export async function nextFileTime(home) {
 }
 
 export class RulesHome extends Home {
-  #engine = new Engine();
-  #indexes = new Map();
+  #opened = new Set();
   #ahead = 0;
 
   constructor(rules, { rc = '', ...options } = {}) {
@@ -62,16 +59,16 @@ export class RulesHome extends Home {
 
   /** Forgets all that is in memory. */
   restart() {
-    this.#engine = new Engine();
-    for (const index of this.#indexes.values()) index.close();
-    this.#indexes.clear();
+    for (const folder of this.#opened) folder.close();
+    this.#opened.clear();
   }
 
-  #scan = async (directory) => {
-    if (!this.#indexes.has(directory)) this.#indexes.set(directory, new FolderIndex(directory, []));
-    await this.#indexes.get(directory).refresh();
-    return this.#indexes.get(directory).entries;
-  };
+  /** A folder as the rules of this process have it open. */
+  folder(name) {
+    const folder = openFolder(this.profile(), name);
+    this.#opened.add(folder);
+    return folder;
+  }
 
   /** Gives a line for each action, and one that starts with `!` for each failure. */
   async run() {
@@ -82,22 +79,25 @@ export class RulesHome extends Home {
     const audience = { done: (text) => lines.push(text), failed: (text) => lines.push(`! ${text}`) };
     const actions = new ActionLog(rules.logfile, audience);
     const log = createLog(() => {});
-    await this.#engine.run({ profile, rules, scan: this.#scan, incStarted: undefined, actions, log });
+    for (const name of rules.places.keys()) this.#opened.add(openFolder(profile, name));
+    await applyRuleSet({ profile, rules, actions, log });
     await sendWaiting(profile, rules, actions);
     return lines;
   }
 
-  /** Delivers new mail to the inbox. */
+  /** Delivers new mail to the inbox, as another process does. */
   async receive(...messages) {
     await nextFileTime(this);
-    for (const text of messages) await deliver(this.profile(), this.path('Mail/inbox'), [Buffer.from(text)]);
+    const inbox = new Folder(this.profile(), this.path('Mail/inbox'));
+    for (const text of messages) await deliver(inbox, [Buffer.from(text)]);
   }
 
   /** What QUIT does for messages that a client deleted. */
   async pop(folder, ...numbers) {
-    const directory = this.path(`Mail/${folder}`);
-    const entries = (await this.#scan(directory)).filter(({ number }) => numbers.includes(number));
-    expect(await markPopped(this.profile(), directory, entries)).toEqual([]);
+    const messages = [...(await this.folder(folder).refresh())].filter(({ number }) => numbers.includes(number));
+    const marks = Flag.seen | Flag.inPopped | Flag.popDeleted;
+    const asDeleted = ({ flags, keywords }) => ({ flags: flags | marks, keywords });
+    await setFlags(this.folder(folder), messages, asDeleted, { makeCurrent: true });
   }
 
   /** Files a message as refile does, and gives its new number. */
@@ -108,6 +108,11 @@ export class RulesHome extends Home {
     return next;
   }
 
+  /** A run that is killed may leave the store's marker, which is a link that leads nowhere. */
+  numbers(folder) {
+    return super.numbers(folder).filter((number) => this.exists(`Mail/${folder}/${number}`));
+  }
+
   subjects(folder) {
     return this.messages(folder).map(subjectOf);
   }
@@ -116,7 +121,8 @@ export class RulesHome extends Home {
   tree() {
     const names = fs.readdirSync(this.path('Mail'), { recursive: true }).filter((name) => /\/\d+$/.test(name));
     const folders = [...new Set(names.map((name) => name.replace(/\/\d+$/, '')))];
-    return Object.fromEntries(folders.map((folder) => [folder, this.subjects(folder)]));
+    const all = folders.map((folder) => [folder, this.subjects(folder)]);
+    return Object.fromEntries(all.filter(([, subjects]) => subjects.length > 0));
   }
 }
 
