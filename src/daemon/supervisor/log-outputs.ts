@@ -1,12 +1,11 @@
-// The server's log. Only the supervisor writes it: pino makes a record of each event, and every output gets it as
-// one line of `message name=value ...`.
+// The server's log. Only the supervisor writes it. Every output gets an event as one line of `message name=value ...`.
 import fs from 'node:fs';
 import path from 'node:path';
 import pino from 'pino';
 import type { Settings } from '../../config/settings.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { openRegular, writeAll } from '../../system/files.ts';
-import { createLog, isLogged, type Log, type LogFields, type LogLevel } from '../../system/log.ts';
+import { createLog, isLogged, LOG_LEVELS, type Log, type LogFields, type LogLevel } from '../../system/log.ts';
 import { sendDatagram } from '../../system/sockets.ts';
 import { oneLine } from '../../system/text.ts';
 
@@ -80,26 +79,16 @@ export class ServerLog {
   private readonly toJournal: boolean;
   private file: LogFile | undefined;
   private outputs: ((line: Line) => void)[] = [];
-  private debuglevel = 0;
+  /** pino sets the last event's parts here before it calls `write`, so its JSON need not be read. */
+  private readonly event = { lastLevel: 0, lastTime: '', lastMsg: '', lastObj: {}, write: () => this.write() };
+  private readonly logger = pino({}, Object.assign(this.event, { [pino.symbols.needsMetadataGsym]: true }));
 
   constructor(program: string, toStderr: boolean) {
     this.program = program;
     this.toStderr = toStderr;
     this.toJournal = toStderr && stderrIsJournal();
     if (toStderr) process.stderr.on('error', () => {});
-    const logger = pino(
-      {
-        level: 'trace',
-        base: null,
-        nestedKey: 'fields',
-        timestamp: pino.stdTimeFunctions.isoTime,
-        formatters: { level: (level) => ({ level }) },
-      },
-      { write: (record) => this.write(record) },
-    );
-    this.log = createLog((level, message, fields) => {
-      if (isLogged(level, this.debuglevel)) logger[level](fields, '%s', message);
-    });
+    this.log = createLog((level, message, fields) => this.logger[level](fields, '%s', message));
   }
 
   /** Opens the outputs anew. If that fails, the old ones stay. */
@@ -112,7 +101,7 @@ export class ServerLog {
     }
     this.file?.close();
     this.file = file;
-    this.debuglevel = debuglevel ?? 0;
+    this.logger.level = LOG_LEVELS.findLast((level) => isLogged(level, debuglevel ?? 0)) ?? 'info';
 
     const tag = `${this.program}[${process.pid}]`;
     const dated = ({ time, level, text }: Line): string => `${time} ${tag}: ${level} ${text}\n`;
@@ -131,9 +120,10 @@ export class ServerLog {
     );
   }
 
-  private write(record: string): void {
-    const { level, time, msg, fields } = JSON.parse(record) as Omit<Line, 'text'> & { msg: string; fields?: LogFields };
-    const line: Line = { level, time, text: formatEvent(msg, fields ?? {}) };
+  private write(): void {
+    const { lastLevel, lastTime, lastMsg, lastObj } = this.event;
+    const level = pino.levels.labels[lastLevel] as LogLevel;
+    const line: Line = { level, time: new Date(Number(lastTime)).toISOString(), text: formatEvent(lastMsg, lastObj) };
     for (const output of this.outputs) {
       try {
         output(line);
