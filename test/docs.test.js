@@ -9,6 +9,7 @@ import { readAccessFile } from '../src/config/access.ts';
 import { defaultConfig } from '../src/config/config.ts';
 import { loadServerConfig } from '../src/config/server-config.ts';
 import { SETTINGS } from '../src/config/settings.ts';
+import { PROGRAMS } from '../src/daemon/services.ts';
 import { readPickFile } from '../src/pop3d/pick-file.ts';
 import { Home } from './support/home.js';
 import { ROOT } from './support/programs.js';
@@ -31,7 +32,9 @@ test('the samples are valid once uncommented, and the server file then holds the
   expect(home.profile().settings.myFolders).toEqual(['inbox', 'lists/nmh', 'Sent Items']);
   expect(readPickFile(home.profile(), problems).map(({ background }) => background)).toEqual([false, false, true]);
   expect(
-    ['allow', 'deny'].map((name) => readAccessFile(home.write(name, uncommented(`etc/users.${name}`))).length),
+    ['allow', 'deny'].map(
+      (name) => readAccessFile(home.write(name, uncommented(`etc/users.${name}`)), PROGRAMS).length,
+    ),
   ).toEqual([1, 2]);
   expect([...readAccountsFile(home.write('accounts', uncommented('etc/accounts'))).keys()]).toEqual(['first.last']);
 });

@@ -2,17 +2,15 @@
 // What else it has cannot be judged by an account, and never lets anyone in.
 import fs from 'node:fs';
 import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
-import { findGroupId, findUser } from '../system/passwd.ts';
+import { findGroupId } from '../system/passwd.ts';
 import { ConfigError, describeOrigin, type Origin, throwOnErrors } from './problem.ts';
 import type { Account } from './profile.ts';
 import { parseEntries } from './profile-format.ts';
 import type { Settings } from './settings.ts';
 import { readLines, UNDECODABLE } from './text-file.ts';
 
-export type ServerProgram = 'mhpopd' | 'mhsmtpd';
-
 export interface AccessRule extends Origin {
-  /** mhpopd, mhsmtpd or all. */
+  /** A server's name, or all. */
   server: string;
   /** The lists of users between which EXCEPT stands. Each is an exception to the one before it. */
   lists: string[][];
@@ -26,13 +24,13 @@ type IsAccount = (name: string) => boolean;
 /** Why the account may not use the program, or undefined if it may. A file that cannot be understood denies. */
 export function whyDenied(
   settings: Settings,
-  program: ServerProgram,
+  program: string,
   account: Account,
-  isAccount: IsAccount = (name) => findUser(name) !== undefined,
+  { servers, isAccount }: { servers: readonly string[]; isAccount: IsAccount },
 ): string | undefined {
   try {
-    const allow = readAccessFile(settings.usersAllow);
-    const deny = readAccessFile(settings.usersDeny);
+    const allow = readAccessFile(settings.usersAllow, servers);
+    const deny = readAccessFile(settings.usersDeny, servers);
     const answer = ({ server, lists }: AccessRule): Answer =>
       server === 'all' || server === program ? listsName(lists, account, isAccount) : 'no';
     if (allow.some((rule) => answer(rule) === 'yes')) return undefined;
@@ -71,7 +69,7 @@ export function isForeignSyntax(word: string): boolean {
 }
 
 /** Throws when the file exists and cannot be read or parsed. */
-export function readAccessFile(file: string | undefined): AccessRule[] {
+export function readAccessFile(file: string | undefined, servers: readonly string[]): AccessRule[] {
   if (file === undefined) return [];
   let lines: string[];
   try {
@@ -81,18 +79,22 @@ export function readAccessFile(file: string | undefined): AccessRule[] {
     if (isMissing(error) && !ifExists(() => fs.lstatSync(file))) return [];
     throw new ConfigError(`${file}: cannot read it: ${errorMessage(error)}`);
   }
-  const { entries, problems } = parseEntries(lines.map(withoutRemark), file);
+  const { entries, problems } = parseEntries(
+    lines.map((line) => withoutRemark(line, servers)),
+    file,
+  );
   const rules = entries.map(({ name, value, line }): AccessRule => {
     const reject = (message: string): number => problems.push({ severity: 'error', file, line, message });
     const lists = splitAtExcept(value);
-    if (!/^(mhpopd|mhsmtpd|all)$/i.test(name)) reject('expected mhpopd, mhsmtpd or ALL before the colon');
+    const server = name.toLowerCase();
+    if (server !== 'all' && !servers.includes(server)) reject(`expected ${servers.join(', ')} or ALL before the colon`);
     if (value.includes(':')) reject('a second colon; a new rule must not be indented');
     if (value.includes(UNDECODABLE)) reject('a name is not valid UTF-8; save the file as UTF-8');
     if (lists.length > 1 && lists.some((list) => list.length === 0)) reject('EXCEPT needs users on both sides');
     if (lists.flat().some((word) => /^[!^~(-]/.test(word))) {
       reject('no name starts with !, ^, ~, - or (; write an exception as "ALL EXCEPT name"');
     }
-    return { server: name.toLowerCase(), lists, file, line };
+    return { server, lists, file, line };
   });
   throwOnErrors(problems);
   return rules;
@@ -107,9 +109,9 @@ function splitAtExcept(value: string): string[][] {
   return lists;
 }
 
-function withoutRemark(line: string): string {
+function withoutRemark(line: string, servers: readonly string[]): string {
   // "# note: ..." is no rule that was commented out, and must not take the names below it along.
-  if (line.startsWith('#') && !/^#+\s?(mhpopd|mhsmtpd|all)?:/i.test(line)) return '#';
+  if (line.startsWith('#') && !new RegExp(`^#+\\s?(${servers.join('|')}|all)?:`, 'i').test(line)) return '#';
   // A remark after the names must not let in a user who is named in it. A final \ is how hosts.allow continues a line.
   return line.replace(/(?<=\S\s+)#.*|\\\s*$/, '');
 }

@@ -1,24 +1,19 @@
-// The command line of mhpopd and mhsmtpd.
+// The command line of the servers.
+
 import path from 'node:path';
 import yargs from 'yargs';
-import type { ServerProgram } from '../config/access.ts';
 import type { Assignment } from '../config/config.ts';
 import { DEFAULT_SERVER_FILE } from '../config/server-config.ts';
 import { VERSION } from '../system/version.ts';
 import { isDetachedCopy, reportStart, startDetached } from './detach.ts';
-import { PORT_SETTINGS } from './supervisor/listeners.ts';
+import { SERVICES, type ServerProgram } from './services.ts';
 import { startedBySystemd } from './systemd.ts';
-
-const SUMMARY: Record<ServerProgram, string> = {
-  mhpopd: 'Serves MH mail folders over POP3.',
-  mhsmtpd: 'Takes mail from authenticated SMTP clients into MH drafts, and sends it.',
-};
 
 export async function runServer(program: ServerProgram, script: string, args: string[]): Promise<void> {
   const value = { type: 'string', requiresArg: true } as const;
   const options = await yargs(args.flatMap(splitAttachedValue))
     .scriptName(program)
-    .usage(`$0 [options]\n\n${SUMMARY[program]}`)
+    .usage(`$0 [options]\n\n${SERVICES[program].summary}`)
     .parserConfiguration({ 'duplicate-arguments-array': false })
     .options({
       D: { alias: 'daemon', type: 'boolean', describe: 'Detach once the ports are bound (the default)' },
@@ -45,7 +40,7 @@ export async function runServer(program: ServerProgram, script: string, args: st
   }
 
   const flags: Assignment[] = [
-    { file: '-p', name: PORT_SETTINGS[program].plain, value: options.p },
+    { file: '-p', name: SERVICES[program].portSettings.plain, value: options.p },
     { file: '-l', name: 'logdir', value: options.l && path.resolve(options.l) },
     { file: '-t', name: 'timeout', value: options.t },
     { file: '-d', name: 'debuglevel', value: options.d },

@@ -1,13 +1,12 @@
 // Where a set-up's units are, and how its servers are started: the system's for root, else the user's own.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import { ownIds } from '../auth/accounts.ts';
-import type { ServerProgram } from '../config/access.ts';
 import { DEFAULT_SERVER_FILE } from '../config/server-config.ts';
+import type { ServerProgram } from '../daemon/services.ts';
 import { shellWord } from '../system/shell-word.ts';
 import { configHome } from './local-profile.ts';
-
-export const PROGRAMS: readonly ServerProgram[] = ['mhpopd', 'mhsmtpd'];
 
 export const isRoot = (): boolean => ownIds()[0] === 0;
 

@@ -1,19 +1,14 @@
-// POP3 up to the login. Then a plain socket is handed to the worker, and a TLS one is relayed.
+// POP3 up to the login. Then the client is handed over to its worker.
 import type net from 'node:net';
 import tls from 'node:tls';
 import { serverName } from '../config/server-config.ts';
-import type { Settings } from '../config/settings.ts';
 import type { Client, Protocol } from '../daemon/front/client.ts';
-import type { Grant } from '../daemon/front/gate.ts';
-import type { Ending, Handover } from '../daemon/messages.ts';
+import { handOver } from '../daemon/front/hand-over.ts';
+import type { Ending } from '../daemon/messages.ts';
+import { mechanismsOf } from '../daemon/services.ts';
 import { acceptTls, watchHandshake } from '../daemon/tls.ts';
 import { authorize, Hangup, loginCapabilities, Pop3Connection, Pop3Error } from '../pop3/index.ts';
-import { MECHANISMS, type Mechanism } from '../sasl/credentials.ts';
-import { isSasl } from '../sasl/exchange.ts';
-import { duplicate } from '../system/fcntl.ts';
-import { descriptorOf } from '../system/sockets.ts';
 import { connectionOptions } from './connection-options.ts';
-import { relay } from './relay.ts';
 
 export const pop3: Protocol = {
   counts: ['retrieved', 'deleted', 'octets'],
@@ -21,14 +16,9 @@ export const pop3: Protocol = {
   serve,
 };
 
-export function pop3Mechanisms(settings: Settings): Mechanism[] {
-  const off: readonly string[] = settings.pop3Incapable ?? [];
-  return MECHANISMS.filter((name) => !off.includes(name.toLowerCase()) && !(isSasl(name) && off.includes('auth')));
-}
-
 async function serve(client: Client): Promise<Ending> {
   const { settings, secureContext } = client;
-  const mechanisms = pop3Mechanisms(settings);
+  const mechanisms = mechanismsOf('mhpopd', settings);
   let secure = client.socket instanceof tls.TLSSocket;
   let current: net.Socket = client.socket;
   let handshaking: tls.TLSSocket | undefined;
@@ -60,8 +50,7 @@ async function serve(client: Client): Promise<Ending> {
     });
     const { stream, pending } = await connection.detach();
     const handover = { pending: pending.toString('base64'), capabilities: loginCapabilities(mechanisms) };
-    const socket = stream as net.Socket;
-    return await (secure ? relay(socket, grant, handover, client) : handOver(socket, grant, handover));
+    return await handOver(client, stream as net.Socket, grant, handover);
   } catch (error) {
     // No last reply can reach a client in mid-handshake.
     handshaking?.destroy();
@@ -71,12 +60,4 @@ async function serve(client: Client): Promise<Ending> {
     if (!current.destroyed) await new Promise((resolve) => current.once('close', resolve));
     return { reason, counts: {} };
   }
-}
-
-function handOver(socket: net.Socket, grant: Grant, handover: Handover): Promise<Ending> {
-  const fd = descriptorOf(socket);
-  if (fd === undefined) throw new Hangup('connection lost');
-  const copy = duplicate(fd);
-  socket.destroy();
-  return grant.attach(copy, handover);
 }

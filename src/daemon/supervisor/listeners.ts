@@ -1,17 +1,13 @@
 // The listening sockets. The supervisor holds them, so clients wait in the backlog while a front is replaced.
+
 import fs from 'node:fs';
 import net from 'node:net';
-import type { ServerProgram } from '../../config/access.ts';
 import { SETTINGS, type Settings } from '../../config/settings.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import { bindListener, boundTo, isTcpListener } from '../../system/sockets.ts';
 import { normalizeAddress } from '../front/address.ts';
 import type { ListenerRole } from '../messages.ts';
-
-export const PORT_SETTINGS = {
-  mhpopd: { plain: 'pop3port', tls: 'pop3sport', metrics: 'metricsPop3Port' },
-  mhsmtpd: { plain: 'smtpport', tls: 'smtpsport', metrics: 'metricsSmtpPort' },
-} as const;
+import { PROGRAMS, SERVICES, type ServerProgram } from '../services.ts';
 
 const EVERY_ADDRESS = '*';
 const FROM_SYSTEMD = 'systemd';
@@ -31,13 +27,13 @@ export interface Listener extends Endpoint {
 
 export function endpointsOf(program: ServerProgram, settings: Settings): Endpoint[] {
   return (['plain', 'tls', 'metrics'] as const).flatMap((role) => {
-    const port = settings[PORT_SETTINGS[program][role]];
+    const port = settings[SERVICES[program].portSettings[role]];
     const addresses = role === 'metrics' ? ['127.0.0.1'] : new Set(settings.listen ?? [EVERY_ADDRESS]);
     return port === undefined ? [] : [...addresses].map((address) => ({ role, address, port }));
   });
 }
 
-/** Sockets that systemd passed. One is for implicit TLS if its name is pop3s or smtps, or its port is the TLS port. */
+/** Sockets that systemd passed. One is for implicit TLS if it has a name such as pop3s, or its port is the TLS port. */
 export function activatedListeners(program: ServerProgram, settings: Settings): Listener[] {
   const { LISTEN_PID, LISTEN_FDS, LISTEN_FDNAMES = '' } = process.env;
   if (Number(LISTEN_PID) !== process.pid) return [];
@@ -48,7 +44,9 @@ export function activatedListeners(program: ServerProgram, settings: Settings): 
     }
     const { port } = boundTo(fd);
     const name = LISTEN_FDNAMES.split(':')[index];
-    const tls = name === 'pop3s' || name === 'smtps' || port === settings[PORT_SETTINGS[program].tls];
+    const tls =
+      PROGRAMS.some((each) => name === SERVICES[each].tlsSocketName) ||
+      port === settings[SERVICES[program].portSettings.tls];
     if (tls && settings.tlsCert === undefined) throw new Error(`systemd passed TLS port ${port}; set tls-cert`);
     return { key: `fd ${fd}`, role: tls ? 'tls' : 'plain', address: FROM_SYSTEMD, port, fd };
   });
@@ -97,7 +95,7 @@ export function bindEndpoint(program: ServerProgram, { role, address, port }: En
   try {
     return address === EVERY_ADDRESS ? bindEveryAddress(port) : bindListener(address, port, false);
   } catch (error) {
-    const { name } = SETTINGS[PORT_SETTINGS[program][role]];
+    const { name } = SETTINGS[SERVICES[program].portSettings[role]];
     const explanations: Record<string, string> = {
       EADDRINUSE: `the port is in use; stop the other server or change ${name}`,
       EACCES: `only root may use a port below 1024; change ${name}`,

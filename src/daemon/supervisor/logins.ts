@@ -1,8 +1,9 @@
 // Each login from the front's request to the session's end. The front reaches a worker only through here, and only
 // after that worker has accepted the proof.
+
 import fs from 'node:fs';
 import { findAccount, findLogin, isAccountName, ownIds, plainestSpelling } from '../../auth/accounts.ts';
-import { type ServerProgram, whyDenied } from '../../config/access.ts';
+import { whyDenied } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
 import type { Account } from '../../config/profile.ts';
 import { Challenges } from '../../sasl/challenge.ts';
@@ -10,6 +11,7 @@ import { errorMessage } from '../../system/errors.ts';
 import type { Log, LogFields } from '../../system/log.ts';
 import type { Link } from '../link.ts';
 import { type Ending, type FromFront, type Handover, type ToFront, TRY_LATER, type Verdict } from '../messages.ts';
+import { PROGRAMS, type ServerProgram } from '../services.ts';
 import { type Worker, WorkerPool } from './workers.ts';
 
 type Request = Extract<FromFront, { type: 'login' }>;
@@ -121,7 +123,8 @@ export class Logins {
     const { settings } = this.config;
     const [uid] = ownIds();
     if (uid !== 0 && account.uid !== uid) return 'a server that root did not start serves its own user alone';
-    return whyDenied(settings, this.program, account, (name) => findAccount(name, settings) !== undefined);
+    const isAccount = (name: string): boolean => findAccount(name, settings) !== undefined;
+    return whyDenied(settings, this.program, account, { servers: PROGRAMS, isAccount });
   }
 
   private decide(login: Login, claimed: Verdict): void {

@@ -1,8 +1,8 @@
 // The process that keeps root. It parses no network input, and opens no file under a user's home.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import { ownIds, readAccountsFile } from '../../auth/accounts.ts';
-import type { ServerProgram } from '../../config/access.ts';
 import type { Assignment, Config } from '../../config/config.ts';
 import { describeProblem, throwOnErrors } from '../../config/problem.ts';
 import { loadServerConfig } from '../../config/server-config.ts';
@@ -14,6 +14,7 @@ import { findUser } from '../../system/passwd.ts';
 import type { Credentials } from '../../system/privileges.ts';
 import { VERSION } from '../../system/version.ts';
 import type { TlsMaterial } from '../messages.ts';
+import type { ServerProgram } from '../services.ts';
 import { notify } from '../systemd.ts';
 import { readTlsMaterial } from '../tls.ts';
 import { type FrontPlan, FrontProcess } from './front-process.ts';

@@ -3,6 +3,7 @@ import { findAccount } from '../../auth/accounts.ts';
 import { isForeignSyntax, readAccessFile } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
 import type { Settings } from '../../config/settings.ts';
+import { PROGRAMS } from '../../daemon/services.ts';
 import { findGroupId } from '../../system/passwd.ts';
 import { oneLine } from '../../system/text.ts';
 import { at, attempt, type Finding, type Findings } from './finding.ts';
@@ -10,7 +11,7 @@ import { at, attempt, type Finding, type Findings } from './finding.ts';
 export function* checkAccessFiles({ settings }: Config): Findings {
   for (const file of [settings.usersAllow, settings.usersDeny]) {
     const rules = yield* attempt('access', 'correct that file; until then nobody can log in', () =>
-      readAccessFile(file),
+      readAccessFile(file, PROGRAMS),
     );
     for (const rule of rules ?? []) {
       for (const word of rule.lists.flat()) {

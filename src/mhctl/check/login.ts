@@ -1,17 +1,19 @@
 // Whether an account can log in.
+
 import { findAccount } from '../../auth/accounts.ts';
 import { passwordFilePath, readSecret } from '../../auth/password-file.ts';
 import { whyDenied } from '../../config/access.ts';
 import type { Account, Profile } from '../../config/profile.ts';
 import type { Settings } from '../../config/settings.ts';
 import { readLines } from '../../config/text-file.ts';
-import { pop3Mechanisms } from '../../pop3d/front.ts';
-import { PROGRAMS } from '../places.ts';
+import { mechanismsOf, PROGRAMS } from '../../daemon/services.ts';
+import { isPlaintext } from '../../sasl/credentials.ts';
 import { attempt, type Findings } from './finding.ts';
 
 export function* checkAccess(settings: Settings, account: Account): Findings {
+  const isAccount = (name: string): boolean => findAccount(name, settings) !== undefined;
   for (const program of PROGRAMS) {
-    const reason = whyDenied(settings, program, account, (name) => findAccount(name, settings) !== undefined);
+    const reason = whyDenied(settings, program, account, { servers: PROGRAMS, isAccount });
     // A file that cannot be used is among the server's findings.
     if (!reason?.startsWith('denied by')) continue;
     const allow = settings.usersAllow && `, or add "${program}: ${account.name}" to ${settings.usersAllow}`;
@@ -32,9 +34,7 @@ export function* checkPassword(profile: Profile): Findings {
     const message = 'the line starts or ends with a space or an invisible character, which is part of the password';
     yield { severity: 'warning', topic: 'password', file, message, fix: 'remove it, or run mhpasswd' };
   }
-  const offersDigests =
-    pop3Mechanisms(settings).some((name) => name === 'APOP' || name === 'CRAM-MD5') ||
-    !settings.smtpIncapable?.includes('cram-md5');
+  const offersDigests = PROGRAMS.some((program) => !mechanismsOf(program, settings).every(isPlaintext));
   if (secret?.kind === 'scrypt' && offersDigests) {
     yield {
       severity: 'warning',

@@ -1,12 +1,13 @@
 // Whether each port is the running server's, or free for it.
+
 import fs from 'node:fs';
-import type { ServerProgram } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
 import { SETTINGS } from '../../config/settings.ts';
-import { bindEndpoint, type Endpoint, endpointsOf, PORT_SETTINGS } from '../../daemon/supervisor/listeners.ts';
+import { PROGRAMS, SERVICES, type ServerProgram } from '../../daemon/services.ts';
+import { bindEndpoint, type Endpoint, endpointsOf } from '../../daemon/supervisor/listeners.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
-import { PROGRAMS, startCommand } from '../places.ts';
+import { startCommand } from '../places.ts';
 import { at, type Finding, type Findings, fromMessage } from './finding.ts';
 import { portHolders, procFile } from './port-holders.ts';
 import { may } from './rights.ts';
@@ -27,14 +28,14 @@ export function* checkPorts(config: Config, serverFile: string): Findings {
     for (const endpoint of endpointsOf(program, config.settings)) {
       if (endpoint.port === 0 || (isActivated && endpoint.role !== 'metrics')) continue;
       const finding = probe(program, endpoint, pid);
-      if (finding) yield { ...finding, ...at(config.origins[PORT_SETTINGS[program][endpoint.role]]) };
+      if (finding) yield { ...finding, ...at(config.origins[SERVICES[program].portSettings[endpoint.role]]) };
     }
   }
 }
 
 function* findClashes({ settings, origins }: Config): Findings {
   const taken = new Map<number, string>();
-  for (const key of PROGRAMS.flatMap((program) => Object.values(PORT_SETTINGS[program]))) {
+  for (const key of PROGRAMS.flatMap((program) => Object.values(SERVICES[program].portSettings))) {
     const [port, { name }] = [settings[key], SETTINGS[key]];
     if (!port) continue;
     if (taken.has(port)) {

@@ -1,12 +1,15 @@
 // The server's own files and accounts.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import { ownIds, readAccountsFile } from '../../auth/accounts.ts';
 import { type Config, displayValue } from '../../config/config.ts';
 import { plaintextPolicy } from '../../config/server-config.ts';
+import { SETTINGS } from '../../config/settings.ts';
+import { mechanismsOf, PROGRAMS, SERVICES } from '../../daemon/services.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { frontCredentials } from '../../daemon/supervisor/supervisor.ts';
-import { pop3Mechanisms } from '../../pop3d/front.ts';
+import { isPlaintext } from '../../sasl/credentials.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { at, attempt, type Findings } from './finding.ts';
 import { anyoneCanRead, mayCreateIn } from './rights.ts';
@@ -30,16 +33,12 @@ export function* checkServerFiles({ settings, origins }: Config, serverFile: str
 }
 
 export function* checkMechanisms({ settings, origins }: Config): Findings {
-  const noWayIn = { severity: 'error', topic: 'mechanisms', fix: 'take a name off that list' } as const;
   const needsTls = plaintextPolicy(settings) === 'never' && settings.tlsCert === undefined;
-  const usable = (name: string): boolean => !needsTls || ['apop', 'cram-md5'].includes(name.toLowerCase());
-  if (!pop3Mechanisms(settings).some(usable)) {
-    yield { ...noWayIn, ...at(origins.pop3Incapable), message: 'pop3-incapable leaves no way to log in' };
-  }
-  if (
-    !(['login', 'plain', 'cram-md5'] as const).some((name) => usable(name) && !settings.smtpIncapable?.includes(name))
-  ) {
-    yield { ...noWayIn, ...at(origins.smtpIncapable), message: 'smtp-incapable leaves no way to log in' };
+  for (const program of PROGRAMS) {
+    if (mechanismsOf(program, settings).some((name) => !needsTls || !isPlaintext(name))) continue;
+    const key = SERVICES[program].incapableSetting;
+    const message = `${SETTINGS[key].name} leaves no way to log in`;
+    yield { severity: 'error', topic: 'mechanisms', ...at(origins[key]), message, fix: 'take a name off that list' };
   }
 }
 

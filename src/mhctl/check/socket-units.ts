@@ -1,9 +1,10 @@
 // Whether the enabled socket units of systemd keep to `listen`. The server takes their sockets as they are.
+
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
-import type { ServerProgram } from '../../config/access.ts';
 import type { Settings } from '../../config/settings.ts';
+import type { ServerProgram } from '../../daemon/services.ts';
 import { whyOutsideListen } from '../../daemon/supervisor/listeners.ts';
 import { ifExists } from '../../system/errors.ts';
 import { isRoot, unitDirectory } from '../places.ts';

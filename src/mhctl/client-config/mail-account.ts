@@ -1,8 +1,9 @@
 // What a client needs to know.
+
 import type { X509Certificate } from 'node:crypto';
 import { plaintextPolicy } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
-import { pop3Mechanisms } from '../../pop3d/front.ts';
+import { mechanismsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
 
 export interface Service {
   port: number;
@@ -31,7 +32,10 @@ export function isSelfSigned(certificate: X509Certificate): boolean {
 
 export function servicesOf(settings: Settings): Pick<MailAccount, 'incoming' | 'outgoing'> {
   const hasTls = settings.tlsCert !== undefined;
-  const offered = (name: string, mechanisms: string[], tlsPort: number | undefined, port: number): Service[] => {
+  const offered = (name: ServerProgram): Service[] => {
+    const mechanisms = mechanismsOf(name, settings).map((each) => each.toLowerCase());
+    const tlsPort = settings[SERVICES[name].portSettings.tls];
+    const port = settings[SERVICES[name].portSettings.plain];
     const takesPassword = hasTls || plaintextPolicy(settings) === 'always';
     const login =
       takesPassword && mechanisms.some((each) => ['user', 'plain', 'login'].includes(each))
@@ -44,10 +48,5 @@ export function servicesOf(settings: Settings): Pick<MailAccount, 'incoming' | '
     if (services.length === 0) throw new Error(`${name} has no fixed port; set one in the server file`);
     return services;
   };
-  const pop3 = pop3Mechanisms(settings).map((name) => name.toLowerCase());
-  const smtp = (['plain', 'login', 'cram-md5'] as const).filter((name) => !settings.smtpIncapable?.includes(name));
-  return {
-    incoming: offered('mhpopd', pop3, settings.pop3sport, settings.pop3port),
-    outgoing: offered('mhsmtpd', smtp, settings.smtpsport, settings.smtpport),
-  };
+  return { incoming: offered('mhpopd'), outgoing: offered('mhsmtpd') };
 }

@@ -1,4 +1,5 @@
 // mhctl init. Each step keeps what is already there, so it can be run again after a failure or for a further user.
+
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -10,6 +11,7 @@ import { throwOnErrors } from '../../config/problem.ts';
 import { type Account, loadProfile } from '../../config/profile.ts';
 import { DEFAULT_SERVER_FILE, serverName } from '../../config/server-config.ts';
 import type { SettingKey, Settings } from '../../config/settings.ts';
+import { PROGRAMS } from '../../daemon/services.ts';
 import { readTlsMaterial } from '../../daemon/tls.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { ask } from '../../system/terminal.ts';
@@ -18,7 +20,7 @@ import { checkAccess } from '../check/login.ts';
 import { formatFindings, ordered } from '../check/report.ts';
 import { enterAccount, loadLocalConfig, userServerFile } from '../local-profile.ts';
 import { readNewPassword } from '../password.ts';
-import { isRoot, PROGRAMS, runsUnderSystemd, startCommand } from '../places.ts';
+import { isRoot, runsUnderSystemd, startCommand } from '../places.ts';
 import { makeCertificate } from './certificate.ts';
 import { ensureFrontAccount } from './front-account.ts';
 import { findReplaceablePart } from './installation.ts';

@@ -1,15 +1,15 @@
 // The text of a new server file.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import { SETTINGS } from '../../config/settings.ts';
+import { SERVICES } from '../../daemon/services.ts';
 import { bindEndpoint } from '../../daemon/supervisor/listeners.ts';
 import { errorCode } from '../../system/errors.ts';
 import { isRoot } from '../places.ts';
 import type { Given } from './options.ts';
 
-// Submission ports, since 25 belongs to the machine's mail transfer agent.
-const STANDARD_PORTS = { pop3port: 110, pop3sport: 995, smtpport: 587, smtpsport: 465 } as const;
 const USER_PORT_OFFSET = 1000;
 
 /** Where the certificate that init makes belongs. */
@@ -32,8 +32,11 @@ function isInUse(port: number, listen: string | undefined): boolean {
 /** An ordinary user gets the next free ports, since others on the machine may run their own servers. */
 function choosePorts(given: Given): Record<string, string> {
   const ports: Record<string, string> = {};
-  for (const name of Object.keys(STANDARD_PORTS) as (keyof typeof STANDARD_PORTS)[]) {
-    let port = STANDARD_PORTS[name] + (isRoot() ? 0 : USER_PORT_OFFSET);
+  const wanted = Object.values(SERVICES).flatMap(({ portSettings, standardPorts }) =>
+    (['plain', 'tls'] as const).map((role) => ({ name: portSettings[role], standard: standardPorts[role] })),
+  );
+  for (const { name, standard } of wanted) {
+    let port = standard + (isRoot() ? 0 : USER_PORT_OFFSET);
     const isChosen = (): boolean => [...Object.values(ports), ...Object.values(given)].includes(String(port));
     while (given[name] === undefined && !isRoot() && (isChosen() || isInUse(port, given.listen))) port++;
     ports[name] = given[name] ?? String(port);

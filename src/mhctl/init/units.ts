@@ -1,11 +1,11 @@
 // Installs the units of systemd/, with this machine's paths and this set-up's ports.
+
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
-import type { ServerProgram } from '../../config/access.ts';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
-import { PORT_SETTINGS } from '../../daemon/supervisor/listeners.ts';
+import { SERVICES, type ServerProgram } from '../../daemon/services.ts';
 import { isRoot, unitDirectory } from '../places.ts';
 import { packageDirectory, programFile } from './installation.ts';
 import { createFile } from './new-file.ts';
@@ -26,7 +26,7 @@ function unitWord(word: string): string {
 
 /** A service has no PATH that leads to this Node or to npm's links, so both are named in full. */
 function fillService(template: string, serverFile: string): string {
-  const start = /^ExecStart=(?:\/usr\/bin\/env +|\S*\/)?(mhpopd|mhsmtpd|mhctl)\b(.*)$/gm;
+  const start = /^ExecStart=(?:\/usr\/bin\/env +|\S*\/)?(mh[a-z]+)\b(.*)$/gm;
   const isDefault = serverFile === DEFAULT_SERVER_FILE;
   return template.replace(start, (_line, program: string, rest: string) => {
     const flags = program === 'mhctl' ? [] : ['-i', ...(isDefault ? [] : ['-s', serverFile])];
@@ -40,7 +40,7 @@ function fillService(template: string, serverFile: string): string {
 
 /** Undefined where the settings have no such port. */
 function fillSocket(name: string, template: string, settings: Settings): string | undefined {
-  const ports = PORT_SETTINGS[name.replace(/[-.].*/, '') as ServerProgram];
+  const ports = SERVICES[name.replace(/[-.].*/, '') as ServerProgram].portSettings;
   const port = settings[name.endsWith('-tls.socket') ? ports.tls : ports.plain];
   if (!port) return undefined;
   const addresses = settings.listen?.map((address) => `${net.isIPv6(address) ? `[${address}]` : address}:${port}`);

@@ -1,4 +1,4 @@
-// After a login over TLS the front relays between the client and the worker.
+// After a login over TLS the front carries the bytes between the client and the worker.
 import { randomBytes } from 'node:crypto';
 import { expect } from 'vitest';
 import { crlf } from '../support/clients.js';

@@ -1,25 +1,32 @@
-// A TLS session cannot be handed to another process, so the front passes its bytes to and from the worker.
+// Gives a client that has logged in to its worker. A plain socket itself is passed on. A TLS session cannot leave its
+// process, so the front bridges it: it carries the bytes to and from the worker.
 import type net from 'node:net';
-import type { Client } from '../daemon/front/client.ts';
-import type { Grant } from '../daemon/front/gate.ts';
-import type { Ending, Handover } from '../daemon/messages.ts';
-import { noteSpentBuffer } from '../system/memory.ts';
-import { socketPair, streamOver, untakenBytes } from '../system/sockets.ts';
+import tls from 'node:tls';
+import { LINGER_MS } from '../../sasl/close-stream.ts';
+import { duplicate } from '../../system/fcntl.ts';
+import { noteSpentBuffer } from '../../system/memory.ts';
+import { descriptorOf, socketPair, streamOver, untakenBytes } from '../../system/sockets.ts';
+import type { Ending, Handover } from '../messages.ts';
+import type { Client } from './client.ts';
+import type { Grant } from './gate.ts';
 
-/** How long a client has to close once all is sent, and to take the last replies when nobody can wait for it. */
-const LINGER_MS = 2000;
-/** How long it may leave them unread otherwise, where `timeout` is no limit. */
+/** How long a client may leave the last replies unread, where `timeout` is no limit. */
 const FALLBACK_TIMEOUT_S = 60;
 /** How often we look whether the client has taken more from the kernel's buffer. */
 const LOOKS_PER_TIMEOUT = 4;
 
 /** Resolves when the session is over and the socket is closed. */
-export async function relay(
-  socket: net.Socket,
-  grant: Grant,
-  handover: Handover,
-  { settings, signal }: Pick<Client, 'settings' | 'signal'>,
-): Promise<Ending> {
+export async function handOver(client: Client, socket: net.Socket, grant: Grant, handover: Handover): Promise<Ending> {
+  if (socket instanceof tls.TLSSocket) return bridgeTls(client, socket, grant, handover);
+  const fd = descriptorOf(socket);
+  if (fd === undefined) return { reason: 'connection lost', counts: {} };
+  const copy = duplicate(fd);
+  socket.destroy();
+  return grant.attach(copy, handover);
+}
+
+async function bridgeTls(client: Client, socket: net.Socket, grant: Grant, handover: Handover): Promise<Ending> {
+  const { settings, signal } = client;
   const [ours, theirs] = socketPair('stream');
   const worker = streamOver(ours);
   const closed = new Promise((resolve) => socket.once('close', resolve));

@@ -1,0 +1,36 @@
+// The servers. A program's name is also its name in the access files, in the log and in its systemd units.
+// Its front and its worker are src/bin/children/NAME-front.ts and NAME-worker.ts.
+import type { Settings } from '../config/settings.ts';
+import { MECHANISMS, type Mechanism } from '../sasl/credentials.ts';
+import { isSasl } from '../sasl/exchange.ts';
+
+export const SERVICES = {
+  mhpopd: {
+    summary: 'Serves MH mail folders over POP3.',
+    portSettings: { plain: 'pop3port', tls: 'pop3sport', metrics: 'metricsPop3Port' },
+    standardPorts: { plain: 110, tls: 995 },
+    /** The FileDescriptorName of a socket from systemd that speaks TLS from the first byte. */
+    tlsSocketName: 'pop3s',
+    mechanisms: MECHANISMS,
+    incapableSetting: 'pop3Incapable',
+  },
+  mhsmtpd: {
+    summary: 'Takes mail from authenticated SMTP clients into MH drafts, and sends it.',
+    portSettings: { plain: 'smtpport', tls: 'smtpsport', metrics: 'metricsSmtpPort' },
+    // Submission ports, since 25 belongs to the machine's mail transfer agent.
+    standardPorts: { plain: 587, tls: 465 },
+    tlsSocketName: 'smtps',
+    mechanisms: ['PLAIN', 'LOGIN', 'CRAM-MD5'],
+    incapableSetting: 'smtpIncapable',
+  },
+} as const;
+
+export type ServerProgram = keyof typeof SERVICES;
+export const PROGRAMS = Object.keys(SERVICES) as ServerProgram[];
+
+/** The ways to log in that the settings leave a server. `auth` in its list turns off all of SASL. */
+export function mechanismsOf(program: ServerProgram, settings: Settings): Mechanism[] {
+  const { mechanisms, incapableSetting } = SERVICES[program];
+  const off: readonly string[] = settings[incapableSetting] ?? [];
+  return mechanisms.filter((name) => !off.includes(name.toLowerCase()) && !(isSasl(name) && off.includes('auth')));
+}
