@@ -10,7 +10,7 @@ import { defaultConfig } from '../src/config/config.ts';
 import { loadServerConfig } from '../src/config/server-config.ts';
 import { SETTINGS } from '../src/config/settings.ts';
 import { PROGRAMS } from '../src/daemon/services.ts';
-import { readPickFile } from '../src/pop3d/pick-file.ts';
+import { readPickFile } from '../src/incoming/pick-file.ts';
 import { Home } from './support/home.js';
 import { ROOT } from './support/programs.js';
 

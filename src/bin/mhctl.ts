@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { BUILT_INS } from '../mh/commands/index.ts';
+import { BUILT_INS } from '../commands/index.ts';
 import { runMhCommand } from '../mhctl/mh-command.ts';
 import { tidyUpWhenInterrupted } from '../system/interrupt.ts';
 import { runProgram } from '../system/program.ts';

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import type { Origin } from '../config/problem.ts';
 import type { Profile } from '../config/profile.ts';
 import { type DataEntry, fromStored, readDataFile, toStored, updateDataFile } from './data-file.ts';
 import { ensureDirectory } from './folder.ts';
@@ -9,9 +10,9 @@ export function contextFile(profile: Profile): string {
 
 const isCurrentFolder = (entry: DataEntry): boolean => entry.name?.toLowerCase() === 'current-folder';
 
-export async function currentFolder(profile: Profile): Promise<string> {
+export async function currentFolder(profile: Profile, otherwise: string = profile.settings.inbox): Promise<string> {
   const stored = (await readDataFile(profile, contextFile(profile))).find(isCurrentFolder)?.value;
-  return stored ? fromStored(stored) : profile.settings.inbox;
+  return stored ? fromStored(stored) : otherwise;
 }
 
 export async function setCurrentFolder(profile: Profile, folder: string): Promise<void> {
@@ -22,4 +23,17 @@ export async function setCurrentFolder(profile: Profile, folder: string): Promis
       ? entries.map((entry) => (isCurrentFolder(entry) ? current : entry))
       : [...entries, current],
   );
+}
+
+/** Settings that MH's programs use too, and that were made elsewhere than in the MH profile, where they look. */
+export function settingsForMh({
+  settings,
+  origins,
+  mhProfileFile,
+}: Profile): { name: string; value: string; origin?: Origin }[] {
+  const all = [
+    { name: 'Msg-Protect', value: settings.msgProtect.toString(8), origin: origins.msgProtect },
+    { name: 'mh-sequences', value: toStored(settings.mhSequences), origin: origins.mhSequences },
+  ];
+  return all.filter(({ origin }) => origin && origin.file !== mhProfileFile);
 }

@@ -1,6 +1,6 @@
 // mhctl's own subcommands. The MH commands have MH's syntax, and appear here only in the help.
 import yargs from 'yargs';
-import { BUILT_INS } from '../mh/commands/index.ts';
+import { BUILT_INS } from '../commands/index.ts';
 import { VERSION } from '../system/version.ts';
 
 /** Of an option that is given twice, the last counts. */

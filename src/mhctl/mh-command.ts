@@ -1,6 +1,6 @@
 // Runs a built-in MH command for a person at a shell.
-import type { Invocation } from '../mh/commands/command.ts';
-import { runBuiltIn } from '../mh/commands/index.ts';
+import type { Invocation } from '../commands/command.ts';
+import { runBuiltIn } from '../commands/index.ts';
 import { oneLine } from '../system/text.ts';
 import { loadOwnProfile } from './local-profile.ts';
 

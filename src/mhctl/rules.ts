@@ -4,7 +4,6 @@ import path from 'node:path';
 import { readSecret } from '../auth/password-file.ts';
 import { describeOrigin } from '../config/problem.ts';
 import type { Profile } from '../config/profile.ts';
-import { Catalog } from '../mh/index/catalog.ts';
 import { lockState } from '../mh/state.ts';
 import { ActionLog } from '../rules/actions.ts';
 import { applyRuleSet } from '../rules/engine.ts';
@@ -77,7 +76,7 @@ async function apply(profile: Profile, rules: RuleSet, inc: boolean, done: (text
 }
 
 async function incorporate(profile: Profile): Promise<void> {
-  const { Intake } = await import('../pop3d/intake.ts');
+  const { takeInMail } = await import('../incoming/intake.ts');
   let password: string | undefined;
   if (profile.settings.incprompt !== undefined) {
     try {
@@ -87,7 +86,7 @@ async function incorporate(profile: Profile): Promise<void> {
       // Most incs never ask, and one that does will say so.
     }
   }
-  await new Intake(new Catalog()).run({
+  await takeInMail({
     profile: { ...profile, settings: { ...profile.settings, rulesfile: undefined } },
     password,
     log: {
@@ -97,6 +96,5 @@ async function incorporate(profile: Profile): Promise<void> {
         process.exitCode = 1;
       },
     },
-    signal: new AbortController().signal,
   });
 }

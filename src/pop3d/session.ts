@@ -2,19 +2,16 @@
 import type net from 'node:net';
 import type { Ending, Handover } from '../daemon/messages.ts';
 import type { Session } from '../daemon/worker/worker.ts';
-import { Catalog } from '../mh/index/catalog.ts';
+import { takeInMail, unfinishedId } from '../incoming/intake.ts';
 import { type Maildrop, type MessageTable, Pop3Connection, Pop3Error, transact } from '../pop3/index.ts';
 import { reportInterruptedSends } from '../send/in-flight.ts';
 import { openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { connectionOptions } from './connection-options.ts';
 import { commitDeletion } from './deletion.ts';
-import { Intake } from './intake.ts';
 import { MessageReader } from './message-reader.ts';
 import { currentOffer, Offer, servedFolders } from './offer.ts';
 import { makeReport, withReport } from './report.ts';
-
-const intake = new Intake(new Catalog());
 
 export async function servePop3(socket: net.Socket, session: Session, handover: Handover): Promise<Ending> {
   const { profile, log, signal } = session;
@@ -36,13 +33,12 @@ export async function servePop3(socket: net.Socket, session: Session, handover: 
 async function openMaildrop(session: Session): Promise<Maildrop<MessageTable>> {
   const { profile, log } = session;
   await reportInterruptedSends(profile, log);
-  await intake.run(session);
+  await takeInMail(session);
   let offer = await currentOffer(servedFolders(profile, log));
-  // Where the file system cannot tell whether a file is still open, an overdue inc's newest one is held back.
-  const inbox = openFolder(profile, profile.settings.inbox);
-  if (intake.incIsOverdue && !inbox.survey.seesWriters) {
-    const newest = inbox.snapshot.column('id').at(-1);
-    offer = new Offer(offer.folders, offer.snapshots, (folder, id) => folder === inbox && id === newest);
+  const unfinished = unfinishedId(profile);
+  if (unfinished !== undefined) {
+    const inbox = openFolder(profile, profile.settings.inbox);
+    offer = new Offer(offer.folders, offer.snapshots, (folder, id) => folder === inbox && id === unfinished);
   }
   const report = makeReport(profile, offer);
   const reader = new MessageReader(offer);

@@ -3,7 +3,7 @@
 // - nmh's post and mmh's spost send a temporary copy of the draft, and do not notice when the disk cuts it short.
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import type { Command } from '../mh/run/find-command.ts';
+import type { Program } from '../mh/run/find-command.ts';
 import { describeFailure, lastWords, runCommand } from '../mh/run/run-command.ts';
 import { temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
@@ -33,7 +33,7 @@ const SPARE_BYTES = 16 * 1024;
 export async function sendBySendproc(
   profile: Profile,
   { isMhSend, dialect, sendmail }: Sendproc,
-  command: Command,
+  command: Program,
   { file, envelope }: { file: string; envelope: Envelope },
   { log, alive }: { log: Log; alive(): void },
 ): Promise<Rejection[]> {
@@ -48,7 +48,7 @@ export async function sendBySendproc(
   const args = [...command.args];
   if (isMhSend && dialect === 'nmh') args.push(...NMH_SWITCHES);
   if (sendmail !== undefined) args.push('-sendmail', sendmailWrapper(sendmail, envelope));
-  const outcome = await runCommand(profile, command, [...args, file], { timeoutSeconds: 0, log, alive }).done;
+  const outcome = await runCommand(profile, command, [...args, file], { log, alive });
 
   const reported = REPORTED_STATUS.exec(outcome.output);
   if (sendmail !== undefined && reported) {

@@ -3,7 +3,7 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { type Header, rawValue, rawValues } from '../mh/header.ts';
 import { bytesToText, loadAddressParser, type Mailbox } from '../mh/header-text.ts';
-import type { Command } from '../mh/run/find-command.ts';
+import type { Program } from '../mh/run/find-command.ts';
 import { addressKey, canonicalAddress, type Envelope, isPlainAddress } from './envelope.ts';
 import { fieldText, formatAddressField, formatTextField } from './fields.ts';
 
@@ -17,7 +17,7 @@ export interface MhHeader {
 /** The command that sends a draft, and what its drafts must look like. */
 export interface Sendproc {
   /** Undefined where the draft is only kept, for the user's own send. */
-  command: Command | undefined;
+  command: Program | undefined;
   /** It is MH's send, and not a program of the user's own. */
   isMhSend: boolean;
   dialect: 'nmh' | 'mmh';

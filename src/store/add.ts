@@ -38,6 +38,8 @@ export interface Additions {
   /** With this, messages stay though their sequences cannot be written. */
   onSequenceFault?(error: unknown): void;
   onProgress?(done: number): void;
+  /** Runs when the messages are safely in a tracked folder, before they are read for its record. */
+  beforeRecording?(): Promise<void>;
   waitMs?: number;
 }
 
@@ -67,6 +69,7 @@ async function addUnlessBusy(folder: Folder, additions: Additions): Promise<Adde
   try {
     if (!(await adding.linkAll())) return undefined;
     await adding.settle();
+    if (hasIds) await additions.beforeRecording?.();
     return { numbers: adding.numbers, inodes: adding.inodes, ids: hasIds ? await adding.record() : [] };
   } catch (error) {
     // The caller still has them all, so any that stayed in the folder would come a second time.
@@ -209,12 +212,12 @@ class Adding {
     let isWritten = false;
     const change = (all: Sequences): void => {
       if (isFirst) forget(all, added);
-      if (isFirst && makeCurrent && added.first) all.set('cur', NumberSet.of([added.first]));
       for (const [name, numbers] of members) {
         const missing = NumberSet.of(numbers).minus(all.get(name) ?? NumberSet.EMPTY);
         isWritten ||= !missing.isEmpty;
         addTo(all, name, missing);
       }
+      if (isFirst && makeCurrent && added.first) all.set('cur', NumberSet.of([added.first]));
     };
     try {
       await updateSequences(

@@ -5,8 +5,9 @@ import type { Profile } from '../config/profile.ts';
 import { command as commandType } from '../config/value-types.ts';
 import { splitOnSpace } from '../config/words.ts';
 import { findCommand, folderArgument } from '../mh/run/find-command.ts';
-import { describeFailure, runCommand } from '../mh/run/run-command.ts';
+import { describeFailure } from '../mh/run/run-command.ts';
 import type { Log } from '../system/log.ts';
+import { runKeepingPlace } from './place.ts';
 import type { Remover } from './remove.ts';
 
 /** What the user's own `rmm` does, unless our settings have an rmmproc. */
@@ -35,7 +36,7 @@ export function findRemover(profile: Profile, rmmproc: readonly string[], log: L
     async run({ directory }, numbers, alive) {
       const folder = isRmm ? [folderArgument(profile, path.relative(profile.mhDirectory, directory))] : [];
       const args = [...command.args, ...folder, ...numbers];
-      const outcome = await runCommand(profile, command, args, { timeoutSeconds: 0, log, cwd: directory, alive }).done;
+      const outcome = await runKeepingPlace(profile, directory, command, args, { log, cwd: directory, alive });
       return outcome.status === 0 ? '' : `rmmproc failed: ${describeFailure(outcome)}`;
     },
   };

@@ -22,7 +22,7 @@ import type { Snapshot } from './snapshot.ts';
 export type Visibility = ReadonlyMap<string, 'public' | 'private'>;
 
 /** Makes the entries hold `wanted`. One that needs no change keeps its place and its text, even if that is damaged. */
-function toEntries(entries: readonly DataEntry[], naming: Naming, wanted: Sequences): DataEntry[] {
+export function toEntries(entries: readonly DataEntry[], naming: Naming, wanted: Sequences): DataEntry[] {
   const before = fromEntries(entries, naming);
   const changed = new Map<string, string>();
   for (const name of new Set([...before.keys(), ...wanted.keys()])) {

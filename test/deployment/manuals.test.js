@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect } from 'vitest';
-import { BUILT_INS } from '../../src/mh/commands/index.ts';
+import { BUILT_INS } from '../../src/commands/index.ts';
 import { ROOT, run, runOurs, testWith } from '../support/programs.js';
 
 const test = testWith('mandoc');

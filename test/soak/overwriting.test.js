@@ -4,8 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { lockFile } from '../../src/mh/lock.ts';
-import { removeMessages } from '../../src/mh/remove.ts';
-import { moveMessages } from '../../src/mh/transfer.ts';
+import { move, openFolder, remove } from '../../src/store/index.ts';
 import { Home, mbox, message } from '../support/home.js';
 import { NMH, programPath, testWith } from '../support/programs.js';
 import { eventually, gate, Site } from '../support/servers.js';
@@ -45,21 +44,22 @@ withStrace('a message is not sorted onto the spare number of a sortm that is und
   home.fill('lists', [two, one]);
   home.fill('inbox', [fresh]);
   const sortm = await heldBeforeRename(home, 'sortm +lists');
-  await moveMessages(home.profile(), home.path('Mail/inbox'), [chosen(home, 1)], home.path('Mail/lists'));
+  await moveFirst(home, 'lists');
   expect([await sortm.exit, home.messages('lists'), home.messages('inbox')]).toEqual([0, [one, two, fresh], []]);
 });
 
-withStrace('the built-in inc files a message again that was overwritten as soon as it had its number', async () => {
-  const home = new Home();
+withStrace('the built-in inc files an overwritten message again, and its sequences follow it', async () => {
+  const home = new Home({ profile: 'Unseen-Sequence: unseen' });
   home.fill('inbox', [one]);
   home.write('Mail/drop', mbox(two, three));
-  const hold = ['-o', '/dev/null', '-e', `inject=/^link:delay_exit=${HELD_MS * 1000}:when=1`];
+  const hold = ['-o', '/dev/null', '-P', home.path('Mail/inbox/2'), '-e', `inject=/^link:delay_exit=${HELD_MS * 1000}`];
   const inc = spawn('strace', [...hold, process.execPath, programPath('mhctl'), 'inc'], { env: home.env() });
   const exited = once(inc, 'close');
   await eventually(() => expect(home.exists('Mail/inbox/2')).toBe(true));
   fs.renameSync(home.path('Mail/inbox/1'), home.path('Mail/inbox/2'));
   expect(await exited).toEqual([0, null]);
-  expect([home.messages('inbox').sort(), home.read('Mail/drop')]).toEqual([[one, two, three], '']);
+  expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([[one, three, two], '']);
+  expect(home.read('Mail/inbox/.mh_sequences')).toContain('unseen: 3-4\n');
 });
 
 testWith('nmh')('no second inc starts beside the one that a killed worker left', async () => {
@@ -78,7 +78,10 @@ testWith('nmh')('no second inc starts beside the one that a killed worker left',
   expect(home.read('runs')).toBe('started\n');
 });
 
-const chosen = (home, number) => ({ number, ino: fs.statSync(home.path(`Mail/inbox/${number}`)).ino });
+function moveFirst(home, destination) {
+  const [from, to] = ['inbox', destination].map((name) => openFolder(home.profile(), name));
+  return move(from, from.files([1]), to, { origin: 'rule', withoutSequences: true });
+}
 
 for (const unlink of [true, false]) {
   test(`a message that takes a number between its check and its removal stays (unlink: ${unlink})`, async () => {
@@ -90,7 +93,8 @@ for (const unlink of [true, false]) {
       fs.renameSync(`${inbox}/2`, `${inbox}/1`);
       return true;
     };
-    await removeMessages(home.profile(), inbox, [1], { unlink, confirm });
+    const folder = openFolder(home.profile(), inbox);
+    await remove(folder, folder.files([1]), { unlink }, { confirm });
     expect([fs.readdirSync(inbox), home.messages('inbox')]).toEqual([
       ['1', '3'],
       [two, one],
@@ -101,8 +105,9 @@ for (const unlink of [true, false]) {
 /** Runs `meddle` when the move has filed the message, and waits for the lock on the inbox's sequences. */
 async function moveWithMeddling(home, destination, meddle) {
   const lock = await lockFile(home.write('Mail/inbox/.mh_sequences', ''), { method: 'fcntl' });
-  const moved = moveMessages(home.profile(), home.path('Mail/inbox'), [chosen(home, 1)], destination);
+  const moved = moveFirst(home, destination);
   await eventually(() => expect(fs.readdirSync(destination)).toEqual(['1']));
+  await openFolder(home.profile(), destination).idle();
   meddle();
   lock.release();
   await moved;

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseEntries } from '../../src/config/profile-format.ts';
 import { decodeLines } from '../../src/config/text-file.ts';
-import { parsePickLine } from '../../src/pop3d/pick-file.ts';
+import { parsePickLine } from '../../src/incoming/pick-file.ts';
 import { runs } from './scale.js';
 
 const forAll = (...args) => fc.assert(fc.property(...args), runs(300, 10_000));

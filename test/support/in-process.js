@@ -1,4 +1,4 @@
-import { runBuiltIn } from '../../src/mh/commands/index.ts';
+import { runBuiltIn } from '../../src/commands/index.ts';
 
 /** Runs a built-in command as a worker does. `extra` adds to the invocation, such as an `ask`. */
 export async function runInProcess(home, [name, ...args], extra = {}) {

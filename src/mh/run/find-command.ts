@@ -7,13 +7,15 @@ import { folderPath } from '../folder.ts';
 
 export type MhName = 'inc' | 'pick' | 'rmm' | 'send';
 
-export interface Command {
+export interface Program {
   /** The last part of its name. One named like an MH command is taken to have that command's syntax. */
   name: string;
-  /** Undefined for a built-in command. */
-  file: string | undefined;
+  file: string;
   args: readonly string[];
 }
+
+/** A program, or a built-in command, which has no file. */
+export type Command = Program | (Omit<Program, 'file'> & { file: undefined });
 
 export const SEARCHED_DIRECTORIES: readonly string[] = [
   '/usr/local/bin',
@@ -55,7 +57,8 @@ export function findCommand(
   else candidates = searchedFor(isMh).map((directory) => path.join(directory, word));
 
   const file = candidates.find(isExecutable);
-  if (file !== undefined || (isMh && (mhPath === undefined || mhPath === 'builtin'))) return { name, file, args };
+  if (file !== undefined) return { name, file, args };
+  if (isMh && (mhPath === undefined || mhPath === 'builtin')) return { name, file, args };
   const where = candidates.length === 1 ? `${candidates[0]} is no executable file` : `cannot find the command ${word}`;
   throw new ConfigError(`${source}: ${where}; give its full path, or correct mh-Path`);
 }
@@ -64,6 +67,14 @@ function searchedFor(isMh: boolean): readonly string[] {
   return SEARCHED_DIRECTORIES.filter(
     (directory) => directory !== '/usr/bin' || !isMh || fs.existsSync('/usr/bin/mhparam'),
   );
+}
+
+/** Whether it is one of the programs of nmh or mmh, and not a script of such a name. */
+export function isMhProgram({ name, file }: Command): boolean {
+  if (file === undefined) return false;
+  const directory = path.dirname(fs.realpathSync(file));
+  // Some systems keep MH's programs among all others.
+  return (MH_NAMES.includes(name) || directory.endsWith('/mh')) && fs.existsSync(path.join(directory, 'mhparam'));
 }
 
 export function isMmh({ file }: Command): boolean {

@@ -12,7 +12,7 @@ import { changeDeletedUids, isStillThere } from '../index/popped.ts';
 import { outwait, RENUMBERERS } from '../overwriters.ts';
 import { backupPath, putBack, removeMessages } from '../remove.ts';
 import { pruneSequences } from '../sequences.ts';
-import { type Command, findCommand, folderArgument } from './find-command.ts';
+import { type Command, findCommand, folderArgument, type Program } from './find-command.ts';
 import { type Job, startJob } from './job.ts';
 import { describeFailure, runCommand } from './run-command.ts';
 
@@ -73,7 +73,7 @@ function removeOurselves(
 
 async function removeByProgram(
   profile: Profile,
-  command: Command,
+  command: Program,
   directory: string,
   messages: Listing,
   log: Log,
@@ -88,7 +88,7 @@ async function removeByProgram(
     while (batch.length > 0) {
       const args = [...command.args, ...folder, ...batch.map(({ number }) => String(number))];
       const restore = isRmm && !profile.mhEntries.has('rmmproc') ? watchBackups(directory, batch) : undefined;
-      const outcome = await runCommand(profile, command, args, { timeoutSeconds: 0, log, cwd: directory, alive }).done;
+      const outcome = await runCommand(profile, command, args, { log, cwd: directory, alive });
       await restore?.();
       if (outcome.status === 0) break;
       // rmm removes nothing if one of its numbers has just gone, so it gets the rest again.

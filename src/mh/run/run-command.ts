@@ -1,13 +1,11 @@
-// Runs a command for a server: a program under a pty, or a built-in command in this process.
+// Runs a program for a server, under a pty.
 import type { Profile } from '../../config/profile.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Log } from '../../system/log.ts';
 import { oneLine } from '../../system/text.ts';
-import { runBuiltIn } from '../commands/index.ts';
 import { commandEnvironment } from './environment.ts';
-import type { Command } from './find-command.ts';
+import type { Program } from './find-command.ts';
 import { InputWatch } from './input-watch.ts';
-import { type Job, startJob } from './job.ts';
 import { answerPrompts, type Prompt, withoutWelcome } from './prompts.ts';
 import { type Pty, startPty } from './pty.ts';
 
@@ -23,12 +21,13 @@ export interface Outcome {
 }
 
 export interface RunOptions {
-  timeoutSeconds: number;
   log: Log;
   /** The default is the home directory. */
   cwd?: string;
   prompt?: Prompt;
-  /** Told of each sign of life, for a job that this command is a part of. */
+  /** Variables beside those that every command gets. */
+  env?: Record<string, string>;
+  /** Told of each sign of life. */
   alive?: () => void;
 }
 
@@ -37,62 +36,37 @@ export const MAX_OUTPUT_BYTES = 8 * 1024 * 1024;
 
 class WaitedForInput extends Error {}
 
-/** The job does not reject: a failure is an outcome. */
-export function runCommand(
+/** It does not reject: a failure is an outcome. */
+export async function runCommand(
   profile: Profile,
-  command: Command,
+  command: Program,
   args: readonly string[],
-  options: RunOptions,
-): Job<Outcome> {
-  const { log, prompt, cwd = profile.account.home } = options;
-  const label = command.file ?? `built-in ${command.name}`;
-  log.debug('running', { command: label, args: args.slice(0, 20).join(' ') });
-
-  const job = startJob(options.timeoutSeconds, async (alive): Promise<Outcome> => {
-    const chunks: Buffer[] = [];
-    let bytes = 0;
-    const keep = (output: string | Uint8Array): void => {
-      if (bytes > MAX_OUTPUT_BYTES) return;
-      chunks.push(Buffer.from(output));
-      bytes += chunks[chunks.length - 1].length;
-      alive();
-      options.alive?.();
-    };
-    const env = commandEnvironment(profile);
-    let status: number | undefined;
-    let waitedForInput = false;
-    try {
-      if (command.file === undefined) {
-        status = await runBuiltIn(command.name, {
-          profile,
-          args,
-          env,
-          cwd,
-          write: async (output) => keep(output),
-          warn: (message) => keep(`${command.name}: ${message}\n`),
-          progress: alive,
-          ask: prompt && (async (_question, how) => (how?.secret ? prompt.answer : 'yes')),
-        });
-      } else {
-        status = await runProgram([command.file, ...args], env, cwd, prompt, keep);
-      }
-    } catch (error) {
-      waitedForInput = error instanceof WaitedForInput;
-      keep(`\n${command.name}: ${errorMessage(error)}\n`);
-    }
-    const truncated = bytes > MAX_OUTPUT_BYTES;
-    let output = withoutWelcome(Buffer.concat(chunks).toString().replaceAll('\r\n', '\n'));
-    if (truncated) output = output.slice(0, output.lastIndexOf('\n') + 1);
-    // The terminal echoes what we typed, unless the command turned that off.
-    if (prompt) output = output.replaceAll(prompt.answer, '(hidden)');
-    log.debug('finished', { command: label, status, output: lastWords(output) || undefined });
-    return { status, output, truncated, waitedForInput };
-  });
-  void job.inTime.then((outcome) => {
-    if (!outcome)
-      log.warn('command is silent; moving on while it runs', { command: label, seconds: options.timeoutSeconds });
-  });
-  return job;
+  { log, prompt, cwd = profile.account.home, alive, env }: RunOptions,
+): Promise<Outcome> {
+  log.debug('running', { command: command.file, args: args.slice(0, 20).join(' ') });
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  const keep = (output: string | Uint8Array): void => {
+    if (bytes > MAX_OUTPUT_BYTES) return;
+    chunks.push(Buffer.from(output));
+    bytes += chunks[chunks.length - 1].length;
+    alive?.();
+  };
+  let status: number | undefined;
+  let waitedForInput = false;
+  try {
+    status = await runProgram([command.file, ...args], { ...commandEnvironment(profile), ...env }, cwd, prompt, keep);
+  } catch (error) {
+    waitedForInput = error instanceof WaitedForInput;
+    keep(`\n${command.name}: ${errorMessage(error)}\n`);
+  }
+  const truncated = bytes > MAX_OUTPUT_BYTES;
+  let output = withoutWelcome(Buffer.concat(chunks).toString().replaceAll('\r\n', '\n'));
+  if (truncated) output = output.slice(0, output.lastIndexOf('\n') + 1);
+  // The terminal echoes what we typed, unless the command turned that off.
+  if (prompt) output = output.replaceAll(prompt.answer, '(hidden)');
+  log.debug('finished', { command: command.file, status, output: lastWords(output) || undefined });
+  return { status, output, truncated, waitedForInput };
 }
 
 async function runProgram(

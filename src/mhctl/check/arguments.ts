@@ -2,9 +2,9 @@
 import { COMMENT_IN_VALUE } from '../../config/paths.ts';
 import type { Origin } from '../../config/problem.ts';
 import type { Profile } from '../../config/profile.ts';
-import { checkPickArguments } from '../../mh/commands/pick.ts';
+import { readPickFile } from '../../incoming/pick-file.ts';
 import { type Command, findCommand } from '../../mh/run/find-command.ts';
-import { readPickFile } from '../../pop3d/pick-file.ts';
+import { parsePick, pickRequest } from '../../mh/search/pick.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { oneLine } from '../../system/text.ts';
 import { at, type Finding, type Findings, fromMessage } from './finding.ts';
@@ -21,10 +21,10 @@ export async function checkCommandArguments(profile: Profile): Promise<Findings>
   ] as const) {
     const words = settings[key];
     const [command] = words ? orNone(() => findCommand(profile, words, role, key)) : [];
-    if (command) findings.push(...(await checkArguments(profile, command, origins[key])));
+    if (command) findings.push(...checkArguments(profile, command, origins[key]));
   }
   for (const { command, origin } of readPickFile(profile, [])) {
-    findings.push(...(await checkArguments(profile, command, origin)));
+    findings.push(...checkArguments(profile, command, origin));
   }
   return findings;
 }
@@ -38,7 +38,7 @@ function orNone(find: () => Command): Command[] {
   }
 }
 
-async function checkArguments(profile: Profile, command: Command, origin?: Origin): Promise<Finding[]> {
+function checkArguments(profile: Profile, command: Command, origin?: Origin): Finding[] {
   const found = (severity: Finding['severity'], text: string): Finding[] => [
     { ...fromMessage(severity, 'command', oneLine(text), FIX), ...at(origin) },
   ];
@@ -55,7 +55,7 @@ async function checkArguments(profile: Profile, command: Command, origin?: Origi
 
   if (name === 'pick') {
     try {
-      const words = await checkPickArguments(profile, args);
+      const words = pickRequest(parsePick(profile, args)).among;
       const stray = words.find((word) => !/^([\d.]|(all|first|last|cur|prev|next)\b)/.test(word) && !isSequence(word));
       if (stray === undefined) return [];
       if (stray.startsWith('#')) return found('error', COMMENT_IN_VALUE);

@@ -3,27 +3,60 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Problem } from '../../config/problem.ts';
 import type { Profile } from '../../config/profile.ts';
+import { readPickFile } from '../../incoming/pick-file.ts';
+import { settingsForMh } from '../../mh/context.ts';
 import { maildropPath, readMtsConf } from '../../mh/mts-conf.ts';
 import { type Command, findCommand, isMmh } from '../../mh/run/find-command.ts';
-import { findRmmproc } from '../../mh/run/rmmproc.ts';
-import { readPickFile } from '../../pop3d/pick-file.ts';
+import { findRemover } from '../../store/index.ts';
+import { createLog } from '../../system/log.ts';
 import { at, attempt, type Findings, fromProblem } from './finding.ts';
 import { handOver, isInHome, may } from './rights.ts';
 
 export function* checkCommands(profile: Profile): Findings {
-  const { incproc } = profile.settings;
+  const { incproc, rmmproc } = profile.settings;
   const inc = yield* attempt(
     'command',
     'correct incproc',
     () => incproc && findCommand(profile, incproc, 'inc', 'incproc'),
     profile.origins.incproc,
   );
-  const rmm = yield* attempt('command', 'correct rmmproc', () => findRmmproc(profile), profile.origins.rmmproc);
+  const rmm = yield* attempt(
+    'command',
+    'correct rmmproc',
+    () => rmmproc && findWorkingRmmproc(profile, rmmproc),
+    profile.origins.rmmproc,
+  );
   const problems: Problem[] = [];
   const picks = readPickFile(profile, problems).map((rule) => rule.command);
   yield* problems.map((problem) => fromProblem('pickfile', problem));
   for (const command of [inc, rmm, ...picks]) yield* checkMhCommand(profile, command);
   if (inc?.name === 'inc') yield* checkMaildrop(profile, inc);
+  if ([inc, rmm, ...picks].some((command) => command?.file !== undefined)) yield* checkSharedSettings(profile);
+}
+
+function findWorkingRmmproc(profile: Profile, rmmproc: readonly string[]): Command {
+  findRemover(
+    profile,
+    rmmproc,
+    createLog(() => {}),
+  );
+  return findCommand(profile, rmmproc, 'rmm', 'rmmproc');
+}
+
+/** The user's own MH commands, and those in a script, read only the MH profile. */
+function* checkSharedSettings(profile: Profile): Findings {
+  for (const { name, value, origin } of settingsForMh(profile)) {
+    const theirs = profile.mhEntries.get(name.toLowerCase()) ?? (name === 'mh-sequences' ? '.mh_sequences' : value);
+    if (theirs.replace(/^0/, '') === value || profile.mhProfileFile === undefined) continue;
+    const message = `${name} is ${value} here, but MH's own commands take it to be ${theirs}`;
+    yield {
+      severity: 'warning',
+      topic: 'command',
+      ...at(origin),
+      message,
+      fix: `set it in ${profile.mhProfileFile} alone`,
+    };
+  }
 }
 
 /** What one of nmh's or mmh's programs needs in order to run at all. */

@@ -1,15 +1,16 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { startJob } from '../../../src/mh/run/job.ts';
 import { MAX_OUTPUT_BYTES, runCommand } from '../../../src/mh/run/run-command.ts';
 import { createLog } from '../../../src/system/log.ts';
 import { compileWildcard } from '../../../src/system/wildcard.ts';
 import { Home } from '../../support/home.js';
 import { gate, Site } from '../../support/servers.js';
 
-const options = { timeoutSeconds: 0, log: createLog(() => {}) };
+const options = { log: createLog(() => {}) };
 const runner = () => {
   const profile = new Home().profile();
-  return (file, ...args) => runCommand(profile, { name: 'command', file, args: [] }, args, options).done;
+  return (file, ...args) => runCommand(profile, { name: 'command', file, args: [] }, args, options);
 };
 
 test('no byte of the output is lost in 500 runs, and no descriptor is left', async () => {
@@ -54,10 +55,9 @@ test('a command that never stops talking falls silent at the limit', async () =>
   const profile = new Home().profile();
   const slow = gate(new Home());
   const script = `exec 2>/dev/null; /usr/bin/yes ${'x'.repeat(1000)} & ${slow.wait}; kill $!`;
-  const job = runCommand(profile, { name: 'sh', file: '/bin/sh', args: [] }, ['-c', script], {
-    ...options,
-    timeoutSeconds: 1,
-  });
+  const job = startJob(1, (alive) =>
+    runCommand(profile, { name: 'sh', file: '/bin/sh', args: [] }, ['-c', script], { ...options, alive }),
+  );
   expect(await job.inTime).toBeUndefined();
   slow.open();
   expect((await job.done).truncated).toBe(true);

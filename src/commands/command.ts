@@ -1,0 +1,10 @@
+// What a built-in MH command is.
+import type { Caller } from '../mh/caller.ts';
+
+export interface Invocation extends Caller {
+  /** The words after the command's name. The profile's default switches are not among them. */
+  args: readonly string[];
+}
+
+/** Resolves with the exit status. What it throws is printed as `name: message`, with status 1. */
+export type MhCommand = (invocation: Invocation) => Promise<number>;

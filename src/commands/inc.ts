@@ -1,0 +1,29 @@
+import path from 'node:path';
+import { incorporate } from '../incoming/inc.ts';
+import { parseInc } from '../incoming/inc-line.ts';
+import { setCurrentFolder } from '../mh/context.ts';
+import { errorMessage } from '../system/errors.ts';
+import type { Invocation } from './command.ts';
+
+export async function inc(invocation: Invocation): Promise<number> {
+  const { profile, args, cwd, warn } = invocation;
+  const request = await parseInc(invocation, args);
+  const { folder, pack, truncates, listing } = request;
+  const onStored = (): Promise<void> =>
+    setCurrentFolder(profile, folder.name).catch((error) =>
+      warn(`the mail is stored, but the current folder was not changed: ${errorMessage(error)}`),
+    );
+  const caller = listing.isSilent ? { ...invocation, progress: undefined } : invocation;
+  const { source, count, problems } = await incorporate(caller, request, { onStored });
+
+  if (count > 0 && !listing.isSilent) {
+    // The reader may have left, as `head` does.
+    const print = (text: string): Promise<void> => invocation.write(`${text}\n`).catch(() => {});
+    if (pack !== undefined)
+      await print(`${count} message${count === 1 ? '' : 's'} added to ${path.resolve(cwd, pack)}`);
+    if (source?.file !== undefined && !truncates) await print(`${source.file} not zero'd`);
+  }
+  if (count === 0 && problems.length === 0) problems.push('no mail to incorporate');
+  for (const problem of problems) warn(problem);
+  return problems.length === 0 ? 0 : 1;
+}

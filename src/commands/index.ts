@@ -1,0 +1,28 @@
+import { HelpWanted } from '../mh/switches.ts';
+import { errorMessage } from '../system/errors.ts';
+import type { Invocation, MhCommand } from './command.ts';
+
+export interface BuiltIn {
+  summary: string;
+  load(): Promise<MhCommand>;
+}
+
+/** Each is loaded at first use, so that mhctl does not pay for the others. */
+export const BUILT_INS: Record<string, BuiltIn> = {
+  pick: { summary: 'Search a folder for messages', load: async () => (await import('./pick.ts')).pick },
+  refile: { summary: 'File messages in other folders', load: async () => (await import('./refile.ts')).refile },
+  rmm: { summary: 'Remove messages', load: async () => (await import('./rmm.ts')).rmm },
+  inc: { summary: 'Incorporate new mail', load: async () => (await import('./inc.ts')).inc },
+  packf: { summary: 'Pack messages into an mbox or MMDF file', load: async () => (await import('./packf.ts')).packf },
+  send: { summary: 'Send a draft', load: async () => (await import('./send.ts')).send },
+};
+
+export async function runBuiltIn(name: string, invocation: Invocation): Promise<number> {
+  try {
+    return await (await BUILT_INS[name].load())(invocation);
+  } catch (error) {
+    if (error instanceof HelpWanted) return invocation.write(error.message).then(() => 0);
+    invocation.warn(errorMessage(error));
+    return 1;
+  }
+}

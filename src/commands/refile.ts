@@ -1,0 +1,141 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { setCurrentFolder } from '../mh/context.ts';
+import { messagePath } from '../mh/folder.ts';
+import { offerToCreate, resolveFolder } from '../mh/folder-argument.ts';
+import { listFolder, selectMessages } from '../mh/message-list.ts';
+import { isReadOnly } from '../mh/sequences.ts';
+import { type CommandLine, parseCommandLine, type Switch } from '../mh/switches.ts';
+import * as store from '../store/index.ts';
+import type { Invocation } from './command.ts';
+import { chooseRemoval, REMOVAL_SWITCHES, type Removal, removeMessages } from './removal.ts';
+
+const SWITCHES = {
+  draft: {},
+  link: { negatable: true },
+  preserve: { negatable: true },
+  retainsequences: { negatable: true },
+  src: { argument: '+folder' },
+  file: { argument: 'file' },
+  ...REMOVAL_SWITCHES,
+} satisfies Record<string, Switch>;
+
+type RefileLine = CommandLine<keyof typeof SWITCHES>;
+
+interface Refiling extends Invocation {
+  line: RefileLine;
+  /** Undefined with -link. */
+  removal: Removal | undefined;
+  /** Reports a message that is passed over. The others are still filed, and the status is 1. */
+  complain(problem: string): void;
+}
+
+/** Files everything in one folder. Gives what each has become there, or undefined if it has gone or changed. */
+type FileAll = (destination: store.Folder) => Promise<(store.Filed | undefined)[]>;
+
+export async function refile(invocation: Invocation): Promise<number> {
+  const syntax = { command: 'refile', usage: '[msgs] [switches] +folder ...', switches: SWITCHES };
+  const line = parseCommandLine(invocation.profile, invocation.args, syntax);
+  if (line.all('folder').length === 0) throw new Error('no folder specified');
+  const sources = valuesOf(line, 'src');
+  if (sources.length > 1) throw new Error('only one source folder at a time!');
+  const hasFiles = line.flag('file') || line.flag('draft');
+  if (hasFiles && sources.length + line.all('word').length > 0) throw new Error('use -file or some messages, not both');
+
+  let status = 0;
+  const complain = (problem: string): void => {
+    invocation.warn(problem);
+    status = 1;
+  };
+  const removal = line.flag('link') ? undefined : chooseRemoval(invocation, line);
+  const refiling = { ...invocation, line, removal, complain };
+  if (hasFiles) await refileFiles(refiling);
+  else await refileMessages(refiling, sources[0]);
+  return status;
+}
+
+async function refileMessages(refiling: Refiling, sourceName: string | undefined): Promise<void> {
+  const { profile, line, removal, complain } = refiling;
+  const listed = await listFolder(refiling, sourceName);
+  const selected = selectMessages(profile, listed, line.messages('cur'), complain);
+  const source = store.openFolder(profile, listed.directory);
+  const messages = source.files(selected);
+  requireWritable(source.directory, removal);
+
+  const options = { withoutSequences: !line.flag('retainsequences'), preserve: line.flag('preserve') };
+  const isFiled = await fileEverywhere(refiling, async (destination) => {
+    const filed = await store.copy(source, messages, destination, { ...options, origin: 'outside' });
+    await store.recordSelection(profile, destination, { previous: filed.flatMap((each) => each?.number ?? []) });
+    return filed;
+  });
+  const emptiesFolder = removal && selected.length === listed.messages.length;
+  await store.recordSelection(profile, listed, {
+    previous: selected,
+    cur: emptiesFolder ? undefined : selected.at(-1),
+  });
+  await setCurrentFolder(profile, listed.name);
+
+  const filed = messages.filter((_, index) => isFiled(index));
+  const changed = new Set(removal && (await removeMessages(source, filed, removal)));
+  const done = new Set(filed.filter((message) => !changed.has(message)).map(({ number }) => number));
+  for (const number of selected) if (!done.has(number)) complain(notMoved(messagePath(source.directory, number)));
+}
+
+async function refileFiles(refiling: Refiling): Promise<void> {
+  const { profile, cwd, line, removal, complain } = refiling;
+  const paths = valuesOf(line, 'file').map((file) => path.resolve(cwd, file));
+  const { draftFolder } = profile.settings;
+  const drafts = line.flag('draft') && draftFolder ? await listFolder(refiling, `+${draftFolder}`) : undefined;
+  if (drafts) paths.push(messagePath(drafts.directory, selectMessages(profile, drafts, ['cur'])[0]));
+  else if (line.flag('draft')) paths.push(path.join(profile.mhDirectory, 'draft'));
+  const files = [...new Set(paths)].map(store.findFile);
+  for (const file of paths) requireWritable(path.dirname(file), removal);
+
+  const isFiled = await fileEverywhere(refiling, (destination) => store.copyFiles(files, destination));
+  const filed = files.filter((_, index) => isFiled(index));
+  const rmmproc = removal?.rmmproc;
+  const changed = removal ? await store.removeFiles(filed, rmmproc && ((names) => rmmproc(names, cwd))) : [];
+  for (const file of files) if (!filed.includes(file) || changed.includes(file)) complain(notMoved(file.path));
+  if (drafts && removal) await store.pruneSequences(store.openFolder(profile, drafts.directory));
+}
+
+/** Gives a test of whether the one with this index is, at that moment, in every destination. */
+async function fileEverywhere(refiling: Refiling, fileAll: FileAll): Promise<(index: number) => boolean> {
+  const results = new Map<store.Folder, (store.Filed | undefined)[]>();
+  for (const destination of await openDestinations(refiling)) {
+    await store.pruneSequences(destination);
+    results.set(destination, await fileAll(destination));
+  }
+  return (index) => [...results].every(([destination, filed]) => store.isInPlace(destination, filed[index]));
+}
+
+/** The destinations, created where they are missing, and each once however it was named. */
+async function openDestinations(refiling: Refiling): Promise<store.Folder[]> {
+  const byRealPath = new Map<string, store.Folder>();
+  for (const argument of refiling.line.all('folder')) {
+    const { directory } = await resolveFolder(refiling, argument);
+    await offerToCreate(refiling, directory);
+    if (!fs.statSync(directory).isDirectory()) throw new Error(`${directory} is not a folder`);
+    if (isReadOnly(directory)) throw new Error(`the folder ${directory} is read-only`);
+    byRealPath.set(fs.realpathSync(directory), store.openFolder(refiling.profile, directory));
+  }
+  return [...byRealPath.values()];
+}
+
+function valuesOf(line: RefileLine, name: 'src' | 'file'): string[] {
+  return line.tokens.flatMap((token) => {
+    if (token.kind !== 'switch' || token.name !== name) return [];
+    if (!token.value || token.value.startsWith('-')) throw new Error(`missing argument to -${name}`);
+    return token.value;
+  });
+}
+
+/** Finding out only after the filing would leave the message in both places. */
+function requireWritable(directory: string, removal: Removal | undefined): void {
+  if (!removal || removal.rmmproc || !isReadOnly(directory)) return;
+  throw new Error(`${directory} is read-only; -link files a message and leaves it there`);
+}
+
+function notMoved(file: string): string {
+  return fs.existsSync(file) ? `${file} changed while it was being filed, so it stays` : `${file} is gone`;
+}

@@ -1,0 +1,77 @@
+// The scan listing of inc, on standard output and in the audit file.
+import fs from 'node:fs';
+import path from 'node:path';
+import type { Caller } from '../mh/caller.ts';
+import { ensureDirectory } from '../mh/folder.ts';
+import { dateText, inZone } from '../mh/format/dates.ts';
+import { createScanner, readForm } from '../mh/format/scan.ts';
+import type { NewMail } from '../store/index.ts';
+import { errorCode, errorMessage } from '../system/errors.ts';
+import { openRegular, writeAll } from '../system/files.ts';
+import { Pace } from '../system/pace.ts';
+import type { IncRequest, Source } from './inc-line.ts';
+
+const DEFAULT_WIDTH = 80;
+const NO_LIMIT = 2 ** 30;
+const { O_WRONLY, O_APPEND, O_CREAT } = fs.constants;
+
+/** Gives the function that writes the listing. A fault in the format or the audit file shows before any mail is moved. */
+export async function prepareListing(
+  caller: Caller,
+  { folder, listing, changesCur }: IncRequest,
+  source: Source,
+): Promise<(mail: NewMail) => Promise<void>> {
+  const { profile, cwd, env } = caller;
+  const format = listing.form === undefined ? listing.format : readForm(profile, cwd, listing.form);
+  const scan = await createScanner(profile, { format, env, width: widthOf(listing.width, caller.columns) });
+  const audit =
+    listing.audit && path.resolve(/^\.\.?\//.test(listing.audit) ? cwd : profile.mhDirectory, listing.audit);
+  let isShown = !listing.isSilent;
+
+  function addToAudit(text: string, failure: string): void {
+    if (!audit) return;
+    try {
+      const { fd } = openRegular(audit, O_WRONLY | O_APPEND | O_CREAT, profile.settings.msgProtect);
+      try {
+        writeAll(fd, Buffer.from(text));
+      } finally {
+        fs.closeSync(fd);
+      }
+    } catch (error) {
+      throw new Error(`${failure}: ${errorMessage(error)}`);
+    }
+  }
+
+  async function emit(shown: string, audited = shown): Promise<void> {
+    addToAudit(audited, `the mail is stored, but the audit file ${listing.audit} is incomplete`);
+    try {
+      if (isShown && shown !== '') await caller.write(shown);
+    } catch (error) {
+      if (errorCode(error) !== 'EPIPE') throw error;
+      isShown = false;
+    }
+  }
+
+  if (audit) await ensureDirectory(profile, profile.mhDirectory);
+  addToAudit('', 'cannot append to the audit file');
+  return async ({ numbers, staging }) => {
+    const heading = `<<inc>> ${dateText(inZone(Date.now()))} ${source.label}`.trimEnd();
+    await emit(`Incorporating new mail into ${folder.name}...\n\n`, `${heading}\n`);
+    const pace = new Pace();
+    let text = '';
+    for (const [index, number] of numbers.entries()) {
+      if (number !== 0) text += scan(staging.path(index), number, changesCur && index === 0);
+      if (!pace.isDue) continue;
+      await emit(text);
+      text = '';
+      await pace.rest();
+    }
+    await emit(text);
+  };
+}
+
+function widthOf(given: string | undefined, columns: number | undefined): number {
+  if (given === undefined) return columns || DEFAULT_WIDTH;
+  if (!/^\d{1,9}$/.test(given)) throw new Error(`-width needs a number of columns, not "${given}"`);
+  return Number(given) || NO_LIMIT;
+}

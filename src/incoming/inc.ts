@@ -1,0 +1,168 @@
+// The built-in inc: moves new mail from a maildrop or a POP server into a folder.
+import path from 'node:path';
+import type { Caller } from '../mh/caller.ts';
+import { offerToCreate } from '../mh/folder-argument.ts';
+import { type HeaderExtent, readHeaderFrom, scanHeader } from '../mh/header.ts';
+import { clearAbandoned, HandoverFailed, NewMail, OtherIncAtWork, openFolder, type RunInc } from '../store/index.ts';
+import { errorMessage } from '../system/errors.ts';
+import { allowInterrupts, deferInterrupts } from '../system/interrupt.ts';
+import type { IncRequest, Source } from './inc-line.ts';
+import { type Destination, END } from './maildrop/delivery.ts';
+import { PackFile } from './maildrop/pack-file.ts';
+import { spoolLockMethod } from './maildrop/spool-lock.ts';
+
+const MAX_TRIES = 3;
+const MAX_NAMED_FAULTS = 100;
+const PROGRESS_EVERY_MS = 200;
+
+export interface Incorporated {
+  /** Undefined where it was plain that there is no mail. */
+  source: Source | undefined;
+  /** How many messages were stored. */
+  count: number;
+  /** Their numbers in the folder. 0 for one that left it at once. */
+  numbers: readonly number[];
+  /** What went wrong. Some mail may have been stored all the same. */
+  problems: string[];
+}
+
+export interface IncOptions {
+  /** Has nmh's inc file the messages. If that fails, `incorporate` rejects with HandoverFailed. */
+  through?: RunInc;
+  /** Runs when there is new mail in the folder, before it is listed. */
+  onStored?(): Promise<void>;
+}
+
+export async function incorporate(caller: Caller, request: IncRequest, options: IncOptions): Promise<Incorporated> {
+  await clearAbandoned(request.folder.directory);
+  for (let tries = 1; ; tries++) {
+    const source = await request.findSource();
+    const run = new IncRun(caller, request, options);
+    try {
+      if (source) await run.takeFrom(source);
+      const numbers = run.mail?.numbers ?? [];
+      return { source, count: run.packFile?.count ?? numbers.length, numbers, problems: run.problems };
+    } catch (error) {
+      if (!(error instanceof OtherIncAtWork) || tries === MAX_TRIES) throw error;
+    } finally {
+      await run.mail?.staging.remove();
+      await run.packFile?.close();
+    }
+  }
+}
+
+const isAboutOtherInc = (error: unknown): boolean => error instanceof OtherIncAtWork || error instanceof HandoverFailed;
+
+class IncRun {
+  readonly problems: string[] = [];
+  mail: NewMail | undefined;
+  packFile: PackFile | undefined;
+  private readonly caller: Caller;
+  private readonly request: IncRequest;
+  private readonly options: IncOptions;
+  /** What is wrong with the header of each such message, by its index. */
+  private readonly faults = new Map<number, string>();
+  private unnamedFaults = 0;
+  private nextProgress = 0;
+
+  constructor(caller: Caller, request: IncRequest, options: IncOptions) {
+    this.caller = caller;
+    this.request = request;
+    this.options = options;
+  }
+
+  async takeFrom(source: Source): Promise<void> {
+    const { caller, request, problems } = this;
+    const { isSilent, audit } = request.listing;
+    const isListed = request.pack === undefined && (!isSilent || audit !== undefined);
+    const list = isListed
+      ? await (await import('./inc-listing.ts')).prepareListing(caller, request, source)
+      : undefined;
+    const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
+    try {
+      await source.drain({
+        truncate: request.truncates,
+        open: async () => uninterrupted(await this.openDestination(source, isListed)),
+        advance: (done, total) =>
+          this.showProgress(() => {
+            const share = total ? ` of ${megabytes(total)} MB (${Math.floor((100 * done) / total)}%)` : ' MB';
+            return `Reading mail: ${megabytes(done)}${share}`;
+          }),
+        complain: (problem) => void problems.push(problem),
+      });
+    } catch (error) {
+      if (isAboutOtherInc(error)) throw error;
+      problems.push(errorMessage(error));
+    } finally {
+      if (this.nextProgress > 0) caller.progress?.('');
+      allowInterrupts();
+    }
+
+    const { mail } = this;
+    if (!mail?.numbers.length) return;
+    await this.options.onStored?.();
+    await list?.(mail).catch((error) => problems.push(errorMessage(error)));
+    for (const [index, fault] of this.faults) {
+      if (mail.numbers[index]) caller.warn(`message ${mail.numbers[index]} is kept as it came, but ${fault}`);
+    }
+    if (this.unnamedFaults > 0) caller.warn(`${this.unnamedFaults} more messages have a malformed header`);
+  }
+
+  private async openDestination(source: Source, keepsFiles: boolean): Promise<Destination> {
+    const { profile, env, cwd, warn } = this.caller;
+    const { folder, pack, changesCur, listing } = this.request;
+    if (pack !== undefined) {
+      this.packFile = await PackFile.open(profile, path.resolve(cwd, pack), spoolLockMethod(profile, env));
+      return this.packFile;
+    }
+    if (!listing.isSilent) await offerToCreate(this.caller, folder.directory);
+    const fail = (error: unknown): never => {
+      if (isAboutOtherInc(error)) throw error;
+      throw new Error(`cannot store mail in ${folder.directory}: ${errorMessage(error)}`, { cause: error });
+    };
+    const mail = await NewMail.open(openFolder(profile, folder.directory), {
+      makeCurrent: changesCur,
+      through: this.options.through,
+      keepsFiles,
+      holdsMaildrop: source.kind === 'file',
+      warn,
+      onProgress: (done, total) => this.showProgress(() => `Filing messages: ${done} of ${total}`),
+    }).catch(fail);
+    this.mail = mail;
+
+    const { staging } = mail;
+    let header: HeaderExtent | undefined;
+    const add: Destination['add'] = async (pieces) => {
+      for (const piece of pieces) {
+        if (piece !== END && piece.length > 0) {
+          if (staging.fd === undefined) header = scanHeader(piece, false, []);
+          staging.write(piece);
+        } else if (piece === END && staging.fd !== undefined) {
+          const { malformed } = header ?? readHeaderFrom(staging.fd);
+          if (malformed && this.faults.size < MAX_NAMED_FAULTS) this.faults.set(staging.inodes.length - 1, malformed);
+          else if (malformed) this.unnamedFaults++;
+          staging.endFile();
+        }
+      }
+    };
+    return { add: (pieces) => add(pieces).catch(fail), commit: () => mail.commit().catch(fail) };
+  }
+
+  /** The line changes only when work was done, so a stall shows as silence. */
+  private showProgress(describe: () => string): void {
+    if (!this.caller.progress || performance.now() < this.nextProgress) return;
+    this.nextProgress = performance.now() + PROGRESS_EVERY_MS;
+    this.caller.progress(describe());
+  }
+}
+
+/** To stop between the commit and the emptying of the source would have the next run store the mail again. */
+function uninterrupted(destination: Destination): Destination {
+  return {
+    add: (pieces) => destination.add(pieces),
+    commit() {
+      deferInterrupts();
+      return destination.commit();
+    },
+  };
+}

@@ -1,0 +1,167 @@
+// Runs the user's incproc for a server.
+import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
+import type { Caller } from '../mh/caller.ts';
+import { ensureDirectory, messagePath } from '../mh/folder.ts';
+import { maildropPath, readMtsConf } from '../mh/mts-conf.ts';
+import { commandEnvironment } from '../mh/run/environment.ts';
+import { type Command, findCommand, folderArgument, isMhProgram, isMmh, type Program } from '../mh/run/find-command.ts';
+import { describeFailure, type RunOptions } from '../mh/run/run-command.ts';
+import { HandoverFailed, openFolder, type RunInc, runKeepingPlace, takeFromProgram } from '../store/index.ts';
+import { errorMessage } from '../system/errors.ts';
+import { incorporate } from './inc.ts';
+import { type IncRequest, NoSuchFile, parseInc } from './inc-line.ts';
+import { tellOfQuestion } from './question-notice.ts';
+
+const SHELL: Program = { name: 'sh', file: '/bin/sh', args: [] };
+
+export interface IncPlan {
+  command: Command;
+  /** Where it takes the mail from, if that is known to be a file or directory here. */
+  maildrop?: string;
+  /** Whether it has to be told of that, since MH would look elsewhere. */
+  imposesMaildrop?: boolean;
+}
+
+/** Undefined where there is nothing to run, or surely nothing to fetch. */
+export function planInc(profile: Profile): IncPlan | undefined {
+  const { account, settings, origins } = profile;
+  if (settings.incproc === undefined) return undefined;
+  const command = findCommand(profile, settings.incproc, 'inc', 'incproc');
+  const namesSource = /(^|\s)-(fi|ho|prox)/.test(`${profile.mhEntries.get('inc') ?? ''} ${command.args.join(' ')}`);
+  if (command.name !== 'inc' || namesSource) return { command };
+
+  const mts = readMtsConf();
+  const maildrop = maildropPath(profile, mts);
+  // nmh would take the maildrop of whichever system user has this uid.
+  if (maildrop === undefined) return undefined;
+  // nmh reads MailDrop from the MH profile alone, and does not expand `~/` in it.
+  const nmhAgrees = origins.mailDrop?.file === profile.mhProfileFile && origins.mailDrop?.value === settings.mailDrop;
+  const imposesMaildrop = (settings.mailDrop !== undefined && !nmhAgrees) || account.source !== 'system';
+  if (!imposesMaildrop && mts.has('pophost')) return { command };
+
+  // Most polls find no mail, and to start a program costs more than all the rest of a login.
+  const isStandard = command.file === undefined || (settings.mhPath === undefined && settings.incproc[0] === 'inc');
+  return isStandard && isEmpty(maildrop) ? undefined : { command, maildrop, imposesMaildrop };
+}
+
+function isEmpty(maildrop: string): boolean {
+  try {
+    const stats = fs.statSync(maildrop, { throwIfNoEntry: false });
+    return stats === undefined || (stats.isFile() && stats.size === 0);
+  } catch {
+    return false;
+  }
+}
+
+/** Rejects with what went wrong. */
+export async function runIncproc(profile: Profile, plan: IncPlan, options: RunOptions): Promise<void> {
+  const { command, maildrop, imposesMaildrop } = plan;
+  const isMhInc = command.name === 'inc' && isMhProgram(command);
+  if (command.file !== undefined && !isMhInc) return runAsItIs(profile, command, plan, profile.settings.inbox, options);
+
+  const caller = serverAsCaller(profile, options);
+  const asked = await parseInc(caller, command.args, imposesMaildrop ? maildrop : undefined);
+  const request = { ...asked, changesCur: false, listing: { ...asked.listing, isSilent: true } };
+  if (command.file === undefined) return void (await runBuiltIn(caller, request, options));
+  if (request.isRemote || !request.truncates)
+    return runAsItIs(profile, command, plan, request.folder.directory, options);
+
+  // The incs of nmh and mmh report success after they have dropped text, and empty the maildrop before anything is
+  // synced. So we lock, read and empty it, and they at most file the messages.
+  await runInPlaceOf(command, caller, request, options).catch((error) => {
+    // A delivery agent may make the file only when mail comes.
+    if (!(error instanceof NoSuchFile)) throw error;
+  });
+}
+
+function serverAsCaller(profile: Profile, { log, prompt, alive }: RunOptions): Caller {
+  return {
+    profile,
+    env: commandEnvironment(profile),
+    cwd: profile.account.home,
+    write: async () => {},
+    warn: (output) => log.debug('inc says', { output }),
+    progress: alive,
+    ask: prompt && (async () => prompt.answer),
+  };
+}
+
+/** Gives the numbers of the new messages. */
+async function runBuiltIn(caller: Caller, request: IncRequest, { log }: RunOptions): Promise<readonly number[]> {
+  log.debug('running', { command: 'built-in inc' });
+  // Only a tracked folder records that this mail came by inc.
+  await openFolder(caller.profile, request.folder.directory, log).refresh({ quick: true });
+  return store(caller, request);
+}
+
+async function store(caller: Caller, request: IncRequest, through?: RunInc): Promise<readonly number[]> {
+  const { numbers, problems } = await incorporate(caller, request, { through });
+  if (problems.length > 0) throw new Error(`inc: ${problems.join('; ')}`);
+  return numbers;
+}
+
+async function runInPlaceOf(inc: Program, caller: Caller, request: IncRequest, options: RunOptions): Promise<void> {
+  const { profile } = caller;
+  const { mhEntries, settings } = profile;
+  const { directory } = request.folder;
+  const hook = mhEntries.get('add-hook');
+  // mmh reads no Maildir, and nmh 1.8 gives add-hook the wrong file when it reads one.
+  if (!isMmh(inc) && !hook) {
+    const through: RunInc = async (maildir) => {
+      const outcome = await runKeepingPlace(profile, directory, inc, incArguments(profile, inc, maildir), options);
+      if (outcome.status !== 0) throw new Error(describeFailure(outcome));
+    };
+    try {
+      return void (await store(caller, { ...request, listing: { isSilent: true } }, through));
+    } catch (error) {
+      if (!(error instanceof HandoverFailed)) throw error;
+      // nmh gives up at some malformed headers, and one such message must not hold up the rest.
+      options.log.warn('inc failed; the built-in inc takes over', { command: inc.file, reason: error.message });
+    }
+  }
+
+  const usesMmhDefault = isMmh(inc) && !mhEntries.has('unseen-sequence');
+  const unseenSequence = settings.unseenSequence ?? (usesMmhDefault ? ['u'] : undefined);
+  const likeInc = { ...caller, profile: { ...profile, settings: { ...settings, unseenSequence } } };
+  for (const number of await runBuiltIn(likeInc, request, options)) {
+    if (!hook || number === 0) continue;
+    const args = ['-c', `${hook} "$1"`, 'sh', messagePath(directory, number)];
+    const outcome = await runKeepingPlace(profile, directory, SHELL, args, options);
+    if (outcome.status !== 0) options.log.warn('add-hook failed', { reason: describeFailure(outcome) });
+    options.alive?.();
+  }
+}
+
+/** Runs a program that fetches and stores the mail by itself. */
+async function runAsItIs(
+  profile: Profile,
+  program: Program,
+  { maildrop, imposesMaildrop }: IncPlan,
+  folderName: string,
+  options: RunOptions,
+): Promise<void> {
+  const folder = openFolder(profile, folderName);
+  await ensureDirectory(profile, folder.directory);
+  const args = incArguments(profile, program, imposesMaildrop ? maildrop : undefined);
+  let failure: string | undefined;
+  await takeFromProgram(folder, async () => {
+    const outcome = await runKeepingPlace(profile, folder.directory, program, args, options);
+    const { status, output } = outcome;
+    // inc and fetchmail both end with 1 when there is no mail.
+    if (status === 0 || (status === 1 && (output.trim() === '' || /no mail/i.test(output)))) return false;
+    failure = describeFailure(outcome);
+    await tellOfQuestion(profile, outcome, options.log);
+    // After this error inc leaves a mailbox file as it was.
+    return /^inc: write error on /m.test(output) && maildrop !== undefined && fs.statSync(maildrop).isFile();
+  }).catch((error) => options.log.warn('new mail may not be on disk', { reason: errorMessage(error) }));
+  if (failure !== undefined) throw new Error(failure);
+}
+
+function incArguments(profile: Profile, program: Program, maildrop: string | undefined): readonly string[] {
+  if (program.name !== 'inc') return program.args;
+  const args = [...program.args];
+  if (!args.some((word) => word.startsWith('+'))) args.unshift(folderArgument(profile, profile.settings.inbox));
+  if (maildrop !== undefined) args.push('-file', maildrop, '-truncate');
+  return isMhProgram(program) ? [...args, '-nochangecur'] : args;
+}

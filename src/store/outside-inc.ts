@@ -1,0 +1,105 @@
+// Mail that another program's inc puts into a folder. MH's inc syncs nothing, and leaves a part of its work when it fails.
+import fs from 'node:fs';
+import { messagePath, readFolder, statMessage } from '../mh/folder.ts';
+import { errorMessage, isMissing } from '../system/errors.ts';
+import { syncPath } from '../system/files.ts';
+import { Pace } from '../system/pace.ts';
+import { syncFileSystem } from '../system/syncfs.ts';
+import type { Folder } from './folder.ts';
+import { nextNumber, removeIf } from './link.ts';
+import { backupPath } from './remove.ts';
+import { type Staging, syncFiles } from './staging.ts';
+
+/** A write that finds no room ends at a block's end. */
+const SMALLEST_BLOCK = 512;
+
+/** nmh did not take all the messages. Those that it took were removed again. */
+export class HandoverFailed extends Error {}
+
+/** Runs nmh's inc on a Maildir. Rejects if that fails. */
+export type RunInc = (maildir: string) => Promise<void>;
+
+/**
+ * Gives nmh's inc the staged files from `first` on, and resolves with their numbers. It gets them as a Maildir, the one
+ * source whose files it does not change: it links each into the folder, and then removes it from the Maildir.
+ */
+export async function handToInc(
+  { directory }: Folder,
+  staging: Staging,
+  first: number,
+  runInc: RunInc,
+): Promise<number[]> {
+  const pace = new Pace();
+  const maildir = fs.mkdtempSync(`${staging.directory}/maildir-`);
+  fs.mkdirSync(`${maildir}/new`);
+  fs.mkdirSync(`${maildir}/cur`);
+  const indexOfInode = new Map<number | undefined, number>();
+  const now = new Date();
+  for (let index = first; index < staging.inodes.length; index++) {
+    // nmh orders a Maildir by modification time, in whole seconds.
+    const time = Math.floor(now.getTime() / 1000) - (staging.inodes.length - index);
+    fs.utimesSync(staging.path(index), time, time);
+    fs.linkSync(staging.path(index), `${maildir}/new/${index}`);
+    indexOfInode.set(staging.inodes[index], index);
+    if (pace.isDue) await pace.rest();
+  }
+
+  const lowest = nextNumber(directory);
+  let failure: unknown;
+  try {
+    await runInc(maildir);
+    if (fs.readdirSync(`${maildir}/new`).length > 0) throw new Error('it did not take every message');
+    // On a file system without hard links, it has made copies.
+    await syncFolder(directory, lowest);
+    await syncPath(directory);
+  } catch (error) {
+    failure = error;
+  }
+  const numbers = new Array<number>(indexOfInode.size).fill(0);
+  for (const number of readFolder(directory).numbers) {
+    const index = number < lowest ? undefined : indexOfInode.get(statMessage(directory, number)?.ino);
+    if (index === undefined) continue;
+    numbers[index - first] = number;
+    // After a failure the source keeps the whole batch, so a part of it in the folder would come a second time.
+    if (failure) removeIf(directory, number, (file) => indexOfInode.has(fs.lstatSync(file).ino));
+    else fs.utimesSync(staging.path(index), now, now);
+    if (pace.isDue) await pace.rest();
+  }
+  if (failure) throw new HandoverFailed(errorMessage(failure));
+  return numbers;
+}
+
+/**
+ * Runs a program that adds mail to the folder, and syncs what it has added. `run` resolves with true if the program
+ * could not finish its last message, and the whole of that is still in the maildrop.
+ */
+export async function takeFromProgram({ directory }: Folder, run: () => Promise<boolean>): Promise<void> {
+  const lowest = nextNumber(directory);
+  if (await run()) {
+    const last = nextNumber(directory) - 1;
+    const stats = last < lowest ? undefined : statMessage(directory, last);
+    if (stats && stats.size % SMALLEST_BLOCK === 0) {
+      const isMeant = (file: string): boolean => fs.lstatSync(file).ino === stats.ino;
+      removeIf(directory, last, isMeant, stats.size === 0 ? undefined : backupPath(directory, last));
+    }
+  }
+  await syncFolder(directory, lowest);
+}
+
+/** Syncs the messages from `lowest` on, and their names. */
+async function syncFolder(directory: string, lowest: number): Promise<void> {
+  let count = 0;
+  while (statMessage(directory, lowest + count)) count++;
+  if (count === 0) return;
+  const fd = fs.openSync(directory, 'r');
+  try {
+    await syncFiles(count, (index) => messagePath(directory, lowest + index), fd);
+  } catch (error) {
+    // The user has moved one meanwhile.
+    if (!isMissing(error)) throw error;
+    await syncFileSystem(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+  await syncPath(directory);
+}
