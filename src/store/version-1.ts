@@ -1,16 +1,24 @@
 // Before a folder had a record, an index said which identical copy had which POP3 UID, and a list said what clients
 // had deleted. Both go into the first record. A file that is missing or damaged adds nothing.
 import { crc32 } from 'node:zlib';
+import type { Profile } from '../config/profile.ts';
 import { folderStatePath } from '../mh/state.ts';
 import { errorCode, isMissing } from '../system/errors.ts';
 import { readBounded } from '../system/files.ts';
-import type { Folder } from './folder.ts';
 import { Flag, type Message } from './message.ts';
 
 const ENTRY_BYTES = 7 * 8;
 const MAX_BYTES = 400 * 1024 * 1024;
 
 type Entry = Pick<Message, 'digest' | 'number' | 'ino' | 'copy'>;
+
+/** What the import needs of a folder. */
+interface Folder {
+  profile: Profile;
+  directory: string;
+  doubt: string | undefined;
+  departedCopies: Omit<Entry, 'number'>[];
+}
 
 function read({ profile, directory }: Folder, extension: string): Buffer {
   try {
