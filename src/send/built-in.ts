@@ -2,15 +2,13 @@
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { folderPath } from '../mh/folder.ts';
 import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '../mh/header.ts';
 import { bytesToText, loadAddressParser } from '../mh/header-text.ts';
-import { deliver } from '../mh/new-message.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
+import { deliver, openFolder, removeDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { openRegular } from '../system/files.ts';
 import { dispatch } from './dispatch.ts';
-import { keepAsBackup } from './drafts.ts';
 import { addressKey, canonicalAddress, type Envelope, type Rejection, readEnvelope } from './envelope.ts';
 import { SendError } from './errors.ts';
 import { fieldText, formatAddressField, formatTextField } from './fields.ts';
@@ -38,11 +36,11 @@ export async function sendDraft(profile: Profile, file: string, router: Router):
       : await asWritten(profile, header, fd);
     const rejections = await dispatch(profile, envelope, message, router);
     for (const folder of fcc) {
-      await deliver(profile, folderPath(profile, folder), chunksOf(message), { unseen: false }).catch((error) =>
+      await deliver(openFolder(profile, folder), chunksOf(message), { unseen: false }).catch((error) =>
         rejections.push({ address: `+${folder}`, reason: errorMessage(error) }),
       );
     }
-    if (rejections.length === 0) await keepAsBackup(file, stats.ino);
+    if (rejections.length === 0) await removeDraft(profile, file, stats);
     return rejections;
   } finally {
     fs.closeSync(fd);

@@ -5,13 +5,13 @@ import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import type { Program } from '../mh/run/find-command.ts';
 import { describeFailure, lastWords, runCommand } from '../mh/run/run-command.ts';
+import { removeDraft } from '../store/index.ts';
 import { temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { declare } from '../system/libc.ts';
 import type { Log } from '../system/log.ts';
 import { shellWord } from '../system/shell-word.ts';
 import { sendmailArguments, sendmailFailure } from './by-sendmail.ts';
-import { keepAsBackup } from './drafts.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError } from './errors.ts';
 import type { Sendproc } from './mh-header.ts';
@@ -37,7 +37,8 @@ export async function sendBySendproc(
   { file, envelope }: { file: string; envelope: Envelope },
   { log, alive }: { log: Log; alive(): void },
 ): Promise<Rejection[]> {
-  const { size, ino } = fs.statSync(file);
+  const stats = fs.statSync(file);
+  const { size } = stats;
   // post makes a second copy for Bcc. mmh's send makes two, and spost one.
   const temporaryDirectories = dialect === 'mmh' ? [profile.mhDirectory, '/tmp'] : [profile.mhDirectory];
   const findFull = (bytes: number): string | undefined =>
@@ -54,7 +55,7 @@ export async function sendBySendproc(
   if (sendmail !== undefined && reported) {
     const status = Number(reported[1]);
     if (status !== 0) throw sendmailFailure(sendmail, status, lastWords(outcome.output.slice(0, reported.index)));
-    if (outcome.status !== 0) await keepAsBackup(file, ino);
+    if (outcome.status !== 0) await removeDraft(profile, file, stats);
   } else if (outcome.status !== 0) {
     throw new SendError(describeFailure(outcome), PERMANENT_FAILURE.test(outcome.output));
   } else {

@@ -1,8 +1,7 @@
 // The built-in send's core: gives a message to exactly its envelope's recipients.
 import type { Profile } from '../config/profile.ts';
-import { folderPath } from '../mh/folder.ts';
 import { parseHeader } from '../mh/header.ts';
-import { deliver } from '../mh/new-message.ts';
+import { deliver, openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { groupBy } from '../system/group-by.ts';
 import { sendBySendmail } from './by-sendmail.ts';
@@ -38,7 +37,7 @@ export async function dispatch(
   const rejections: Rejection[] = [];
   for (const [index, [route, to]] of ordered.entries()) {
     try {
-      if (route === 'inbox') await deliver(profile, folderPath(profile, profile.settings.inbox), chunksOf(message));
+      if (route === 'inbox') await deliver(openFolder(profile, profile.settings.inbox), chunksOf(message));
       else if (route.kind === 'sendmail') await sendBySendmail(profile, route.program, { ...envelope, to }, message);
       else rejections.push(...(await sendBySmtp(profile, route, { ...envelope, to }, message)));
     } catch (error) {

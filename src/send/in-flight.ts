@@ -5,10 +5,11 @@ import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { type LockedFile, LockTimeout, lockFile } from '../mh/lock.ts';
 import { ensureStateDirectory, statePath } from '../mh/state.ts';
+import { findDraft, keepDraft } from '../store/index.ts';
 import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
 import { fsync, readAt, syncPath, TEMPORARY_PREFIX, writeAll } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
-import { findDraft, keepDraft, rememberFailure } from './drafts.ts';
+import { rememberFailure } from './failed-drafts.ts';
 import { reportOnDraft } from './notices.ts';
 
 export interface DraftRecord {

@@ -1,17 +1,16 @@
 // What sending puts into the user's folders: notices about their mail, and the copy for sent-folder.
 import type { Profile } from '../config/profile.ts';
-import { folderPath, messagePath } from '../mh/folder.ts';
+import { messagePath } from '../mh/folder.ts';
 import { loadHeaderDecoder } from '../mh/header-text.ts';
-import { deliver } from '../mh/new-message.ts';
 import { composeNotice } from '../mh/notice.ts';
+import { deliver, keepUnfiled, openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import { oneLine } from '../system/text.ts';
-import { keepUnfiled } from './drafts.ts';
 import { chunksOf, type OpenMessage } from './open-message.ts';
 
 export async function putNotice(profile: Profile, subject: string, body: readonly string[]): Promise<void> {
-  await deliver(profile, folderPath(profile, profile.settings.inbox), [composeNotice(profile, subject, body)]);
+  await deliver(openFolder(profile, profile.settings.inbox), [composeNotice(profile, subject, body)]);
 }
 
 /** Resolves with whether the notice is in the inbox. `file` is where the message is kept, if that is known. */
@@ -47,9 +46,9 @@ export async function fileSentCopy(
 ): Promise<string> {
   const { sentFolder, inbox } = profile.settings;
   if (sentFolder === undefined) return '';
-  const fileIn = async (folder: string): Promise<string> => {
-    const directory = folderPath(profile, folder);
-    return messagePath(directory, await deliver(profile, directory, chunksOf(draft.original), { unseen: false }));
+  const fileIn = async (name: string): Promise<string> => {
+    const folder = openFolder(profile, name, log);
+    return messagePath(folder.directory, (await deliver(folder, chunksOf(draft.original), { unseen: false })).number);
   };
   try {
     await fileIn(sentFolder);

@@ -1,13 +1,14 @@
 // Has a draft sent, and tells the user what became of it: in the reply, or later in the inbox.
 import type { Profile } from '../config/profile.ts';
 import { startJob } from '../mh/run/job.ts';
+import { keepDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import { sendDraft } from './built-in.ts';
 import { sendBySendproc } from './by-sendproc.ts';
-import { keepDraft, rememberFailure } from './drafts.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError, SmtpError } from './errors.ts';
+import { rememberFailure } from './failed-drafts.ts';
 import type { InFlight } from './in-flight.ts';
 import { fileSentCopy, reportOnDraft } from './notices.ts';
 import type { OpenMessage } from './open-message.ts';

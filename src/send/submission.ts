@@ -1,14 +1,17 @@
 // One submitted message, from its first byte to a draft on disk, and on to whoever carries it.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
+import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { type Header, MAX_HEADER_BYTES, parseHeader, rawValues } from '../mh/header.ts';
-import type { NewMessage } from '../mh/new-message.ts';
+import { LockTimeout } from '../mh/lock.ts';
+import { lockState } from '../mh/state.ts';
+import { commitDraft, type NewMessage, startDraft } from '../store/index.ts';
 import { readAt } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
-import { commitDraft, removeEarlierTry, retryKey, startDraft } from './drafts.ts';
 import { type Envelope, formatEnvelope } from './envelope.ts';
 import { SmtpError } from './errors.ts';
+import { removeEarlierTry, retryKey } from './failed-drafts.ts';
 import { recordInFlight } from './in-flight.ts';
 import { chunksOf, type OpenMessage } from './open-message.ts';
 import { sendAndReport } from './outcome.ts';
@@ -72,7 +75,7 @@ export class Submission {
       if (carrier.kind === 'built-in') {
         checkFitsBehind(envelopeFields, header);
       } else {
-        draft.abort();
+        draft.discard();
         draft = await startDraft(profile);
         this.draft = draft;
         const bodyStart = original.bodyStart + bodyStartOf(header);
@@ -82,12 +85,12 @@ export class Submission {
       const fd = openForReading(draft);
       const key = retryKey(rawValues(header, 'Message-ID')[0] || digestOf(original), envelope);
       const subject = rawValues(header, 'Subject')[0] ?? '';
-      const { directory } = draft;
+      const directory = path.dirname(draft.temporary);
       const inFlight = await recordInFlight(profile, { directory, ino: fs.fstatSync(fd).ino, key, subject });
       cleanUps.push(inFlight.end);
-      const { file, release } = await commitDraft(profile, draft);
-      cleanUps.push(release);
-      removeEarlierTry(profile, key, file);
+      if (directory === profile.mhDirectory) cleanUps.push(await lockSingleDraft(profile));
+      const file = await commitDraft(profile, draft);
+      await removeEarlierTry(profile, key, file);
 
       const stored = { file, fd, envelope, key, subject, original, inFlight };
       const { reply, ended } = await sendAndReport(profile, carrier, stored, log);
@@ -102,8 +105,17 @@ export class Submission {
 
   /** Removes what there is of a message that was not committed. */
   discard(): void {
-    this.draft?.abort();
+    this.draft?.discard();
   }
+}
+
+/** Without a Draft-Folder there is one file `draft`, so one message is sent at a time. Gives the function that unlocks. */
+async function lockSingleDraft(profile: Profile): Promise<() => void> {
+  const lock = await lockState(profile, 'draft').catch((error) => {
+    if (!(error instanceof LockTimeout)) throw error;
+    throw new SmtpError(451, '4.3.0 your last message is still being sent; set Draft-Folder to send several at once');
+  });
+  return lock.release;
 }
 
 /** Throws the reply for a header that would be misread behind the envelope's fields. */

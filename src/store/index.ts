@@ -5,6 +5,8 @@
 export { type Announcement, announce, claimRecent } from './announce.ts';
 // Looking: `openFolder(profile, name).refresh()` gives a snapshot, in which each message has its id.
 export { refreshTogether } from './copies.ts';
+// Drafts
+export { commitDraft, findDraft, keepDraft, keepUnfiled, removeDraft, startDraft } from './drafts.ts';
 export { subscribe } from './feed.ts';
 // Marking
 export { type Flags, setFlags } from './flags.ts';
