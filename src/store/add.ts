@@ -9,10 +9,11 @@ import { syncPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
-import { nextNumber, removeIf, reserveNumbers, tidy, useFreeName } from './link.ts';
+import { nextNumber, removeIf, tidy, useFreeName } from './link.ts';
 import { SEQUENCE_FLAGS } from './marks.ts';
 import type { Filed, Message } from './message.ts';
 import type { Arrival } from './recognise.ts';
+import { reserveNumbers } from './reserve.ts';
 import { addTo, forget, updateSequences, type Visibility } from './sequences.ts';
 
 const MAX_TRIES = 5;
@@ -38,6 +39,8 @@ export interface Additions {
   /** With this, messages stay though their sequences cannot be written. */
   onSequenceFault?(error: unknown): void;
   onProgress?(done: number): void;
+  /** Called when `link` is no longer needed. Other names of the files that go now do not have them read twice. */
+  onSettled?(): void;
   /** Runs when the messages are safely in a tracked folder, before they are read for its record. */
   beforeRecording?(): Promise<void>;
   waitMs?: number;
@@ -69,6 +72,7 @@ async function addUnlessBusy(folder: Folder, additions: Additions): Promise<Adde
   try {
     if (!(await adding.linkAll())) return undefined;
     await adding.settle();
+    additions.onSettled?.();
     if (hasIds) await additions.beforeRecording?.();
     return { numbers: adding.numbers, inodes: adding.inodes, ids: hasIds ? await adding.record() : [] };
   } catch (error) {

@@ -120,6 +120,9 @@ async function appendNow(folder: Folder, messages: readonly NewMessage[]): Promi
       const { origin, flags = 0, keywords = '' } = messages[index].labels;
       return { origin, flags, keywords };
     },
+    onSettled() {
+      for (const message of messages) message.discard();
+    },
     onSequenceFault: isFromClient ? undefined : () => {},
   });
   return messages.map((_, index) => ({ number: numbers[index], id: ids[index] }));

@@ -7,6 +7,7 @@ import { isOpenForWriting } from '../system/fcntl.ts';
 import { DirectoryWatch } from '../system/inotify.ts';
 import { Pace } from '../system/pace.ts';
 import { identify, type Sighting } from './identify.ts';
+import { removeSpentMarker } from './link.ts';
 import { firstAtLeast, type Snapshot } from './snapshot.ts';
 
 /** A number whose file is not as the snapshot has it. */
@@ -158,6 +159,7 @@ export class Survey {
     if (this.unreadable.size > 0) this.unreadable.delete(number);
     if (own?.kind !== 'symlink') return own?.kind === 'file' ? own : undefined;
     const target = statMessage(this.directory, number);
+    if (!target) removeSpentMarker(this.directory, number);
     return target && { ...target, kind: 'file' };
   }
 

@@ -48,6 +48,8 @@ function durabilityAt(calls, acknowledgement) {
   const parent = (file) => file.slice(0, file.lastIndexOf('/'));
   for (const call of calls.slice(0, end)) {
     const [, name, first, second] = /^(\w+) "(~[^"]*)"(?:, "(~[^"]*)")?/.exec(call) ?? [];
+    // A temporary name that comes back after a power cut does no harm.
+    if (name === 'unlink' && first.includes('/.mhpopd-tmp.')) continue;
     if (name === 'write' || name === 'ftruncate') states.set(first, { is: 'changed' });
     if (name === 'unlink' || name === 'rename' || name === 'mkdir') states.set(parent(first), { is: 'changed' });
     if (name === 'link' || name === 'rename') {

@@ -1,4 +1,5 @@
 // What keeps its id, what gets a new one, and when a folder starts a new generation.
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { announce, Flag, Folder, setFlags } from '../../src/store/index.ts';
@@ -92,6 +93,14 @@ test('a file that is still being written is no message yet', async () => {
   expect(await idsAndNumbers(folder)).toEqual([]);
   fs.closeSync(fd);
   expect(await idsAndNumbers(folder)).toEqual([[1, 1]]);
+});
+
+test('a marker that a killed process left is removed, and that of a live one stays', async () => {
+  const home = new Home();
+  const dead = spawnSync('true').pid;
+  fs.symlinkSync(`.mhpopd-tmp.marker/${dead}`, home.path('Mail/inbox/1'));
+  fs.symlinkSync(`.mhpopd-tmp.marker/${process.ppid}`, home.path('Mail/inbox/2'));
+  expect([await idsAndNumbers(inboxOf(home)), fs.readdirSync(home.path('Mail/inbox'))]).toEqual([[], ['2']]);
 });
 
 test('a snapshot never changes, and stays the same object while the folder does', async () => {

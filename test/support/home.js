@@ -22,6 +22,15 @@ export const message = (subject, body = `Body of ${subject}.\n`, from = 'sender@
 export const mbox = (...messages) =>
   messages.map((text) => `From sender@example.org Thu Jan  1 00:00:00 2026\n${text}\n`).join('');
 
+/** For a moment the store holds a number with a symbolic link, which is no message. */
+function isMarker(file) {
+  try {
+    return fs.readlinkSync(file).startsWith('.mhpopd-tmp.marker/');
+  } catch {
+    return false;
+  }
+}
+
 export class Home {
   /** `profile` is added to a .mh_profile whose MailDrop is Mail/drop, which keeps every inc off the real spool. */
   constructor({
@@ -77,7 +86,7 @@ export class Home {
   numbers(folder) {
     const names = this.exists(`Mail/${folder}`) ? fs.readdirSync(this.path(`Mail/${folder}`)) : [];
     return names
-      .filter((name) => /^\d+$/.test(name))
+      .filter((name) => /^\d+$/.test(name) && !isMarker(this.path(`Mail/${folder}/${name}`)))
       .map(Number)
       .sort((a, b) => a - b);
   }
