@@ -5,6 +5,7 @@ import type { Log } from '../system/log.ts';
 import { SharedRun } from '../system/shared-run.ts';
 import { ActionLog } from './actions.ts';
 import { applyRuleSet } from './engine.ts';
+import { rulesPath } from './presence.ts';
 import { sendWaiting } from './redirect.ts';
 import { describeErrors, readRules } from './rules-file.ts';
 
@@ -17,7 +18,7 @@ let sendLatest: () => Promise<unknown>;
 /** The caller holds the sort lock. `incStarted` is when the inc before began, if there was one. It never rejects. */
 export async function applyRules(profile: Profile, log: Log, incStarted?: number): Promise<void> {
   try {
-    const file = readRules(profile);
+    const file = readRules(profile, rulesPath(profile));
     const { rules } = file;
     for (const reason of describeErrors(file)) log.warn('no rule was applied', { reason });
     if (!rules) return;

@@ -6,8 +6,12 @@ import type { RuleSet } from './rule-set.ts';
 import { describeErrors, readRules } from './rules-file.ts';
 import { matchingTargets, newsgroupsIn } from './targets.ts';
 
-export function readTargetRelay(profile: Profile, warn: (reason: string) => void): TargetRelay | undefined {
-  const file = readRules(profile);
+export function readTargetRelay(
+  profile: Profile,
+  path: string | undefined,
+  warn: (reason: string) => void,
+): TargetRelay | undefined {
+  const file = readRules(profile, path);
   for (const error of describeErrors(file)) warn(error);
   return file.rules && targetRelayOf(profile, file.rules);
 }

@@ -19,5 +19,5 @@ export async function findTargetRelay(
   warn: (reason: string) => void,
 ): Promise<TargetRelay | undefined> {
   if (Object.keys(profile.targetRelays).length === 0 || !hasRules(profile)) return undefined;
-  return (await import('./outgoing.ts')).readTargetRelay(profile, warn);
+  return (await import('./outgoing.ts')).readTargetRelay(profile, rulesPath(profile), warn);
 }

@@ -6,7 +6,6 @@ import { readLines } from '../config/text-file.ts';
 import { errorMessage, isMissing } from '../system/errors.ts';
 import { VERSION } from '../system/version.ts';
 import { parseRules } from './parse.ts';
-import { rulesPath } from './presence.ts';
 import { type Report, reviewRules } from './review.ts';
 import { arrangeRules, type RuleSet } from './rule-set.ts';
 import { RuleError } from './words.ts';
@@ -21,7 +20,7 @@ const MAX_PROBLEMS_OF_A_KIND = 20;
 let last: { key: string; result: RulesFile } | undefined;
 
 /** It gives the same object for as long as the file and the settings that bear on it stay the same. */
-export function readRules(profile: Profile, file: string | undefined = rulesPath(profile)): RulesFile {
+export function readRules(profile: Profile, file: string | undefined): RulesFile {
   if (file === undefined) return { rules: undefined, problems: [] };
   const refused = (message: string): RulesFile => ({
     rules: undefined,

@@ -73,7 +73,7 @@ export class RulesHome extends Home {
   /** Gives a line for each action, and one that starts with `!` for each failure. */
   async run() {
     const profile = this.profile();
-    const { rules, problems } = readRules(profile);
+    const { rules, problems } = readRules(profile, this.path('Mail/.rules'));
     expect(rules, problems.map(describeProblem).join('\n')).toBeDefined();
     const lines = [];
     const audience = { done: (text) => lines.push(text), failed: (text) => lines.push(`! ${text}`) };
