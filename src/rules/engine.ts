@@ -47,6 +47,7 @@ export async function applyRuleSet(options: RunOptions): Promise<void> {
   if (tracker?.rules !== rules || tracker.hasUnseen !== hasUnseen || !tracker.ledger.isCurrent()) {
     tracker = new Tracker(profile, rules, await Ledger.load(profile), open);
   }
+  tracker.folder = open;
   const { doubt, file } = tracker.ledger;
   if (doubt && doubt !== 'missing')
     log.warn(`the rules' ledger was ${doubt}; mail that it lacks is not redirected`, { file });
@@ -60,7 +61,7 @@ class Run {
   private readonly subjects = new Map<Entry, string>();
   /** The digests of messages that could not be filed. No copy of one expires in this run. */
   private readonly held = new Set<string>();
-  private hasQueued = false;
+  private readonly queued: Entry[] = [];
 
   constructor(options: RunOptions, tracker: Tracker) {
     this.options = options;
@@ -71,7 +72,7 @@ class Run {
     const { profile, rules, incStarted } = this.options;
     const { tracker } = this;
     const { ledger } = tracker;
-    await tracker.start(profile, incStarted);
+    await tracker.start(incStarted);
     await this.file();
     if (ledger.rules !== rules.fingerprint) {
       ledger.rules = rules.fingerprint;
@@ -83,10 +84,10 @@ class Run {
     await this.waitForSequences();
     await this.forEach(tracker.pending, (...args) => this.judge(...args));
     await ledger.commit();
-    if (this.hasQueued) {
+    if (this.queued.length > 0) {
       // Nothing is sent before the ledger says for good that it was queued.
       await Promise.all([syncPath(profile.mhDirectory), syncPath(ledger.file)]);
-      await tracker.observe([rules.inbox]);
+      await tracker.observeHandled(this.queued);
     }
     await this.file();
     await ledger.commit();
@@ -141,7 +142,7 @@ class Run {
     });
     if (lists.length > 0) {
       enqueue(rules, lists, tracker.folder(entry.folder), message);
-      this.hasQueued = true;
+      this.queued.push(entry);
     }
     for (const rule of new Set(outcomes.flatMap(({ set }) => set))) {
       actions.done(name(), describeSetting(rule), rule.line);
@@ -163,18 +164,19 @@ class Run {
     const { tracker } = this;
     const now = Date.now();
     const candidates = tracker.dueEntries(now).filter(({ digest }) => !this.held.has(digest));
-    const expired: (Expired & { folder: string })[] = [];
+    const expired: (Expired & { entry: Entry })[] = [];
     // The stored time only says when to look. What removes a message is the rules and the file as they are now.
     await this.forEach(candidates, (entry, message, header) => {
       const { folder } = entry;
       const { outcomes } = decide(rules, entry, tracker.statusOf(message), header);
       const { due, expiredBy } = outcomes.find((outcome) => outcome.folder === folder) ?? {};
       if (due === undefined || due > now) return;
-      expired.push({ folder, message, name: nameMessage(folder, message.number, header.subject()), line: expiredBy });
+      expired.push({ entry, message, name: nameMessage(folder, message.number, header.subject()), line: expiredBy });
     });
-    const byFolder = groupBy(expired, ({ folder }) => folder);
-    for (const [name, group] of byFolder) await removeExpired(tracker.folder(name), group, actions, log);
-    await tracker.observe(byFolder.keys());
+    for (const [name, group] of groupBy(expired, ({ entry }) => entry.folder)) {
+      await removeExpired(tracker.folder(name), group, actions, log);
+    }
+    await tracker.observeHandled(expired.map(({ entry }) => entry));
   }
 
   /** A message that changes or fails meanwhile is left for the next run, and holds up no other. */

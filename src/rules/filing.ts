@@ -46,9 +46,7 @@ export async function fileMoving(
       }
     });
 
-  const bySource = groupBy(moves, ({ entry }) => entry.folder);
-  const byDestination = groupBy(moves, ({ to }) => to.folder);
-  const waiting = byDestination.values();
+  const waiting = groupBy(moves, ({ to }) => to.folder).values();
   const fillFolders = async (): Promise<void> => {
     for (const group of waiting) {
       // One source after another, so that a message which two of them hold is filed once.
@@ -57,15 +55,12 @@ export async function fileMoving(
   };
   await Promise.all([attempt(moves, syncPath(ledger.file)), ...Array.from({ length: FOLDERS_AT_ONCE }, fillFolders)]);
   for (const { entry, filed } of moves) if (!filed) failed.add(entry);
-  for (const group of bySource.values()) {
+  for (const group of groupBy(moves, ({ entry }) => entry.folder).values()) {
     const leaving = group.filter(({ entry }) => !failed.has(entry) && !ownPlacement(entry));
     if (leaving.length > 0) await attempt(leaving, unlink(tracker, leaving));
   }
 
-  // The new links have changed the ctime of what stays, which raises no event in its folder.
-  for (const { entry, message } of moves)
-    if (ownPlacement(entry) || failed.has(entry)) tracker.folder(entry.folder).survey.suspect([message.number]);
-  await tracker.observe(new Set([...bySource.keys(), ...byDestination.keys()]));
+  await tracker.observeHandled([...tracker.moving]);
   for (const entry of tracker.moving) {
     const own = ownPlacement(entry);
     ledger.update(entry, { moving: undefined });

@@ -20,9 +20,13 @@ type Step = [action: string, line?: number];
 /** At least one line for each message in the rules' folders, and one for each that waits to be redirected. */
 export async function* preview(profile: Profile, rules: RuleSet): AsyncGenerator<string> {
   const ledger = await Ledger.load(profile);
-  const open = (name: string): Folder => new Folder(profile, folderPath(profile, name), { isDryRun: true });
-  const tracker = new Tracker(profile, rules, ledger, open);
-  await tracker.start(profile);
+  const folders = new Map<string, Folder>();
+  const tracker = new Tracker(profile, rules, ledger, (name) => {
+    const folder = folders.get(name) ?? new Folder(profile, folderPath(profile, name), { isDryRun: true });
+    folders.set(name, folder);
+    return folder;
+  });
+  await tracker.start();
   const decoders = await loadDecoders();
 
   for (const { entry, message } of tracker.inOrder(ledger.entries.values())) {

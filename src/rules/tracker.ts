@@ -1,6 +1,7 @@
 // Keeps the ledger in step with the store. Its work follows what has changed, not the size of the folders.
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
+import { folderPath } from '../mh/folder.ts';
 import { Flag, type Folder, isPopped, type Message, Snapshot } from '../store/index.ts';
 import { groupBy } from '../system/group-by.ts';
 import { Pace } from '../system/pace.ts';
@@ -9,7 +10,7 @@ import type { RuleSet } from './rule-set.ts';
 
 /** One of the rules' folders, as they last saw it. */
 interface View {
-  folder: Folder;
+  directory: string;
   snapshot: Snapshot;
   /** By the store's id. */
   entries: Map<number, Entry>;
@@ -49,15 +50,20 @@ export class Tracker {
   readonly moving: Set<Entry> = new Set();
   /** Whether MH keeps track of what was seen. */
   readonly hasUnseen: boolean;
+  /** Opens one of the rules' folders for the present run. */
+  folder: (name: string) => Folder;
   private readonly views = new Map<string, View>();
   /** Entries that had a message at the last look, and have not been given one at this look. */
   private readonly missing = new Set<Entry>();
+  /** The inodes of the files that the rules have just linked or removed. */
+  private handled = new Set<number>();
   private incStarted = Number.POSITIVE_INFINITY;
   private earliestDue = 0;
 
   constructor(profile: Profile, rules: RuleSet, ledger: Ledger, open: (name: string) => Folder) {
     this.rules = rules;
     this.ledger = ledger;
+    this.folder = open;
     this.hasUnseen = profile.settings.unseenSequence !== undefined;
     const names = new Set(rules.places.keys());
     for (const entry of ledger.entries.values()) {
@@ -68,19 +74,14 @@ export class Tracker {
       for (const { folder } of [entry, ...entry.moving]) names.add(folder);
     }
     for (const name of names)
-      this.views.set(name, { folder: open(name), snapshot: Snapshot.EMPTY, entries: new Map() });
+      this.views.set(name, { directory: folderPath(profile, name), snapshot: Snapshot.EMPTY, entries: new Map() });
   }
 
   /** Starts a run. `incStarted` is when the inc before it began. Where the ledger is in doubt, only that one's mail is new. */
-  async start(profile: Profile, incStarted?: number): Promise<void> {
+  async start(incStarted?: number): Promise<void> {
     this.incStarted = (incStarted ?? Number.POSITIVE_INFINITY) - CLOCK_TICK_MS;
     if (this.ledger.doubt) this.ledger.since = Math.min(this.incStarted, Date.now() + 1);
-    for (const { folder } of this.views.values()) folder.profile = profile;
     await this.observe();
-  }
-
-  folder(name: string): Folder {
-    return this.view(name).folder;
   }
 
   message({ folder, id }: Entry): Message | undefined {
@@ -128,9 +129,10 @@ export class Tracker {
     for (const name of names) {
       const view = this.view(name);
       // Most subfolders that the rules could fill do not exist, and to ask is much cheaper than to refresh.
-      if (view.snapshot.count === 0 && !fs.existsSync(view.folder.directory)) continue;
-      const snapshot = await view.folder.refresh();
-      if (view.folder.doubt !== undefined && snapshot.count > 0) throw new Error(view.folder.doubt);
+      if (view.snapshot.count === 0 && !fs.existsSync(view.directory)) continue;
+      const folder = this.folder(name);
+      const snapshot = await folder.refresh();
+      if (folder.doubt !== undefined && snapshot.count > 0) throw new Error(folder.doubt);
       if (snapshot !== view.snapshot) changed.set(name, this.compare(view, snapshot));
     }
     const pace = new Pace();
@@ -144,6 +146,24 @@ export class Tracker {
     }
     for (const entry of this.missing) this.ledger.update(entry, { gone: Date.now() });
     this.missing.clear();
+  }
+
+  /** Looks again after the rules have linked or removed these entries' files, in each folder that has a link to one. */
+  async observeHandled(entries: readonly Entry[]): Promise<void> {
+    this.handled = new Set(entries.map(({ ino }) => ino));
+    const names = new Set(entries.flatMap(({ moving = [] }) => moving.map(({ folder }) => folder)));
+    for (const digest of new Set(entries.map((entry) => entry.digest))) {
+      for (const { ino, folder, id } of this.ledger.withDigest(digest)) {
+        if (id === undefined || !this.handled.has(ino)) continue;
+        names.add(folder);
+        // Its ctime has changed, which raises no event in its folder.
+        const { snapshot, survey } = this.folder(folder);
+        const message = snapshot.get(id);
+        if (message) survey.suspect([message.number]);
+      }
+    }
+    await this.observe(names);
+    this.handled.clear();
   }
 
   private view(name: string): View {
@@ -218,9 +238,9 @@ export class Tracker {
     const { digest, arrived } = message;
     const identity = identityOf(message);
     if (Object.entries(identity).every(([name, value]) => entry[name as keyof Identity] === value)) return entry;
-    // To the store, the links that filing gives a message may look as if it had been away.
-    const hasStayed =
-      entry.arrived === undefined || entry.moving ? hasSameFile(entry, message) : entry.arrived === arrived;
+    // To the store, a file that the rules have handled by another link may look as if it had been away.
+    const goesByFile = entry.arrived === undefined || this.handled.has(entry.ino);
+    const hasStayed = goesByFile ? hasSameFile(entry, message) : entry.arrived === arrived;
     const ageStart = hasStayed ? entry.ageStart : Math.max(entry.ageStart, arrived);
     const fields = { ...identity, ageStart, judged: undefined, due: undefined };
     if (digest !== entry.digest) return this.ledger.add({ ...entry, ...fields, moving: undefined });

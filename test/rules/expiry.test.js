@@ -66,6 +66,23 @@ test('of a message in two targets, only the link in the named one expires', asyn
   expect(home.tree()).toEqual({ b: ['x'] });
 });
 
+test.each([
+  ['expires', 'Expire a Query "Message822:Subject=x"'],
+  ['is filed', 'Folder +done Query "Enamel:status=Old"'],
+])('the age in one target runs on when the link in another %s', async (_, line) => {
+  const rules = 'Target a TargetPattern "*"\nTarget b TargetPattern "*"\nExpire b Age 1d\n';
+  const home = new RulesHome(rules);
+  home.fill('inbox', [mail('x')]);
+  const arrival = Math.ceil(fs.statSync(home.path('Mail/inbox/1')).ctimeMs);
+  await home.run();
+  await home.pop('a', 1);
+  await nextFileTime(home);
+  home.setRules(rules + line);
+  expect(await home.run()).toHaveLength(1);
+  Date.now.mockReturnValue(arrival + DAY);
+  expect(await home.run()).toEqual(['+b 1 "x": expired (line 3)']);
+});
+
 test("a target's Expire covers the subfolders that rules fill, and no other folder unless it is named", async () => {
   const home = new RulesHome(`Folder lists Query "Message822:Subject=list"
 Folder +archive Query "Message822:Subject=bill"\nFolder +junk Query "Message822:Subject=junk"
