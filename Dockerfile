@@ -1,13 +1,10 @@
 # Both servers and nmh in one container. docs/deployment.md shows its use.
 FROM node:22-bookworm-slim AS build
-# node-pty is compiled from source, against the headers that come with Node.
-RUN apt-get update && apt-get install -y --no-install-recommends g++ make python3
-ENV npm_config_nodedir=/usr/local
 WORKDIR /opt/mhpopd
 COPY package.json package-lock.json tsconfig.json tsconfig.libraries.json ./
 COPY scripts scripts
 COPY src src
-RUN npm ci && npm prune --omit=dev --ignore-scripts
+RUN node scripts/setup.js && npm prune --omit=dev --ignore-scripts
 
 FROM node:22-bookworm-slim
 RUN apt-get update \

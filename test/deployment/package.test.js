@@ -3,12 +3,13 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { afterAll, expect, test } from 'vitest';
+import { scratch } from '../support/home.js';
 import { HOST, LETTER, Machine, PROGRAMS } from '../support/machine.js';
 import { ROOT, run, testWith } from '../support/programs.js';
 
 const TIMEOUT_MS = 600_000;
 const manifest = JSON.parse(fs.readFileSync(`${ROOT}/package.json`, 'utf8'));
-const onMachine = testWith('root', 'iproute2', 'curl', 'git', 'g++', 'make', 'python3');
+const onMachine = testWith('root', 'iproute2', 'curl', 'git');
 // What the npm that runs the tests says of its own project is left out; the machine's configuration is not.
 const env = Object.fromEntries(
   Object.entries(process.env).filter(
@@ -16,11 +17,22 @@ const env = Object.fromEntries(
   ),
 );
 
+/** Gives all that the command printed. */
 async function ok(cwd, command, ...args) {
   const { status, stdout, stderr } = await run(command, args, { cwd, env, timeout: TIMEOUT_MS });
   expect(status, stdout + stderr).toBe(0);
-  return stdout;
+  return stdout + stderr;
 }
+
+/** A directory for PATH with what npm needs, and so with no compiler, make or Python. */
+async function bareBin(parent) {
+  const bin = path.join(parent, 'bin');
+  fs.mkdirSync(bin);
+  await ok(bin, 'sh', '-ec', 'for name in node npm sh git; do ln -s "$(command -v $name)" .; done');
+  return bin;
+}
+
+const readmeLine = (pattern) => pattern.exec(fs.readFileSync(`${ROOT}/README.md`, 'utf8'))[0];
 
 let directory;
 let installs;
@@ -29,7 +41,7 @@ afterAll(async () => {
   if (directory) fs.rmSync(directory, { recursive: true, force: true });
 }, TIMEOUT_MS);
 
-/** Both installs run at once, since each spends its time compiling node-pty. They resolve with their prefixes. */
+/** Runs the README's two ways to install at once, with no compiler. Each resolves with its prefix. */
 async function startInstalls() {
   process.umask(0o022);
   directory = fs.mkdtempSync(path.join(os.tmpdir(), 'mhpopd-package-'));
@@ -42,16 +54,18 @@ async function startInstalls() {
   await ok(copy, 'git', 'init', '-q');
   await ok(copy, 'git', 'add', '.');
   await ok(copy, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '-qnm', 'Copy');
-  fs.symlinkSync(`${ROOT}/node_modules`, `${copy}/node_modules`);
+  const bin = await bareBin(directory);
 
-  const install = async (name, spec) => {
+  const install = async (name, lines) => {
     const prefix = path.join(directory, name);
-    const flags = ['--prefer-offline', '--no-audit', '--allow-scripts=koffi,node-pty'];
-    await ok(directory, 'npm', 'install', '-g', `--prefix=${prefix}`, ...flags, await spec);
+    const script = `export PATH=${bin} npm_config_prefer_offline=true\n${lines.replace('~/.local', prefix)}`;
+    expect(await ok(copy, 'sh', '-ec', script)).not.toMatch(/warn|error|gyp/i);
     return prefix;
   };
-  const tarball = ok(copy, 'npm', 'pack').then(() => `${copy}/mhpopd-${manifest.version}.tgz`);
-  const both = { tarball: install('from-tarball', tarball), 'git URL': install('from-git', `git+file://${copy}`) };
+  const both = {
+    tarball: install('from-tarball', readmeLine(/^npm pack.*\nnpm install .*/m)),
+    'git URL': install('from-git', readmeLine(/^url=.*\nnpm install .*/m).replace('/path/to/mhpopd', copy)),
+  };
   for (const each of Object.values(both)) each.catch(() => {});
   return both;
 }
@@ -83,7 +97,7 @@ for (const source of ['tarball', 'git URL']) {
       // Its next steps: mhpasswd, both servers, check and client-config.
       const steps = await machine.ok(said.split('Next steps:\n')[1], { ...alice, input: 'open sesame\n' });
       expect(steps).toMatch(/0 errors, 0 warnings/);
-      // A command under a pty shows that node-pty was built.
+      // A command under a pty shows that node-pty's binary works.
       machine.write('/home/alice/.mhpopdrc', 'incproc: /usr/bin/touch incorporated\n');
       const account = { login: 'alice:open sesame', certificate: '/home/alice/.config/mhpopd/cert.pem', text: LETTER };
       const urls = { smtp: `smtps://${HOST}:1465`, pop3: `pop3s://${HOST}:1995` };
@@ -101,11 +115,34 @@ for (const source of ['tarball', 'git URL']) {
   );
 }
 
-test('every dependency that has an install script is declared, and named where the docs install', () => {
+test('every dependency that has an install script is declared', () => {
   const { packages } = JSON.parse(fs.readFileSync(`${ROOT}/package-lock.json`, 'utf8'));
   const scripted = Object.entries(packages).filter(([name, each]) => name && each.hasInstallScript && !each.optional);
-  const names = (list) => list.map(([name]) => name.replace(/.*node_modules\//, '')).sort();
-  expect(Object.keys(manifest.allowScripts).sort()).toEqual(names(scripted));
-  const flag = `--allow-scripts=${names(scripted.filter(([, each]) => !each.dev))}`;
-  expect(fs.readFileSync(`${ROOT}/docs/deployment.md`, 'utf8')).toContain(flag);
+  const names = scripted.map(([name]) => name.replace(/.*node_modules\//, '')).sort();
+  expect(Object.keys(manifest.allowScripts).sort()).toEqual(names);
+});
+
+test('a set-up that fails says what is missing in a line', async () => {
+  const checkout = scratch();
+  fs.cpSync(`${ROOT}/scripts`, `${checkout}/scripts`, { recursive: true });
+  const write = (name, content) => {
+    fs.mkdirSync(path.dirname(`${checkout}/${name}`), { recursive: true });
+    fs.writeFileSync(`${checkout}/${name}`, JSON.stringify(content));
+  };
+  const complaint = async (variables) => {
+    const options = { cwd: checkout, env: { PATH: env.PATH, HOME: checkout, ...variables } };
+    const { status, stderr } = await run(process.execPath, ['scripts/setup.js'], options);
+    expect(status).toBe(1);
+    return stderr.replace('Installing the dependencies...\n', '');
+  };
+  const own = { type: 'module', dependencies: { koffi: '1.0.0' } };
+  write('package-lock.json', { lockfileVersion: 3, packages: { '': own, 'node_modules/koffi': { version: '1.0.0' } } });
+  write('package.json', { ...own, engines: { node: '>=100.1' } });
+  expect(await complaint()).toMatch(/^mhpopd: this is Node .*; install Node 100.1 or later\n$/);
+
+  write('package.json', { ...own, engines: manifest.engines });
+  expect(await complaint({ PATH: checkout })).toMatch(/^mhpopd: cannot run npm, .*\n$/);
+  expect(await complaint({ npm_config_offline: 'true' })).toMatch(/^mhpopd: npm could not install .*koffi.*\n$/);
+  write('node_modules/koffi/package.json', { version: '1.0.0' });
+  expect(await complaint()).toMatch(/^mhpopd: koffi has no binary that loads here; .*\n$/);
 });
