@@ -1,8 +1,8 @@
 // The built-in inc: moves new mail from a maildrop or a POP server into a folder.
 import path from 'node:path';
+import { type HeaderExtent, readHeaderFrom, scanHeader } from '../message/header.ts';
 import type { Caller } from '../mh/caller.ts';
 import { offerToCreate } from '../mh/folder-argument.ts';
-import { type HeaderExtent, readHeaderFrom, scanHeader } from '../mh/header.ts';
 import { clearAbandoned, HandoverFailed, NewMail, OtherIncAtWork, openFolder, type RunInc } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { allowInterrupts, deferInterrupts } from '../system/interrupt.ts';

@@ -1,6 +1,6 @@
 // Finds where the MIME parts of a message are (RFC 2046), from chunks of any size and in bounded memory.
 // Lines may end in LF or CRLF. Offsets count the bytes as they are given.
-import { MAX_HEADER_BYTES } from '../mh/header.ts';
+import { MAX_HEADER_BYTES } from './header.ts';
 import { type ContentType, parameterOf, parseContentType } from './mime-fields.ts';
 import { PartHeader } from './part-header.ts';
 

@@ -1,5 +1,5 @@
 // The header of a message or MIME part as a mail reader sees it. MH stops at a line that is no field; this goes on.
-import { scanHeader } from '../mh/header.ts';
+import { scanHeader } from './header.ts';
 
 const LF = 10;
 

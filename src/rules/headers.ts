@@ -1,6 +1,11 @@
 // The header values that the rules ask for, read at first need.
-import { type Header, rawValues, readHeaderFrom } from '../mh/header.ts';
-import { type AddressParser, type HeaderDecoder, loadAddressParser, loadHeaderDecoder } from '../mh/header-text.ts';
+import { type Header, rawValues, readHeaderFrom } from '../message/header.ts';
+import {
+  type AddressParser,
+  type HeaderDecoder,
+  loadAddressParser,
+  loadHeaderDecoder,
+} from '../message/header-text.ts';
 import { type Folder, type Message, OpenMessage } from '../store/index.ts';
 import { oneLine } from '../system/text.ts';
 import { RECIPIENT_FIELDS } from './targets.ts';

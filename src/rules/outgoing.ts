@@ -1,6 +1,6 @@
 // Outgoing targets: the relay by which each recipient's mail leaves.
 import type { Profile } from '../config/profile.ts';
-import { rawValues } from '../mh/header.ts';
+import { rawValues } from '../message/header.ts';
 import type { TargetRelay } from '../send/sender.ts';
 import type { RuleSet } from './rule-set.ts';
 import { describeErrors, readRules } from './rules-file.ts';

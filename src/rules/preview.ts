@@ -1,7 +1,7 @@
 // What a run would do, with nothing written or sent.
 import type { Profile } from '../config/profile.ts';
+import { rawValues, readHeader } from '../message/header.ts';
 import { folderPath } from '../mh/folder.ts';
-import { rawValues, readHeader } from '../mh/header.ts';
 import { Folder, MessageChanged } from '../store/index.ts';
 import { ifExists } from '../system/errors.ts';
 import { oneLine } from '../system/text.ts';

@@ -1,7 +1,7 @@
 // Sends the messages that wait to be redirected.
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { rawValues, readHeaderFrom } from '../mh/header.ts';
+import { rawValues, readHeaderFrom } from '../message/header.ts';
 import { lockState } from '../mh/state.ts';
 import { dispatch } from '../send/dispatch.ts';
 import { addressKey, canonicalAddress, type Rejection } from '../send/envelope.ts';

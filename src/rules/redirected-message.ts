@@ -1,7 +1,7 @@
 // Which messages are redirected, and the header that they leave with.
 import type { Profile } from '../config/profile.ts';
-import { type Header, rawValues } from '../mh/header.ts';
-import type { AddressParser } from '../mh/header-text.ts';
+import { type Header, rawValues } from '../message/header.ts';
+import type { AddressParser } from '../message/header-text.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
 import { annotationLength } from '../store/index.ts';
 import type { MessageHeader } from './headers.ts';

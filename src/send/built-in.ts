@@ -2,8 +2,8 @@
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '../mh/header.ts';
-import { bytesToText, loadAddressParser } from '../mh/header-text.ts';
+import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '../message/header.ts';
+import { bytesToText, loadAddressParser } from '../message/header-text.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
 import { deliver, openFolder, removeDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';

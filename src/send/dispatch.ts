@@ -1,6 +1,6 @@
 // The built-in send's core: gives a message to exactly its envelope's recipients.
 import type { Profile } from '../config/profile.ts';
-import { parseHeader } from '../mh/header.ts';
+import { parseHeader } from '../message/header.ts';
 import { deliver, openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { groupBy } from '../system/group-by.ts';

@@ -1,7 +1,7 @@
 // Who a message is from and to, apart from what its header says.
 import { domainToASCII } from 'node:url';
-import { type Header, rawValue } from '../mh/header.ts';
-import { bytesToText } from '../mh/header-text.ts';
+import { type Header, rawValue } from '../message/header.ts';
+import { bytesToText } from '../message/header-text.ts';
 
 export interface Envelope {
   /** Empty for the null sender. */

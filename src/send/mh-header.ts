@@ -1,8 +1,8 @@
 // Turns a client's header into one that MH's send accepts, and delivers to the envelope and nobody else.
 // To MH a draft's header is a list of orders; from a client it is only text.
 import { isAscii, isUtf8 } from 'node:buffer';
-import { type Header, rawValue, rawValues } from '../mh/header.ts';
-import { bytesToText, loadAddressParser, type Mailbox } from '../mh/header-text.ts';
+import { type Header, rawValue, rawValues } from '../message/header.ts';
+import { bytesToText, loadAddressParser, type Mailbox } from '../message/header-text.ts';
 import type { Program } from '../mh/run/find-command.ts';
 import { addressKey, canonicalAddress, type Envelope, isPlainAddress } from './envelope.ts';
 import { fieldText, formatAddressField, formatTextField } from './fields.ts';

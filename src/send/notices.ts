@@ -1,7 +1,7 @@
 // What sending puts into the user's folders: notices about their mail, and the copy for sent-folder.
 import type { Profile } from '../config/profile.ts';
+import { loadHeaderDecoder } from '../message/header-text.ts';
 import { messagePath } from '../mh/folder.ts';
-import { loadHeaderDecoder } from '../mh/header-text.ts';
 import { composeNotice } from '../mh/notice.ts';
 import { deliver, keepUnfiled, openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';

@@ -1,7 +1,7 @@
 // Who carries a message: the user's sendproc or the built-in send, and for the built-in send, by which route.
 import os from 'node:os';
 import type { Profile } from '../config/profile.ts';
-import type { Header } from '../mh/header.ts';
+import type { Header } from '../message/header.ts';
 import { localAddress } from '../mh/notice.ts';
 import { findCommand, isMmh } from '../mh/run/find-command.ts';
 import { type Envelope, isCarriable, isPlainAddress } from './envelope.ts';

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import { type Header, MAX_HEADER_BYTES, parseHeader, rawValues } from '../mh/header.ts';
+import { type Header, MAX_HEADER_BYTES, parseHeader, rawValues } from '../message/header.ts';
 import { LockTimeout } from '../mh/lock.ts';
 import { lockState } from '../mh/state.ts';
 import { commitDraft, type NewMessage, startDraft } from '../store/index.ts';

@@ -1,11 +1,11 @@
 // SEARCH's BODY and TEXT (RFC 3501 §6.4.4). BODY looks at the decoded parts of type text or message. TEXT also looks at
 // every header, with those of parts and attached messages.
 import { loadCharsets } from '../../message/charsets.ts';
+import { loadHeaderDecoder } from '../../message/header-text.ts';
 import { parameterOf, parseEncoding } from '../../message/mime-fields.ts';
 import { type MimePart, MimeScanner } from '../../message/mime-scanner.ts';
 import { unfold } from '../../message/part-header.ts';
 import { transferDecoder } from '../../message/transfer-encoding.ts';
-import { loadHeaderDecoder } from '../../mh/header-text.ts';
 import { BLOCK_BYTES, type BlockReader } from './block-reader.ts';
 import { foldHeader, TextFinder } from './search-text.ts';
 import { runSteps, type Steps } from './steps.ts';

@@ -1,8 +1,8 @@
 // The SEARCH keys that look at one header field (RFC 3501 §6.4.4).
 import { type Address, parseAddressList } from '../../message/address-list.ts';
+import { findWritten } from '../../message/date.ts';
+import { loadHeaderDecoder } from '../../message/header-text.ts';
 import { PartHeader } from '../../message/part-header.ts';
-import { loadHeaderDecoder } from '../../mh/header-text.ts';
-import { findWritten } from '../../mh/search/date.ts';
 import { MAX_ADDRESSES } from './envelope.ts';
 import { foldHeader } from './search-text.ts';
 import type { ContentKey } from './types.ts';

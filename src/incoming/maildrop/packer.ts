@@ -1,5 +1,5 @@
 // Writes messages in mbox or MMDF form.
-import { type Header, HeaderCollector, rawValue } from '../../mh/header.ts';
+import { type Header, HeaderCollector, rawValue } from '../../message/header.ts';
 import { END, type Piece } from './delivery.ts';
 import { LineMatcher } from './line-matcher.ts';
 import { type MailboxFormat, MMDF_LINES, MMDF_MARK } from './mailbox-format.ts';

@@ -1,6 +1,6 @@
 // Addresses in the parts that mh-format names, with their comments and quotes.
 import { type Address as Entry, parseAddressList } from '../../message/address-list.ts';
-import { bytesToText } from '../header-text.ts';
+import { bytesToText } from '../../message/header-text.ts';
 
 export interface Address {
   /** The display name, as written. */

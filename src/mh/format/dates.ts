@@ -1,5 +1,5 @@
 // Dates as their header wrote them, in the sender's zone.
-import { findWritten } from '../search/date.ts';
+import { findWritten } from '../../message/date.ts';
 
 export interface MailDate {
   /** Its UTC fields are the sender's wall clock. */

@@ -1,6 +1,6 @@
 // The state of a format while it runs on one message.
-import { type HeaderExtent, parseHeader, rawValues } from '../header.ts';
-import { bytesToText } from '../header-text.ts';
+import { type HeaderExtent, parseHeader, rawValues } from '../../message/header.ts';
+import { bytesToText } from '../../message/header-text.ts';
 import { type Address, parseAddresses } from './addresses.ts';
 import { inZone, type MailDate, parseMailDate } from './dates.ts';
 import type { Identity } from './identity.ts';

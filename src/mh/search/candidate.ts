@@ -1,8 +1,8 @@
+import { decodeCommonWords } from '../../message/encoded-words.ts';
+import { type HeaderExtent, MAX_HEADER_BYTES, parseHeader, rawValues, scanHeader } from '../../message/header.ts';
+import { type HeaderDecoder, loadHeaderDecoder } from '../../message/header-text.ts';
 import { DirectoryReader } from '../../system/directory-reader.ts';
 import type { Pace } from '../../system/pace.ts';
-import { type HeaderExtent, MAX_HEADER_BYTES, parseHeader, rawValues, scanHeader } from '../header.ts';
-import { type HeaderDecoder, loadHeaderDecoder } from '../header-text.ts';
-import { decodeCommonWords } from './encoded-words.ts';
 import { FAILED, MATCHED, type Pattern, START } from './pattern.ts';
 
 const FIRST_READ_BYTES = 4096;

@@ -1,7 +1,8 @@
 // What pick searches for: patterns and dates, joined by -not, -and and -or in that order of precedence.
+
+import { parseDateArgument, parseDateField } from '../../message/date.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Candidate } from './candidate.ts';
-import { parseDateArgument, parseDateField } from './date.ts';
 import { Pattern } from './pattern.ts';
 
 /** A switch without its first dash, so `--reply-to` is `-reply-to`. */

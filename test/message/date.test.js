@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { parseDateArgument, parseDateField } from '../../../src/mh/search/date.ts';
+import { parseDateArgument, parseDateField } from '../../src/message/date.ts';
 
 beforeAll(() => void vi.stubEnv('TZ', 'Europe/Berlin'));
 afterAll(() => void vi.unstubAllEnvs());

@@ -7,7 +7,7 @@ import {
   rawValue,
   rawValues,
   readHeader,
-} from '../../src/mh/header.ts';
+} from '../../src/message/header.ts';
 import { Home } from '../support/home.js';
 import { forAll } from '../support/property.js';
 

@@ -1,8 +1,8 @@
 import libmime from 'libmime';
 import { expect, test } from 'vitest';
-import { parseHeader, rawValue } from '../../../src/mh/header.ts';
-import { decodeCommonWords } from '../../../src/mh/search/encoded-words.ts';
-import { loadCorpus } from '../../support/corpus.js';
+import { decodeCommonWords } from '../../src/message/encoded-words.ts';
+import { parseHeader, rawValue } from '../../src/message/header.ts';
+import { loadCorpus } from '../support/corpus.js';
 
 test('what it decodes of the corpus, which is most, it decodes as libmime does', () => {
   const encoded = loadCorpus()
