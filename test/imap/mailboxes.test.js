@@ -77,6 +77,21 @@ describe('LIST', () => {
     );
   });
 
+  test('an extended LIST shows a level that does not exist only where its children may not be shown', async () => {
+    const client = await (await start()).login('CREATE music/rock');
+    expect(await client.ok('LIST () "" m*')).toEqual(['* LIST (\\HasNoChildren) "/" "music/rock"']);
+    expect(await client.ok('LIST () "" m%')).toEqual(['* LIST (\\NonExistent \\HasChildren) "/" "music"']);
+  });
+
+  test('a mailbox that may not be read is \\Noselect, in place of its STATUS', async () => {
+    const { backend, login } = await start();
+    const client = await login();
+    backend.open = () => Promise.reject(new ImapError('permission denied', 'NOPERM'));
+    expect(await client.ok('LIST "" * RETURN (STATUS (MESSAGES))')).toEqual([
+      '* LIST (\\Noselect \\HasNoChildren) "/" INBOX',
+    ]);
+  });
+
   test('a pattern matches what its regular expression does', () => {
     const text = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });
     const property = fc.property(text('a', 'b', '/', '*', '%'), text('a', 'b', '/'), (pattern, name) => {
@@ -180,6 +195,17 @@ describe('RENAME and DELETE', () => {
     );
   });
 });
+
+test.each(['CLOSE', 'UNSELECT', 'SELECT INBOX'])(
+  '%s leaves a mailbox that another session has deleted',
+  async (way) => {
+    const { login } = await start();
+    const client = await login('CREATE box', 'SELECT box');
+    await login('DELETE box');
+    await client.ok(way);
+    await client.ok('NOOP');
+  },
+);
 
 describe('APPEND', () => {
   test('asks for each literal with "+ ", and stores flags, dates and bytes', async () => {

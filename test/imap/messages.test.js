@@ -39,6 +39,13 @@ describe('FETCH', () => {
     );
   });
 
+  test('answers each of two partial fetches from one origin', async () => {
+    const client = await (await start(1)).select();
+    expect(await client.ok('FETCH 1 (BODY.PEEK[]<0.4> BODY.PEEK[]<0.2> BODY.PEEK[]<0.4>)')).toEqual([
+      '* 1 FETCH (BODY[]<0> {4}\r\nFrom BODY[]<0> {2}\r\nFr)',
+    ]);
+  });
+
   test("BODY[1.MIME] of an attached message is the part's header", async () => {
     const text =
       'Content-Type: multipart/mixed; boundary=b\n\n--b\nContent-Type: message/rfc822\n\nSubject: in\n\nhi\n--b--\n';

@@ -2,6 +2,7 @@
 import { Flag } from '../backend.ts';
 import type { Command } from '../command.ts';
 import type { Completion } from '../dialogue.ts';
+import { Hangup } from '../errors.ts';
 import type { Session } from '../session.ts';
 import { parseSequenceSet } from '../syntax/sequence-set.ts';
 import type { View } from '../view/view.ts';
@@ -19,11 +20,19 @@ export async function expunge(session: Session, command: Command): Promise<Compl
 export async function close(session: Session, { args }: Command): Promise<void> {
   args.end();
   const view = session.selected();
-  if (!view.readOnly) {
-    await view.refresh();
-    await removeDeleted(session, view);
-  }
+  if (!view.readOnly && (await stillHolds(view))) await removeDeleted(session, view);
   session.deselect();
+}
+
+/** Refreshes the view. If the mailbox has been deleted or has new UIDs, a client that is leaving it needs no BYE. */
+async function stillHolds(view: View): Promise<boolean> {
+  try {
+    await view.refresh();
+    return true;
+  } catch (error) {
+    if (error instanceof Hangup) return false;
+    throw error;
+  }
 }
 
 /** Removes the messages that have `\Deleted`: those among `indexes`, or else all. */

@@ -20,6 +20,10 @@ function readerOf(content: MessageContent, item: FetchItem): ContentItem['read']
   return (message) => content.bodyStructure(message);
 }
 
+/** The label of a partial fetch has only its origin, so two of different lengths share one. */
+const identityOf = (item: FetchItem): string =>
+  item.kind === 'section' && item.range ? `${item.label}${item.range.length}` : item.label;
+
 /** Writes the responses of one FETCH command. Each item comes once, and those from the snapshot come first. */
 export class FetchWriter {
   private readonly session: Session;
@@ -33,7 +37,7 @@ export class FetchWriter {
   constructor(session: Session, view: View, items: readonly FetchItem[]) {
     this.session = session;
     this.view = view;
-    for (const item of new Map(items.map((item) => [item.label, item])).values()) {
+    for (const item of new Map(items.map((item) => [identityOf(item), item])).values()) {
       if (item.kind === 'attribute') this.attributes.push(item.label);
       else this.addContentItem(item);
     }

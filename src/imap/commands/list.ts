@@ -1,7 +1,7 @@
 // LIST and LSUB: RFC 3501 §6.3.8 and §6.3.9, with RFC 5258's options and RFC 5819's STATUS.
 import type { Backend, SpecialUse } from '../backend.ts';
 import type { Command } from '../command.ts';
-import { isNonexistent } from '../errors.ts';
+import { ImapError, isNonexistent } from '../errors.ts';
 import type { Session } from '../session.ts';
 import { compilePattern } from '../syntax/list-pattern.ts';
 import { type ListRequest, parseList, parseLsub } from '../syntax/list-request.ts';
@@ -72,17 +72,18 @@ export async function list(session: Session, { args }: Command): Promise<void> {
   if (request.delimiterOnly) return connection.untagged('LIST (\\Noselect) "/" ""');
   for await (const { entry, openEnded } of matching(session, request.patterns, request.showSubscribed)) {
     if (request.onlySpecialUse && entry.uses.length === 0) continue;
-    const selected = request.onlySubscribed ? entry.subscribed : entry.exists || entry.hasChildren;
-    // RFC 5258 §3.5: a parent is not listed for the sake of children that are sure to be listed themselves.
+    // RFC 5258 §3.3 and §3.5: a parent is not listed for the sake of children that are sure to be listed themselves.
+    const isLevel = entry.hasChildren && !(request.extended && openEnded);
+    const selected = request.onlySubscribed ? entry.subscribed : entry.exists || isLevel;
     const forChildren = request.recursiveMatch && entry.hasSubscribedChildren;
     if (!selected && (!forChildren || openEnded)) continue;
     const attributes = attributesOf(entry, request);
     const status = selected && entry.exists ? await statusOf(session, entry, request) : undefined;
     // RFC 5819 §2: so the client knows that no STATUS follows.
-    if (status === 'gone') attributes.unshift('\\Noselect');
+    if (status === 'unselectable') attributes.unshift('\\Noselect');
     const childInfo = forChildren ? ' ("CHILDINFO" ("SUBSCRIBED"))' : '';
     connection.untagged(`LIST (${attributes.join(' ')}) "/" ${formatMailboxName(entry.name)}${childInfo}`);
-    if (status && status !== 'gone') connection.untagged(status.response);
+    if (status && status !== 'unselectable') connection.untagged(status.response);
   }
 }
 
@@ -98,11 +99,11 @@ async function statusOf(
   session: Session,
   { name }: Entry,
   { status }: ListRequest,
-): Promise<{ response: string } | 'gone' | undefined> {
+): Promise<{ response: string } | 'unselectable' | undefined> {
   try {
     return status && { response: await statusResponse(session, name, status) };
   } catch (error) {
-    if (isNonexistent(error)) return 'gone';
+    if (isNonexistent(error) || (error instanceof ImapError && error.code === 'NOPERM')) return 'unselectable';
     session.connection.options.onError?.(error);
     return undefined;
   }
