@@ -81,7 +81,7 @@ export class Pop3Connection {
     });
   }
 
-  /** The next line if it has come already, which saves a pipelining client a wait for each. */
+  /** The next line if it has come already, and there is room for a reply. */
   takeLine(): string | undefined {
     this.throwIfOver();
     return this.output.isFull ? undefined : this.reader.take();

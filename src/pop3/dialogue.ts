@@ -16,7 +16,7 @@ export async function converse<Result>(
 ): Promise<Result> {
   let bad = 0;
   for (;;) {
-    const line = connection.takeLine() ?? (await connection.readLine());
+    const line = await connection.readLine();
     const space = line.indexOf(' ');
     const keyword = (space === -1 ? line : line.slice(0, space)).toUpperCase();
     const argument = space === -1 ? '' : line.slice(space + 1);
@@ -25,8 +25,7 @@ export async function converse<Result>(
       if (!Object.hasOwn(handlers, keyword)) {
         throw new BadCommand(KEYWORDS.includes(keyword) ? `${keyword} is not available now` : 'unknown command');
       }
-      const outcome = handlers[keyword](argument);
-      const result = outcome instanceof Promise ? await outcome : outcome;
+      const result = await handlers[keyword](argument);
       if (result !== undefined) return result;
       bad = 0;
     } catch (error) {

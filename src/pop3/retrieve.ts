@@ -7,42 +7,32 @@ import type { MessageContent } from './maildrop.ts';
 import { SLICE_BYTES } from './output.ts';
 import type { TopCutter } from './top.ts';
 
-/** Gives a promise only if it has to wait: most messages fit the output buffer at once. */
-export function sendMessage(
-  connection: Pop3Connection,
-  status: string,
-  content: MessageContent | Promise<MessageContent>,
-  cutter?: TopCutter,
-): Promise<void> | undefined {
-  if (!(content instanceof Uint8Array) || content.length > SLICE_BYTES) {
-    return streamMessage(connection, status, content, cutter);
-  }
-  const encoder = new WireEncoder();
-  connection.status(status);
-  connection.output.message(encoder, cutter ? cutter.cut(content) : content);
-  connection.output.text(encoder.terminator);
-  return undefined;
-}
-
-async function streamMessage(
+/** A message of one slice that is given at once is encoded before any wait, since its buffer may be reused. */
+export async function sendMessage(
   connection: Pop3Connection,
   status: string,
   pending: MessageContent | Promise<MessageContent>,
-  cutter: TopCutter | undefined,
+  cutter?: TopCutter,
 ): Promise<void> {
-  const content = await pending;
+  const content = pending instanceof Uint8Array ? pending : await pending;
   const encoder = new WireEncoder();
   let started = false;
+  async function send(whole: Uint8Array): Promise<void> {
+    if (!started) connection.status(status);
+    started = true;
+    const chunk = cutter ? cutter.cut(whole) : whole;
+    for (let offset = 0; offset < chunk.length; offset += SLICE_BYTES) {
+      connection.output.message(encoder, chunk.subarray(offset, offset + SLICE_BYTES));
+      if (connection.output.isFull) await connection.flush();
+    }
+  }
   try {
-    for await (const whole of content instanceof Uint8Array ? [content] : content) {
-      if (!started) connection.status(status);
-      started = true;
-      const chunk = cutter ? cutter.cut(whole) : whole;
-      for (let offset = 0; offset < chunk.length; offset += SLICE_BYTES) {
-        connection.output.message(encoder, chunk.subarray(offset, offset + SLICE_BYTES));
-        if (connection.output.isFull) await connection.flush();
+    if (content instanceof Uint8Array) await send(content);
+    else {
+      for await (const chunk of content) {
+        await send(chunk);
+        if (cutter?.done) break;
       }
-      if (cutter?.done) break;
     }
   } catch (error) {
     if (!started) throw error;

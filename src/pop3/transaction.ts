@@ -71,14 +71,11 @@ function serveCommands(
     return connection.sendBlock(lines);
   }
 
-  function retrieve(index: number, cutter?: TopCutter): Promise<void> | void {
+  async function retrieve(index: number, cutter?: TopCutter): Promise<void> {
     const size = messages.size(index);
-    const tally = (): void => {
-      summary.retrieved++;
-      if (!cutter) summary.octets += size;
-    };
-    const sending = sendMessage(connection, cutter ? '+OK' : `+OK ${size} octets`, maildrop.read(index), cutter);
-    return sending ? sending.then(tally) : tally();
+    await sendMessage(connection, cutter ? '+OK' : `+OK ${size} octets`, maildrop.read(index), cutter);
+    summary.retrieved++;
+    if (!cutter) summary.octets += size;
   }
 
   const handlers: Record<string, Handler<number[]>> = {

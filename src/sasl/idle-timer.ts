@@ -1,5 +1,5 @@
 /** How often in one timeout `progress` is looked at. A client may so get a quarter more than its time. */
-const LOOKS = 4;
+export const LOOKS_PER_TIMEOUT = 4;
 
 /** Calls `onIdle` after `ms` in which nobody called `refresh` and `progress` stayed the same. */
 export class IdleTimer {
@@ -7,7 +7,7 @@ export class IdleTimer {
   private quietLooks = 0;
 
   constructor(ms: number, progress: (() => number) | undefined, onIdle: () => void) {
-    const looks = progress ? LOOKS : 1;
+    const looks = progress ? LOOKS_PER_TIMEOUT : 1;
     let last = 0;
     this.timer = setTimeout(() => {
       const now = progress?.() ?? 0;

@@ -2,7 +2,8 @@
 // process, so the front bridges it: it carries the bytes to and from the worker.
 import type net from 'node:net';
 import tls from 'node:tls';
-import { LINGER_MS } from '../../sasl/close-stream.ts';
+import { closeStream, LINGER_MS } from '../../sasl/close-stream.ts';
+import { IdleTimer, LOOKS_PER_TIMEOUT } from '../../sasl/idle-timer.ts';
 import { duplicate } from '../../system/fcntl.ts';
 import { noteSpentBuffer } from '../../system/memory.ts';
 import { descriptorOf, socketPair, streamOver, untakenBytes } from '../../system/sockets.ts';
@@ -12,8 +13,6 @@ import type { Grant } from './gate.ts';
 
 /** How long a client may leave the last replies unread, where `timeout` is no limit. */
 const FALLBACK_TIMEOUT_S = 60;
-/** How often we look whether the client has taken more from the kernel's buffer. */
-const LOOKS_PER_TIMEOUT = 4;
 
 /** Resolves when the session is over and the socket is closed. */
 export async function handOver(client: Client, socket: net.Socket, grant: Grant, handover: Handover): Promise<Ending> {
@@ -27,46 +26,36 @@ export async function handOver(client: Client, socket: net.Socket, grant: Grant,
 
 async function bridgeTls(client: Client, socket: net.Socket, grant: Grant, handover: Handover): Promise<Ending> {
   const { settings, signal } = client;
+  const timeoutMs = (settings.timeout || FALLBACK_TIMEOUT_S) * 1000;
+  const readProgress = (): number => untakenBytes(socket);
   const [ours, theirs] = socketPair('stream');
   const worker = streamOver(ours);
   const closed = new Promise((resolve) => socket.once('close', resolve));
   worker.pipe(socket).pipe(worker);
   worker.on('data', noteSpentBuffer);
-  worker.on('error', () => {}).once('close', () => socket.end());
+  worker.on('error', () => {}).once('close', () => closeStream(socket, true, { timeoutMs, readProgress }));
   socket.once('close', () => worker.destroy());
 
-  const timeoutMs = (settings.timeout || FALLBACK_TIMEOUT_S) * 1000;
-  const timers: NodeJS.Timeout[] = [];
   let untaken = 0;
   const watch = setInterval(() => {
     const before = untaken;
-    untaken = untakenBytes(socket);
-    if (untaken === before) return;
-    grant.noteReading();
-    timers[0]?.refresh();
+    untaken = readProgress();
+    if (untaken !== before) grant.noteReading();
   }, timeoutMs / LOOKS_PER_TIMEOUT);
-
   const ending = await grant.attach(theirs, handover);
+  clearInterval(watch);
   // To close with input unread would reset the connection, and the client would lose the replies on their way to it.
   socket.unpipe(worker).resume();
   worker.end();
 
-  const closeIn = (ms: number): void => void timers.push(setTimeout(() => socket.destroy(), ms));
-  const hurry = (): void => closeIn(LINGER_MS);
-  closeIn(timeoutMs);
-  socket.on('drain', () => timers[0].refresh());
+  const limit = new IdleTimer(timeoutMs, readProgress, () => socket.destroy());
+  const hurry = (): void => void setTimeout(() => socket.destroy(), LINGER_MS).unref();
   // What we still hold may be mail that QUIT has deleted, and then even a stop waits for the client.
   const expendable = !ending.counts.deleted;
   if (expendable && (signal.aborted || ending.reason === 'timeout')) hurry();
   if (expendable) signal.addEventListener('abort', hurry);
-  // Input that comes after the close would reset the connection too, so a client that still reads keeps its timeout.
-  const closeUnlessReading = (): void => void (untakenBytes(socket) === 0 && socket.destroy());
-  const linger = (): void => void timers.push(setTimeout(closeUnlessReading, LINGER_MS));
-  if (socket.writableFinished) linger();
-  else socket.once('finish', linger);
   await closed;
   signal.removeEventListener('abort', hurry);
-  for (const timer of timers) clearTimeout(timer);
-  clearInterval(watch);
+  limit.stop();
   return ending;
 }

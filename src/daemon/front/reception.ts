@@ -117,11 +117,6 @@ export class Reception {
     else this.perClient.set(key, held);
   }
 
-  private encrypt(socket: net.Socket): tls.TLSSocket {
-    if (!this.context) throw new Error('there is no certificate for the TLS port');
-    return acceptTls(socket, this.context);
-  }
-
   private async serve(
     raw: net.Socket,
     { conn, address, log, implicitTls, unnamed }: Arrival,
@@ -138,7 +133,8 @@ export class Reception {
     let grant: Grant | undefined;
     let ending: Ending;
     try {
-      const secured = implicitTls ? this.encrypt(raw) : undefined;
+      if (implicitTls && !context) throw new Error('there is no certificate for the TLS port');
+      const secured = implicitTls && context ? acceptTls(raw, context) : undefined;
       const failure = secured && (await awaitHandshake(secured, settings.timeout * 1000, interrupt.signal));
       const client: Client = {
         socket: secured ?? raw,

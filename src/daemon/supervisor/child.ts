@@ -7,7 +7,6 @@ import { Link, type LinkHandlers } from '../link.ts';
 
 export interface Child<Outgoing> {
   link: Link<Outgoing>;
-  pid: number | undefined;
   /** Resolves when the process is gone, with what ended it unless that was its own clean exit. */
   exited: Promise<string | undefined>;
   kill(): void;
@@ -62,5 +61,5 @@ export function startChild<Outgoing>(script: string, onMessage: LinkHandlers['me
     });
   });
   // Its last messages may still be unread when it exits.
-  return { link, pid: child.pid, kill, exited: exited.then((how) => new Promise((done) => setImmediate(done, how))) };
+  return { link, kill, exited: exited.then((how) => new Promise((done) => setImmediate(done, how))) };
 }

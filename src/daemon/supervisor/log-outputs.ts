@@ -76,7 +76,6 @@ export class ServerLog {
   readonly log: Log;
   private readonly program: string;
   private readonly toStderr: boolean;
-  private readonly toJournal: boolean;
   private file: LogFile | undefined;
   private outputs: ((line: Line) => void)[] = [];
   /** pino sets the last event's parts here before it calls `write`, so its JSON need not be read. */
@@ -86,7 +85,6 @@ export class ServerLog {
   constructor(program: string, toStderr: boolean) {
     this.program = program;
     this.toStderr = toStderr;
-    this.toJournal = toStderr && stderrIsJournal();
     if (toStderr) process.stderr.on('error', () => {});
     this.log = createLog((level, message, fields) => this.logger[level](fields, '%s', message));
   }
@@ -107,7 +105,7 @@ export class ServerLog {
     const dated = ({ time, level, text }: Line): string => `${time} ${tag}: ${level} ${text}\n`;
     this.outputs = [];
     if (file) this.outputs.push((line) => file.write(dated(line)));
-    if (this.toJournal) {
+    if (this.toStderr && stderrIsJournal()) {
       // The journal takes /dev/log too, and would show each line twice.
       this.outputs.push(({ level, text }) => process.stderr.write(`<${SYSLOG_SEVERITY[level]}>${text}\n`));
       return;

@@ -84,19 +84,16 @@ export class Logins {
     const sent = isAccountName(credentials.user) ? credentials.user : '(invalid)';
     const fields = { conn, address, user: account?.name ?? sent, method: credentials.mechanism, tls: secure };
     // An unknown name is given as an account's would be, or the front could tell the two apart.
-    const user = account?.name ?? plainestSpelling(sent);
+    const attempt = { caller, frontId: id, user: account?.name ?? plainestSpelling(sent), fields };
     if ('outcome' in found) {
-      this.answer({ caller, frontId: id, user, fields }, found);
+      this.answer(attempt, found);
       return;
     }
     const login: Login = {
+      ...attempt,
       ticket: this.nextTicket++,
-      frontId: id,
-      caller,
       worker: found,
       challenge: 'challenge' in credentials ? credentials.challenge : undefined,
-      user,
-      fields,
       state: 'checking',
       deadline: setTimeout(() => this.expire(login), CHECK_TIMEOUT_MS),
     };
