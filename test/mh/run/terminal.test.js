@@ -62,7 +62,7 @@ describe('a command that waits for input', () => {
     expect(site.home.numbers('drafts')).toEqual([1]);
   });
 
-  test('lets go of the sort lock and of its worker when it is incproc', async () => {
+  test('lets go of the sort lock and of its worker when it is incproc, and the user is told once', async () => {
     const site = new Site();
     const incproc = site.home.script('fetch', 'echo run >> ~/runs; printf "Fetch now? "; read answer');
     site.home.write('.mhpopdrc', `incproc: ${incproc}\ninc-timeout: 1\n`);
@@ -74,6 +74,7 @@ describe('a command that waits for input', () => {
     });
     await site.mhpopd.stop();
     expect(site.mhpopd.log).toMatch(/ info stopped\n/);
+    expect(site.home.messages('inbox')).toEqual([expect.stringMatching(/incproc, asked a question:\s+Fetch now\?/)]);
   });
 
   test('gets the end of input and runs on, if it has asked nothing', async () => {
