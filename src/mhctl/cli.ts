@@ -44,11 +44,12 @@ export async function runCli(args: string[]): Promise<void> {
         host: { ...value, describe: 'The name that clients connect to, if not the hostname setting' },
         address: { ...value, describe: "The user's mail address" },
         format: {
-          choices: ['text', 'autoconfig', 'mobileconfig', 'srv'] as const,
-          coerce: last<'text' | 'autoconfig' | 'mobileconfig' | 'srv'>,
+          choices: ['text', 'autoconfig', 'mobileconfig', 'srv', 'authority'] as const,
+          coerce: last<'text' | 'autoconfig' | 'mobileconfig' | 'srv' | 'authority'>,
           describe: 'What to print',
         },
-        output: { alias: 'o', ...value, conflicts: 'format', describe: 'Write the three files into this directory' },
+        output: { alias: 'o', ...value, conflicts: 'format', describe: 'Write the files into this directory' },
+        qr: { type: 'boolean', conflicts: ['format', 'output'], describe: 'Draw a code for Thunderbird for Android' },
       }),
     async (options) => (await import('./client-config/client-config.ts')).runClientConfig(options),
   );

@@ -1,7 +1,10 @@
 import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
+import { rootCertificates } from 'node:tls';
 import { expect, test } from 'vitest';
+import { makeCertificate } from '../../src/mhctl/init/certificate.ts';
 import { run, runOurs, testWith } from '../support/programs.js';
+import { readDrawnCode } from '../support/qr-code.js';
 import { Site } from '../support/servers.js';
 
 const PORTS = 'pop3port: 110\nsmtpport: 587\n';
@@ -31,6 +34,7 @@ testWith('openssl', 'python3')('it prints the settings and fingerprint, and writ
   expect(stdout).toContain(`SHA-256         ${openssl.stdout.split('=')[1]}`);
   expect(stdout).toMatch(/Address +reader@example.org\n +User name +reader\n/);
   expect(stdout).toContain('995 with SSL/TLS, or 110 with STARTTLS');
+  expect(stdout).toMatch(/self-signed.*\n.*choose the STARTTLS ports/);
 
   const [domain, servers, profile] = await parsed(site);
   const login = ['%EMAILLOCALPART%', 'password-cleartext'];
@@ -77,6 +81,87 @@ testWith('python3')('without TLS it names the login that the server allows, and 
     },
   ]);
   expect(fs.readFileSync(site.path('out/srv.zone'), 'utf8')).toMatch(/^; .*host name.*\n$/);
+});
+
+test('wherever POP3 is offered, Thunderbird is kept from deleting mail after 14 days', async () => {
+  const site = new Site({ settings: PORTS });
+  expect((await clientConfig(site, 'reader')).stdout).toContain('clear "For at most 14 days"');
+  const { stdout } = await clientConfig(site, 'reader', '--format', 'autoconfig');
+  expect(stdout).toMatch(/<pop3>\s*<leaveMessagesOnServer>true<.*\s*<daysToLeaveMessagesOnServer>0<.*\s*<\/pop3>/);
+});
+
+/** A site with a certificate as init makes it. */
+async function siteWithAuthority(names = ['mail.example.org']) {
+  const site = new Site();
+  const made = await makeCertificate(names);
+  fs.writeFileSync(site.path('cert.pem'), made.cert);
+  fs.writeFileSync(site.path('key.pem'), made.key);
+  site.configure(`${PORTS}tls-cert: ${site.path('cert.pem')}\ntls-key: ${site.path('key.pem')}`);
+  return { site, ...made };
+}
+
+testWith('python3')("a client is given the authority of init's certificate, and never an outdated one", async () => {
+  const { site, authority } = await siteWithAuthority();
+  const beside = site.path('authority.crt');
+  fs.writeFileSync(beside, (await makeCertificate(['mail.example.org'])).authority);
+  const { stdout } = await clientConfig(site, 'reader', '-o', site.path('out'));
+  expect(stdout).toContain('1. Run this command again with "-o DIRECTORY"');
+  expect(fs.readFileSync(site.path('out/authority.crt'), 'utf8')).toBe(authority);
+  const [, , profile] = await parsed(site);
+  expect(profile.PayloadContent[0].PayloadContent).toBe(new X509Certificate(authority).raw.toString('hex'));
+
+  expect((await clientConfig(site, 'reader', '--format', 'authority')).stdout).toBe(authority);
+
+  fs.writeFileSync(beside, authority);
+  expect((await clientConfig(site, 'reader')).stdout).toContain(`1. Copy ${beside} to the device.`);
+});
+
+test('nothing is to be imported for a chain that ends in a public authority, or in none', async () => {
+  const { site, cert, authority } = await siteWithAuthority();
+  for (const end of [rootCertificates[0], '']) {
+    fs.writeFileSync(site.path('cert.pem'), cert.replace(authority, end));
+    const { stdout } = await clientConfig(site, 'reader', '-o', site.path('out'));
+    expect(stdout).toContain('SHA-256');
+    expect(stdout).not.toMatch(/authority|self-signed/);
+    expect(fs.readFileSync(site.path('out/reader.mobileconfig'), 'utf8')).not.toContain('security.root');
+  }
+});
+
+const LONG_NAME = `${'a'.repeat(50)}.department.example.org`;
+
+testWith('openssl')("init's authority vouches for the names given, and can for no others", async () => {
+  for (const first of ['mail.example.org.', 'my_host', '192.0.2.7', LONG_NAME]) {
+    const { site, authority } = await siteWithAuthority([first, 'localhost', '::1']);
+    const name = first.replace(/\.$/, '');
+    const isAddress = /^\d/.test(name);
+    const check = ['-x509_strict', '-purpose', 'sslserver', isAddress ? '-verify_ip' : '-verify_hostname', name];
+    fs.writeFileSync(site.path('authority.crt'), authority);
+    const verified = await run('openssl', ['verify', ...check, '-CAfile', 'authority.crt', 'cert.pem'], {
+      cwd: site.directory,
+    });
+    expect(verified.stdout + verified.stderr).toBe('cert.pem: OK\n');
+
+    const shown = await run('openssl', ['x509', '-noout', '-ext', 'nameConstraints'], { input: authority });
+    expect(shown.stdout.trim().split(/\s*\n\s*/)).toEqual([
+      'X509v3 Name Constraints: critical',
+      'Permitted:',
+      isAddress ? `IP:${name}/255.255.255.255` : `DNS:${name}`,
+      'DNS:localhost',
+      `IP:0:0:0:0:0:0:0:1/${Array(8).fill('FFFF').join(':')}`,
+    ]);
+  }
+});
+
+test('the QR code holds the account, in ASCII where the format demands it, and no password', async () => {
+  const profile = 'Local-Mailbox: "Zoë \\"Z\\" Reader" <zoe@bücher.example.org>\n';
+  const site = new Site({ profile, settings: `${PORTS}plaintext-auth: never\n` });
+  const { stdout } = await clientConfig(site, 'reader', '--qr');
+  const server = (protocol, port) => [protocol, 'mail.example.org', port, 0, 2, 'reader'];
+  const identity = ['zoe@xn--bcher-kva.example.org', 'Zoë "Z" Reader'];
+  expect(JSON.parse(readDrawnCode(stdout))).toEqual([1, [1, 1], server(1, 110), [[server(0, 587), identity]]]);
+
+  const refused = await clientConfig(site, 'reader', '--qr', '--address', 'zoë@example.org');
+  expect(refused).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining('only an ASCII address') });
 });
 
 test('it refuses what no client could use', async () => {

@@ -4,6 +4,12 @@ import { element, XML_DECLARATION } from './xml.ts';
 
 const SOCKET_TYPES: Record<Service['security'], string> = { tls: 'SSL', starttls: 'STARTTLS', none: 'plain' };
 
+/** Unless the number of days is 0, Thunderbird deletes each message from the server 14 days after it fetched it. */
+const LEAVE_ON_SERVER = element('pop3', [
+  ...element('leaveMessagesOnServer', 'true'),
+  ...element('daysToLeaveMessagesOnServer', 0),
+]);
+
 export function autoconfig(account: MailAccount): string {
   const { host, user, address } = account;
   const domain = domainOf(account);
@@ -16,14 +22,14 @@ export function autoconfig(account: MailAccount): string {
     ...element('username', username),
     ...element('authentication', login === 'password' ? 'password-cleartext' : 'password-encrypted'),
   ];
-  const leaveOnServer = element('pop3', element('leaveMessagesOnServer', 'true'));
   const provider = [
     ...element('domain', domain),
     ...element('displayName', domain),
     ...element('displayShortName', domain),
-    ...account.incoming.flatMap((each) =>
-      element('incomingServer', [...server(each), ...leaveOnServer], { type: 'pop3' }),
-    ),
+    ...account.incoming.flatMap((each) => {
+      const options = each.protocol === 'pop3' ? LEAVE_ON_SERVER : [];
+      return element('incomingServer', [...server(each), ...options], { type: each.protocol });
+    }),
     ...account.outgoing.flatMap((each) => element('outgoingServer', server(each), { type: 'smtp' })),
   ];
   const root = element('clientConfig', element('emailProvider', provider, { id: domain }), { version: '1.1' });

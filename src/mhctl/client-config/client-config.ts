@@ -1,114 +1,113 @@
 // mhctl client-config.
-import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { currentAccount, findAccount, ownIds } from '../../auth/accounts.ts';
 import type { Config } from '../../config/config.ts';
 import { type Account, loadProfile } from '../../config/profile.ts';
 import { serverName } from '../../config/server-config.ts';
-import { MAX_CONFIG_BYTES } from '../../config/text-file.ts';
 import * as is from '../../config/value-types.ts';
 import { errorMessage } from '../../system/errors.ts';
-import { readBounded, replaceFile } from '../../system/files.ts';
+import { replaceFile } from '../../system/files.ts';
 import { loadLocalConfig } from '../local-profile.ts';
 import { autoconfig } from './autoconfig.ts';
-import { isSelfSigned, type MailAccount, type Service, servicesOf } from './mail-account.ts';
+import { type MailAccount, servicesOf } from './mail-account.ts';
 import { mobileconfig } from './mobileconfig.ts';
+import { qrCode } from './qr-code.ts';
 import { srvRecords } from './srv-records.ts';
+import { summary } from './summary.ts';
+import { AUTHORITY_FILE_NAME, readTrust, type Trust } from './trust.ts';
 
 export interface ClientConfigOptions {
   user?: string;
   config?: string;
   host?: string;
   address?: string;
-  format?: 'text' | keyof typeof FORMATS;
+  format?: keyof typeof FORMATS;
+  qr?: boolean;
   output?: string;
 }
 
-const FORMATS = {
-  autoconfig: { render: autoconfig, fileName: () => 'config-v1.1.xml' },
-  mobileconfig: { render: mobileconfig, fileName: (user: string) => `${user}.mobileconfig` },
-  srv: { render: srvRecords, fileName: () => 'srv.zone' },
-};
+const FORMATS = { text: summary, autoconfig, mobileconfig, srv: srvRecords, authority };
+
+const QR_STEPS = `In Thunderbird for Android, choose "Import settings", then "Scan QR code".
+The code holds no password, so the app asks for it.
+`;
 
 export async function runClientConfig(options: ClientConfigOptions): Promise<void> {
-  const account = describeAccount(options, loadLocalConfig(options.config));
-  const { format = 'text', output } = options;
-  process.stdout.write(format === 'text' ? summary(account) : FORMATS[format].render(account));
-  if (output === undefined) return;
-  fs.mkdirSync(output, { recursive: true });
+  const config = loadLocalConfig(options.config);
+  const owner = options.user === undefined ? currentAccount() : findAccount(options.user, config.settings);
+  if (!owner) throw new Error(`there is no account "${options.user}"`);
+  const account = describeAccount(config, owner, options);
+  if (options.qr) process.stdout.write(qrCode(account, process.stdout.isTTY === true) + QR_STEPS);
+  else process.stdout.write(FORMATS[options.format ?? 'text'](account));
+  if (options.output !== undefined) await writeFiles(account, options.output);
+}
+
+/** What `mhctl client-config` prints for the account. */
+export function clientSettings(config: Config, account: Account): string {
+  return summary(describeAccount(config, account, {}));
+}
+
+async function writeFiles(account: MailAccount, directory: string): Promise<void> {
+  const files: Record<string, string> = {
+    'config-v1.1.xml': autoconfig(account),
+    [`${account.user}.mobileconfig`]: mobileconfig(account),
+    'srv.zone': srvRecords(account),
+  };
+  if (account.trust?.anchor) files[AUTHORITY_FILE_NAME] = authority(account);
+  fs.mkdirSync(directory, { recursive: true });
   console.log();
-  for (const { render, fileName } of Object.values(FORMATS)) {
-    const file = path.join(output, fileName(account.user));
-    await replaceFile(file, render(account), 0o644);
+  for (const [name, content] of Object.entries(files)) {
+    const file = path.join(directory, name);
+    await replaceFile(file, content, 0o644);
     console.log(`Wrote ${file}`);
   }
 }
 
-function describeAccount(options: ClientConfigOptions, config: Config): MailAccount {
+function authority({ trust }: MailAccount): string {
+  if (!trust) throw new Error('the server has no certificate that can be read; see tls-cert');
+  if (!trust.anchor) throw new Error('tls-cert holds no private authority; a public one needs no importing');
+  return trust.anchor.toString();
+}
+
+function describeAccount(config: Config, account: Account, options: ClientConfigOptions): MailAccount {
   const { settings } = config;
-  const account = options.user === undefined ? currentAccount() : findAccount(options.user, settings);
-  if (!account) throw new Error(`there is no account "${options.user}"`);
   const host = options.host ?? serverName(settings);
   if ((is.hostName.parse(host) ?? is.ipAddress.parse(host)) !== host) {
     throw new Error(`--host: expected a host name or an IP address, found "${host}"`);
   }
-  const address = options.address ?? usualAddress(account, config);
+  const own = localMailbox(account, config);
+  const usualAddress = account.name.includes('@') ? account.name : `${account.name}@${serverName(settings)}`;
+  const address = options.address ?? own.address ?? usualAddress;
   if (!/^[^\s\p{Cc}@]+@[\p{L}\p{N}_.-]+$/u.test(address)) {
     throw new Error(`"${address}" is not a mail address; give one with --address`);
   }
-  return { host, user: account.name, address, ...servicesOf(settings), certificate: readCertificate(settings.tlsCert) };
+  return {
+    host,
+    user: account.name,
+    address,
+    fullName: own.fullName || account.name,
+    ...servicesOf(config),
+    trust: readTrustOrWarn(settings.tlsCert),
+  };
 }
 
-function usualAddress(account: Account, config: Config): string {
+/** The parts of the profile's `Local-Mailbox: Full Name <address>`. */
+function localMailbox(account: Account, config: Config): { address?: string; fullName?: string } {
   // Another user's profile is not ours to open, least of all as root.
-  const profile = account.uid === ownIds()[0] ? loadProfile(account, config).profile : undefined;
-  const own = /[^\s<>"]+@[^\s<>"]+(?=[^<]*$)/.exec(profile?.settings.localMailbox ?? '')?.[0];
-  if (own !== undefined) return own;
-  return account.name.includes('@') ? account.name : `${account.name}@${serverName(config.settings)}`;
+  if (account.uid !== ownIds()[0]) return {};
+  const mailbox = loadProfile(account, config).profile.settings.localMailbox ?? '';
+  return {
+    address: /[^\s<>"]+@[^\s<>"]+(?=[^<]*$)/.exec(mailbox)?.[0],
+    fullName: /^"?(.*?)"?\s*<[^<]*$/.exec(mailbox)?.[1].replace(/\\(.)/g, '$1'),
+  };
 }
 
-function readCertificate(file: string | undefined): X509Certificate | undefined {
+function readTrustOrWarn(file: string | undefined): Trust | undefined {
   try {
-    return file === undefined ? undefined : new X509Certificate(readBounded(file, MAX_CONFIG_BYTES).data);
+    return file === undefined ? undefined : readTrust(file);
   } catch (error) {
     console.error(`mhctl: warning: cannot read the certificate ${file}, so it is left out: ${errorMessage(error)}`);
     return undefined;
   }
-}
-
-const SECURITY: Record<Service['security'], string> = { tls: 'SSL/TLS', starttls: 'STARTTLS', none: 'no encryption' };
-const LOGIN: Record<Service['login'], string> = {
-  password: 'normal password',
-  'cram-md5': 'encrypted password (CRAM-MD5)',
-  apop: 'encrypted password (APOP)',
-};
-
-function summary({ host, user, address, incoming, outgoing, certificate }: MailAccount): string {
-  const block = (title: string, rows: Record<string, string>): string =>
-    `${title}\n${Object.entries(rows)
-      .map(([name, value]) => `  ${name.padEnd(14)}  ${value}\n`)
-      .join('')}`;
-  const server = (services: Service[]): Record<string, string> => ({
-    Server: host,
-    Port: services.map(({ port, security }) => `${port} with ${SECURITY[security]}`).join(', or '),
-    Authentication: LOGIN[services[0].login],
-  });
-  const blocks = [
-    block('Account', { Address: address, 'User name': user, Password: 'the one set with mhpasswd' }),
-    block('Incoming mail (POP3)', server(incoming)),
-    block('Outgoing mail (SMTP)', server(outgoing)),
-  ];
-  if (certificate) {
-    const advice = isSelfSigned(certificate) ? ' (self-signed: accept it if the client shows this fingerprint)' : '';
-    blocks.push(
-      block(`Certificate${advice}`, {
-        Names: certificate.subjectAltName?.replace(/DNS:|IP Address:/g, '') ?? 'none',
-        Expires: new Date(certificate.validTo).toISOString().slice(0, 10),
-        'SHA-256': certificate.fingerprint256,
-        'SHA-1': certificate.fingerprint,
-      }),
-    );
-  }
-  return blocks.join('\n');
 }

@@ -1,11 +1,13 @@
 // What a client needs to know.
-
-import type { X509Certificate } from 'node:crypto';
+import type { Config } from '../../config/config.ts';
 import { plaintextPolicy } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
-import { mechanismsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
+import { mechanismsOf, SERVICES } from '../../daemon/services.ts';
+import type { Trust } from './trust.ts';
 
+/** One port of one server. */
 export interface Service {
+  protocol: 'imap' | 'pop3' | 'smtp';
   port: number;
   security: 'tls' | 'starttls' | 'none';
   /** The password itself, or a digest of it by CRAM-MD5 or APOP. */
@@ -16,37 +18,51 @@ export interface MailAccount {
   host: string;
   user: string;
   address: string;
+  fullName: string;
   /** The best way first. */
   incoming: Service[];
   outgoing: Service[];
-  certificate: X509Certificate | undefined;
+  /** Undefined where there is no certificate. */
+  trust: Trust | undefined;
 }
+
+const PROTOCOLS = { mhpopd: 'pop3', mhsmtpd: 'smtp' } as const;
 
 export function domainOf({ address }: MailAccount): string {
   return address.slice(address.lastIndexOf('@') + 1);
 }
 
-export function isSelfSigned(certificate: X509Certificate): boolean {
-  return certificate.subject === certificate.issuer && certificate.verify(certificate.publicKey);
+export function servicesOf({ settings }: Config): Pick<MailAccount, 'incoming' | 'outgoing'> {
+  return {
+    incoming: usableServices(['mhpopd'], settings),
+    outgoing: usableServices(['mhsmtpd'], settings),
+  };
 }
 
-export function servicesOf(settings: Settings): Pick<MailAccount, 'incoming' | 'outgoing'> {
+/** The ports of these servers at which another machine can log in. It throws, with the causes, if there is none. */
+function usableServices(programs: (keyof typeof PROTOCOLS)[], settings: Settings): Service[] {
   const hasTls = settings.tlsCert !== undefined;
-  const offered = (name: ServerProgram): Service[] => {
-    const mechanisms = mechanismsOf(name, settings).map((each) => each.toLowerCase());
-    const tlsPort = settings[SERVICES[name].portSettings.tls];
-    const port = settings[SERVICES[name].portSettings.plain];
-    const takesPassword = hasTls || plaintextPolicy(settings) === 'always';
-    const login =
-      takesPassword && mechanisms.some((each) => ['user', 'plain', 'login'].includes(each))
-        ? 'password'
-        : (['cram-md5', 'apop'] as const).find((each) => mechanisms.includes(each));
-    if (login === undefined) throw new Error(`${name} offers other machines no way to log in; run mhctl check`);
-    const services: Service[] = [];
-    if (tlsPort) services.push({ port: tlsPort, security: 'tls', login });
-    if (port) services.push({ port, security: hasTls ? 'starttls' : 'none', login });
-    if (services.length === 0) throw new Error(`${name} has no fixed port; set one in the server file`);
-    return services;
-  };
-  return { incoming: offered('mhpopd'), outgoing: offered('mhsmtpd') };
+  const services: Service[] = [];
+  const obstacles: string[] = [];
+  for (const program of programs) {
+    const protocol = PROTOCOLS[program];
+    const tlsPort = settings[SERVICES[program].portSettings.tls];
+    const port = settings[SERVICES[program].portSettings.plain];
+    const mechanisms = mechanismsOf(program, settings).map((name) => name.toLowerCase());
+    const login = bestLogin(mechanisms, hasTls || plaintextPolicy(settings) === 'always');
+    if (login === undefined) {
+      obstacles.push(`${program} offers other machines no way to log in; run mhctl check`);
+      continue;
+    }
+    if (tlsPort) services.push({ protocol, port: tlsPort, security: 'tls', login });
+    if (port) services.push({ protocol, port, security: hasTls ? 'starttls' : 'none', login });
+    if (!tlsPort && !port) obstacles.push(`${program} has no fixed port; set one in the server file`);
+  }
+  if (services.length === 0) throw new Error(obstacles.join('. '));
+  return services;
+}
+
+function bestLogin(mechanisms: readonly string[], takesPassword: boolean): Service['login'] | undefined {
+  if (takesPassword && mechanisms.some((each) => ['user', 'plain', 'login'].includes(each))) return 'password';
+  return (['cram-md5', 'apop'] as const).find((each) => mechanisms.includes(each));
 }

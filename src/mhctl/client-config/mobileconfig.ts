@@ -1,6 +1,6 @@
 // An Apple configuration profile. It holds no password: the device asks for it.
 import { createHash } from 'node:crypto';
-import { isSelfSigned, type MailAccount, type Service } from './mail-account.ts';
+import type { MailAccount, Service } from './mail-account.ts';
 import { element, XML_DECLARATION } from './xml.ts';
 
 type Value = string | number | boolean | Buffer | Value[] | Dictionary;
@@ -21,7 +21,7 @@ function plist(value: Value): string[] {
   );
 }
 
-export function mobileconfig({ host, user, address, incoming, outgoing, certificate }: MailAccount): string {
+export function mobileconfig({ host, user, address, incoming, outgoing, trust }: MailAccount): string {
   // The same account gets the same ids, so that a newer profile replaces the older one on a device.
   const payload = (type: string, name: string): Dictionary => {
     const hex = createHash('sha256').update(`${type} ${user} ${host}`).digest('hex').toUpperCase();
@@ -45,7 +45,7 @@ export function mobileconfig({ host, user, address, incoming, outgoing, certific
   const content: Dictionary[] = [
     {
       ...payload('com.apple.mail.managed', address),
-      EmailAccountType: 'EmailTypePOP',
+      EmailAccountType: incoming[0].protocol === 'imap' ? 'EmailTypeIMAP' : 'EmailTypePOP',
       EmailAccountDescription: address,
       EmailAddress: address,
       ...server('Incoming', incoming[0]),
@@ -53,8 +53,8 @@ export function mobileconfig({ host, user, address, incoming, outgoing, certific
       OutgoingPasswordSameAsIncomingPassword: true,
     },
   ];
-  if (certificate && isSelfSigned(certificate)) {
-    const file = { PayloadCertificateFileName: `${host}.cer`, PayloadContent: certificate.raw };
+  if (trust?.anchor) {
+    const file = { PayloadCertificateFileName: `${host}.cer`, PayloadContent: trust.anchor.raw };
     content.unshift({ ...payload('com.apple.security.root', host), ...file });
   }
   const profile = { ...payload('Configuration', `Mail for ${address}`), PayloadContent: content };
