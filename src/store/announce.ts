@@ -1,11 +1,14 @@
 // A folder as IMAP clients may be told of it: every message has its flags, and every id is on disk.
 import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
 import { folderPath } from '../mh/folder.ts';
+import { LockTimeout, lockFile } from '../mh/lock.ts';
 import { findAtWork } from '../mh/overwriters.ts';
+import { statePath } from '../mh/state.ts';
 import { SharedRun } from '../system/shared-run.ts';
 import { setFlags } from './flags.ts';
 import type { Folder } from './folder.ts';
-import { Flag, type Message } from './message.ts';
+import { Flag, type Message, ORIGINS } from './message.ts';
 import type { Counters } from './record-format.ts';
 import type { Snapshot } from './snapshot.ts';
 
@@ -15,6 +18,8 @@ const DELIVERERS = ['inc', 'refile', 'rcvstore'];
 const MAX_WAIT_MS = 10 * 60_000;
 /** A delivery gives its file a number within so long of writing it. An older file was refiled. */
 const DELIVERY_MS = 60_000;
+/** New mail waits so long for the pick file and the rules, which may take it out of the inbox or mark it read. */
+const MAX_SORTING_MS = 10_000;
 
 export interface Announcement extends Pick<Counters, 'generation' | 'nextId' | 'modseq' | 'departures'> {
   snapshot: Snapshot;
@@ -68,12 +73,12 @@ async function announceNow(folder: Folder, state: State): Promise<void> {
     return;
   }
   const { record } = folder;
-  const wasWaiting = state.isWaiting;
+  // What an earlier process held back is not known.
+  const wasWaiting = state.isWaiting || (state.last === undefined && record.counters.announced > 0);
   state.isWaiting = false;
   if (record.counters !== record.saved || record.counters.announced < record.counters.nextId) {
-    const { generation, nextId } = record.counters;
+    const { generation } = record.counters;
     const ready = await findReady(folder);
-    state.isWaiting = ready < nextId;
     await folder.locked(async () => {
       await folder.update();
       const { announced } = record.counters;
@@ -84,43 +89,71 @@ async function announceNow(folder: Folder, state: State): Promise<void> {
       // On a full disk the messages that were announced before can still be read and removed.
       await folder.commit(put, { announced: Math.max(announced, ready) }).catch((error) => {
         if (record.saved?.generation !== generation || record.saved.announced === 0) throw error;
-        state.isWaiting = true;
       });
     });
+    state.isWaiting = (record.saved?.announced ?? 0) < record.counters.nextId;
   }
 
   const { generation, announced: nextId } = record.saved ?? record.counters;
   const { modseq, departures } = record.counters;
   const snapshot = folder.snapshot.first(folder.snapshot.rowFrom(nextId));
+  // On a full disk the modseq is counted anew from the one that was saved, so it may stand for other changes.
+  const isSaved = record.counters === record.saved;
   await record.sync();
   const { last } = state;
   const isSame = last?.generation === generation && last.nextId === nextId && last.modseq === modseq;
-  if (!isSame || last.snapshot.count !== snapshot.count)
+  if (!isSame || !isSaved || last.snapshot.count !== snapshot.count)
     state.last = { snapshot, generation, nextId, modseq, departures };
 }
 
 /** The id below which the new messages have their flags. */
 async function findReady(folder: Folder): Promise<number> {
+  const { profile, snapshot } = folder;
   const { announced, nextId } = folder.record.counters;
-  if (announced === 0) return nextId;
-  const looksRead = ({ flags, origin }: Message): boolean => (flags & Flag.seen) !== 0 && origin !== 'client';
-  const doubtful = between(folder.snapshot, announced, nextId).find(
-    (message) => looksRead(message) && message.origin === 'outside' && Date.now() - message.ctimeMs < MAX_WAIT_MS,
-  );
-  const ready = doubtful && findAtWork(DELIVERERS, folder.directory) !== undefined ? doubtful.id : nextId;
+  const isInbox = folder.directory === folderPath(profile, profile.settings.inbox);
+  // The first time, all that is in the folder is old, but for what this process has just taken in.
+  const news = announced === 0 ? takenInSince(snapshot, performance.timeOrigin) : between(snapshot, announced, nextId);
+  const isWithin = (ms: number, { ctimeMs }: Message): boolean => Date.now() - ctimeMs < ms;
+
+  let ready = nextId;
+  const doubtful = news.find((each) => looksRead(each) && each.origin === 'outside' && isWithin(MAX_WAIT_MS, each));
+  if (doubtful && findAtWork(DELIVERERS, folder.directory) !== undefined) ready = doubtful.id;
+  const unsorted = isInbox && news.find((each) => each.origin !== 'client' && isWithin(MAX_SORTING_MS, each));
+  if (unsorted && (await isSorting(profile))) ready = Math.min(ready, unsorted.id);
 
   // Without an Unseen-Sequence, MH puts new mail in none. A message that is announced as read rings no phone.
-  if (folder.profile.settings.unseenSequence === undefined) {
-    const isInbox = folder.directory === folderPath(folder.profile, folder.profile.settings.inbox);
-    const isNewMail = ({ origin, flags, arrived, date }: Message): boolean =>
-      (isInbox || origin === 'inc' || origin === 'rule') &&
-      (flags & Flag.popDeleted) === 0 &&
-      (origin === 'inc' || arrived - date < DELIVERY_MS);
-    const unread = between(folder.snapshot, announced, ready).filter((each) => looksRead(each) && isNewMail(each));
-    if (unread.length === 0) return ready;
-    await setFlags(folder, unread, ({ flags, keywords }) => ({ flags: flags & ~Flag.seen, keywords })).catch(() => {});
-  }
+  if (profile.settings.unseenSequence !== undefined) return ready;
+  const isNewMail = ({ id, originalId, origin, flags, arrived, date }: Message): boolean =>
+    id === originalId &&
+    (flags & Flag.popDeleted) === 0 &&
+    (origin === 'inc' || ((isInbox || origin === 'rule') && arrived - date < DELIVERY_MS));
+  const unread = news.filter((each) => each.id < ready && looksRead(each) && isNewMail(each));
+  if (unread.length === 0) return ready;
+  await setFlags(folder, unread, ({ flags, keywords }) => ({ flags: flags & ~Flag.seen, keywords })).catch(() => {});
   return ready;
+}
+
+function looksRead({ flags, origin }: Message): boolean {
+  return (flags & Flag.seen) !== 0 && origin !== 'client';
+}
+
+/** Whether any process of the user's is running inc, the pick file or the rules. */
+async function isSorting(profile: Profile): Promise<boolean> {
+  try {
+    (await lockFile(statePath(profile, 'sort.lock'), { method: 'fcntl', shared: true, waitMs: 0 })).release();
+    return false;
+  } catch (error) {
+    return error instanceof LockTimeout;
+  }
+}
+
+function takenInSince(snapshot: Snapshot, time: number): Message[] {
+  const found: Message[] = [];
+  for (let row = 0; row < snapshot.count; row++) {
+    const origin = ORIGINS[snapshot.columns.origin[row]];
+    if (snapshot.columns.arrived[row] >= time && (origin === 'inc' || origin === 'rule')) found.push(snapshot.at(row));
+  }
+  return found;
 }
 
 function between(snapshot: Snapshot, firstId: number, endId: number): Message[] {

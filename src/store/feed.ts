@@ -30,23 +30,44 @@ export function subscribe(folder: Folder, wake: () => void): () => void {
 class Feed {
   readonly subscribers = new Set<() => void>();
   private readonly folder: Folder;
-  private readonly watchers: (fs.FSWatcher | undefined)[];
+  private watchers: (fs.FSWatcher | undefined)[] = [];
+  /** The inode of the directory that is watched. */
+  private watched: number | undefined;
   private last: Announcement | undefined;
   private timer: { handle: NodeJS.Timeout; due: number } | undefined;
   private retryMs = MIN_RETRY_MS;
 
   constructor(folder: Folder) {
     this.folder = folder;
-    const { profile, directory, record } = folder;
-    // The record has the flags that are no sequences, and the context the private sequences.
-    const watched = [record.file, contextFile(profile)].map((file) => path.basename(file));
-    this.watchers = [this.watch(directory), this.watch(profile.mhDirectory, watched)];
     this.lookIn(0);
   }
 
   close(): void {
     clearTimeout(this.timer?.handle);
     for (const watcher of this.watchers) watcher?.close();
+  }
+
+  /** Another directory may take the folder's place, as when it is restored. */
+  private watchIfNew(): void {
+    const { profile, directory, record } = this.folder;
+    const { ino } = fs.statSync(directory);
+    if (ino === this.watched) return;
+    this.watched = ino;
+    for (const watcher of this.watchers) watcher?.close();
+    // The record has the flags that are no sequences, and the context the private sequences.
+    const names = [record.file, contextFile(profile)].map((file) => path.basename(file));
+    this.watchers = [this.watch(directory), this.watch(profile.mhDirectory, names)];
+  }
+
+  private async announce(): Promise<Announcement | undefined> {
+    try {
+      this.watchIfNew();
+      return await announce(this.folder, { quick: true });
+    } catch {
+      // Each subscriber meets the fault again in its own call, and can report it there.
+      this.watched = undefined;
+      return undefined;
+    }
   }
 
   private watch(directory: string, names?: readonly string[]): fs.FSWatcher | undefined {
@@ -76,8 +97,7 @@ class Feed {
   private async look(): Promise<void> {
     this.timer = undefined;
     const { folder } = this;
-    // Each subscriber meets a fault again in its own call, and can report it there.
-    const now = await announce(folder, { quick: true }).catch(() => undefined);
+    const now = await this.announce();
     if (this.subscribers.size === 0) return;
     if (now === undefined || now !== this.last) for (const wake of this.subscribers) wake();
     this.last = now;

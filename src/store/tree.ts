@@ -3,12 +3,13 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { contextFile } from '../mh/context.ts';
-import { toStored, updateDataFile } from '../mh/data-file.ts';
+import { type DataEntry, fromStored, toStored, updateDataFile } from '../mh/data-file.ts';
 import { ensureDirectory, folderPath, messageNumber } from '../mh/folder.ts';
 import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
 import { DirectoryReader } from '../system/directory-reader.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
 import { fileVersion, syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
+import { Mutex } from '../system/mutex.ts';
 import { Pace } from '../system/pace.ts';
 import { type Folder, openFolder } from './folder.ts';
 import { type Remover, remove } from './remove.ts';
@@ -25,6 +26,8 @@ export class FolderRefusal extends Error {
 
 /** Each directory's entries that may be folders, for as long as it is unchanged. A large one is slow to read. */
 let listed = new Map<string, { version: string | undefined; names: string[] }>();
+
+const renames = new Mutex();
 
 /** Whether this can be one level of a folder's name. MH's backups start with `,` or `#`. */
 export function isFolderName(name: string): boolean {
@@ -106,21 +109,48 @@ function requireFree(profile: Profile, name: string): void {
 }
 
 /** Takes the folders below it along, each with its ids, flags and private sequences. */
-export async function renameFolder(profile: Profile, from: string, to: string): Promise<void> {
-  const [source, target] = [from, to].map((name) => folderPath(profile, name));
-  if (!realDirectory(source)) throw new FolderRefusal('missing', 'there is no such folder');
-  requireFree(profile, to);
-  if (target.startsWith(`${source}/`)) throw new FolderRefusal('in use', 'a folder cannot go inside itself');
-  const isBelow = (name: string): boolean => `${name}/`.startsWith(`${from}/`);
-  const names = (await listFolders(profile, (name) => isBelow(name) || from.startsWith(`${name}/`))).filter(isBelow);
-  await ensureDirectory(profile, path.dirname(target));
+export function renameFolder(profile: Profile, from: string, to: string): Promise<void> {
+  // Each rename holds several folders' locks, so two at once could wait for each other.
+  return renames.run(async () => {
+    const source = folderPath(profile, from);
+    const target = folderPath(profile, to);
+    if (!realDirectory(source)) throw new FolderRefusal('missing', 'there is no such folder');
+    requireFree(profile, to);
+    if (target.startsWith(`${source}/`)) throw new FolderRefusal('in use', 'a folder cannot go inside itself');
+    const isBelow = (name: string): boolean => `${name}/`.startsWith(`${from}/`);
+    const names = (await listFolders(profile, (name) => isBelow(name) || from.startsWith(`${name}/`))).filter(isBelow);
+    await ensureDirectory(profile, path.dirname(target));
+    for (const name of names) await waitForMh(OVERWRITERS, folderPath(profile, name));
 
-  // The records first: one without its folder does no harm.
-  for (const name of names) {
-    const folder = openFolder(profile, name);
-    await waitForMh(OVERWRITERS, folder.directory);
-    if (fs.existsSync(folder.record.file)) await copyRecord(folder, openFolder(profile, to + name.slice(from.length)));
-  }
+    // Each record is copied first, since one without its folder does no harm. Its lock is held until the folder has
+    // moved, or a change in between would be lost, and its ids given again.
+    const moveFrom = async (index: number): Promise<void> => {
+      if (index === names.length) return moveDirectory(source, target);
+      const folder = openFolder(profile, names[index]);
+      const successor = openFolder(profile, to + names[index].slice(from.length));
+      folder.isTracked ||= fs.existsSync(folder.record.file);
+      await folder.locked(async () => {
+        if (folder.isTracked) await copyRecord(folder, successor);
+        await moveFrom(index + 1);
+        dropRecord(folder);
+      });
+    };
+    await moveFrom(0);
+    await followInContext(profile, from, to);
+  });
+}
+
+async function copyRecord(from: Folder, to: Folder): Promise<void> {
+  await from.update();
+  // Its inotify watch would go along with the directory, and keep the successor from having one.
+  from.survey.reset();
+  to.isTracked = true;
+  await to.locked(() => to.adopt(from.snapshot, from.record.counters));
+  await to.record.sync();
+  to.close();
+}
+
+async function moveDirectory(source: string, target: string): Promise<void> {
   // A relative link would lead elsewhere from its new place.
   if (fs.lstatSync(source).isSymbolicLink() && path.dirname(source) !== path.dirname(target)) {
     fs.symlinkSync(fs.realpathSync(source), target);
@@ -129,37 +159,35 @@ export async function renameFolder(profile: Profile, from: string, to: string): 
     fs.renameSync(source, target);
   }
   await Promise.all([source, target].map((each) => syncPath(path.dirname(each))));
-  for (const name of names) await dropRecord(openFolder(profile, name));
-
-  const [oldPath, newPath] = [source, target].map((each) => `-${toStored(each)}`);
-  await updateDataFile(profile, contextFile(profile), (entries) =>
-    entries.map(({ name, value }) => {
-      const at = name?.startsWith('atr-') ? `${name}/`.indexOf(`${oldPath}/`) : -1;
-      return { name: name && at !== -1 ? name.slice(0, at) + newPath + name.slice(at + oldPath.length) : name, value };
-    }),
-  );
 }
 
-async function copyRecord(from: Folder, to: Folder): Promise<void> {
-  const snapshot = await from.refresh({ quick: true });
-  const { counters } = from.record;
-  to.isTracked = true;
-  await to.locked(() => to.adopt(snapshot, counters));
+/** Within `locked`. The lock file stays, and remembers the generation. */
+function dropRecord(folder: Folder): void {
+  fs.rmSync(folder.record.file, { force: true });
+  folder.close();
 }
 
-/** Its lock file stays, and remembers the generation. */
-function dropRecord(folder: Folder): Promise<void> {
-  return folder.locked(async () => {
-    fs.rmSync(folder.record.file, { force: true });
-    folder.survey.reset();
-  });
+/** Has the private sequences and the current folder follow a folder to its new name. With none, they go. */
+function followInContext(profile: Profile, from: string, to?: string): Promise<void> {
+  const suffixOf = (name: string): string => `-${toStored(folderPath(profile, name))}`;
+  const follow = ({ name, value }: DataEntry): DataEntry | [] => {
+    if (name?.toLowerCase() === 'current-folder' && `${fromStored(value)}/`.startsWith(`${from}/`)) {
+      const current = to === undefined ? profile.settings.inbox : to + fromStored(value).slice(from.length);
+      return { name, value: toStored(current) };
+    }
+    const at = name?.startsWith('atr-') ? `${name}/`.indexOf(`${suffixOf(from)}/`) : -1;
+    if (name === undefined || at === -1) return { name, value };
+    if (to === undefined) return [];
+    return { name: name.slice(0, at) + suffixOf(to) + name.slice(at + suffixOf(from).length), value };
+  };
+  return updateDataFile(profile, contextFile(profile), (entries) => entries.flatMap(follow));
 }
 
 /**
  * Removes a folder's messages as `remover` does, and then the folder with its backups and sequences. One with folders
  * below it, or with a file that is neither MH's nor ours, is refused. A symbolic link goes, and what it leads to stays.
  */
-export async function deleteFolder(folder: Folder, remover: Remover): Promise<void> {
+export async function deleteFolder(folder: Folder, remover: Remover, alive?: () => void): Promise<void> {
   const { directory, profile } = folder;
   if (!realDirectory(directory)) throw new FolderRefusal('missing', 'there is no such folder');
   if (fs.lstatSync(directory).isSymbolicLink()) {
@@ -167,21 +195,25 @@ export async function deleteFolder(folder: Folder, remover: Remover): Promise<vo
   } else {
     await waitForMh(OVERWRITERS, directory);
     const isState = (name: string): boolean =>
-      /^[,#]\d+$/.test(name) || name === profile.settings.mhSequences || name.startsWith(TEMPORARY_PREFIX);
+      /^([,#]\d+|\.xmhcache)$/.test(name) || name === profile.settings.mhSequences || name.startsWith(TEMPORARY_PREFIX);
     const snapshot = await folder.refresh();
     const numbers = new Set(snapshot.column('number'));
     for (const entry of fs.readdirSync(directory, { withFileTypes: true })) {
-      if (entry.isDirectory())
-        throw new FolderRefusal('has folders', `it holds the folder ${entry.name}; delete that first`);
+      // It is not named, since it may be one that the caller's client is not to know of.
+      if (!entry.isFile() && realDirectory(path.join(directory, entry.name)))
+        throw new FolderRefusal('has folders', 'it holds a folder; delete that first');
       if (isState(entry.name) || numbers.has(messageNumber(entry.name) ?? 0)) continue;
       throw new FolderRefusal('in use', `it holds the file ${entry.name}, which is no message that can be read`);
     }
-    const left = await remove(folder, [...snapshot], 'unlink' in remover || remover.isRmm ? { unlink: true } : remover);
+    // Backups would go with the folder anyway.
+    const isOurs = 'unlink' in remover || (remover.isRmm && !profile.mhEntries.has('rmmproc'));
+    const left = await remove(folder, [...snapshot], isOurs ? { unlink: true } : remover, { alive });
     const names = fs.readdirSync(directory);
     if (left.length > 0 || !names.every(isState)) throw new FolderRefusal('in use', 'it still holds mail; try again');
     for (const name of names) fs.rmSync(path.join(directory, name), { force: true });
     fs.rmdirSync(directory);
   }
   await syncPath(path.dirname(directory));
-  await dropRecord(folder);
+  await folder.locked(async () => dropRecord(folder));
+  await followInContext(profile, path.relative(profile.mhDirectory, directory));
 }
