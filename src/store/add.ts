@@ -160,6 +160,11 @@ class Adding {
     folder.change(completed, [], {});
     folder.survey.suspect(this.numbers.filter((number) => number !== 0));
     await folder.update(arrivals.filter(({ id }) => id === undefined));
+    if (arrivals.some(({ facts }) => facts.origin === 'client')) {
+      // A client is told the ids, and its flags are in no other place, so here the record is no mere cache.
+      if (folder.isBehind) throw new Error(folder.doubt);
+      await folder.commit([]);
+    }
     return arrivals.map(({ id }) => id);
   }
 

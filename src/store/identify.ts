@@ -40,6 +40,8 @@ export function annotationLength(start: Buffer): number {
 export interface Sighting extends MessageFile, Pick<Message, 'ctimeMs' | 'links' | 'size' | 'digest'> {
   /** The annotations at its start. */
   notes: string;
+  /** Whether its last line lacks its end, for which `size` counts a CRLF. */
+  lacksLastLf: boolean;
 }
 
 /** Reads the open file. `seen` is how it was just before it was opened. Undefined if it has changed since. */
@@ -52,17 +54,19 @@ export async function identify(
   const counter = new SizeCounter();
   const hasher = seen.size > CHUNK_BYTES ? createHash('sha256') : undefined;
   let notes = '';
+  let lacksLastLf = false;
   let content = chunk.subarray(0, 0);
   for (let position = 0; position < seen.size; position += CHUNK_BYTES) {
     if (position > 0 && pace.isDue) await pace.rest();
     const bytes = chunk.subarray(0, reader.read(chunk, Math.min(CHUNK_BYTES, seen.size - position), position));
     counter.add(bytes);
+    lacksLastLf = bytes[bytes.length - 1] !== LF;
     if (position === 0) notes = bytes.toString('latin1', 0, annotationLength(bytes));
     content = position === 0 ? bytes.subarray(notes.length) : bytes;
     hasher?.update(content);
   }
   const digest = (hasher?.digest('hex') ?? hash('sha256', content)).slice(0, 2 * DIGEST_BYTES);
   const { ino, size: bytes, mtimeMs, ctimeMs, nlink: links } = seen;
-  const sighting = { number, ino, bytes, mtimeMs, ctimeMs, links, size: counter.size, digest, notes };
+  const sighting = { number, ino, bytes, mtimeMs, ctimeMs, links, size: counter.size, digest, notes, lacksLastLf };
   return isSameFile(sighting, reader.stat()) ? sighting : undefined;
 }

@@ -42,7 +42,7 @@ export interface Message extends MessageFile {
   links: number;
   /** Its length with CRLF line ends. */
   size: number;
-  /** `bytes` and `size` when it got its id, and the CRC-32 of the annotations that it had then. */
+  /** When it got its id: `bytes`, `size` with no line end added, and the CRC-32 of its annotations. */
   firstBytes: number;
   firstSize: number;
   firstNotes: number;

@@ -95,7 +95,10 @@ export async function append(folder: Folder, messages: readonly NewMessage[]): P
     }
     const start = queue.messages.length;
     for (const message of messages) queue.messages.push(message);
-    return (await queue.appended).slice(start, start + messages.length);
+    const appended = (await queue.appended).slice(start, start + messages.length);
+    // To lose its hidden name changes a file, and raises no event for its number.
+    if (folder.isTracked) folder.survey.suspect(appended.map(({ number }) => number));
+    return appended;
   } finally {
     for (const message of messages) message.discard();
   }

@@ -105,7 +105,7 @@ function newMessage(id: number, file: Sighting): Message {
     links: file.links,
     size: file.size,
     firstBytes: file.bytes,
-    firstSize: file.size,
+    firstSize: file.lacksLastLf ? file.size - 2 : file.size,
     firstNotes: file.notes === '' ? 0 : crc32(file.notes),
     arrived: latestArrival(file),
     date: file.mtimeMs,
@@ -122,14 +122,17 @@ function endsAsAtFirst(known: Message, { bytes, notes }: Sighting): boolean {
   return added >= 0 && added <= notes.length && crc32(notes.slice(added)) === known.firstNotes;
 }
 
-function updated(known: Message, { notes, ...file }: Sighting, highest: number): Message {
+function updated(known: Message, sighting: Sighting, highest: number): Message {
+  const { notes, lacksLastLf: _, ...file } = sighting;
   const message = { ...known, ...file };
   // An inode's number alone proves nothing, since a new file may get it. anno changes the time and the size.
   const isSame = known.ino === file.ino && (known.mtimeMs === file.mtimeMs || known.bytes !== file.bytes);
   if (!isSame || hasBeenAway(known, message, highest)) {
     // It may be the old message from a backup, or an identical new one in its place.
-    message.arrived = Math.max(known.arrived, latestArrival({ ...file, notes }));
-    message.flags &= ~Flag.deleted;
+    message.arrived = Math.max(known.arrived, latestArrival(sighting));
+    // A file is also touched when a link to it in another folder is renamed, as when that copy is removed.
+    const isExplained = isSame && known.links > 1 && file.links === known.links && file.number === known.number;
+    if (!isExplained) message.flags &= ~Flag.deleted;
   }
   return withNotes(message, notes.slice(0, Math.max(0, file.bytes - known.bytes)));
 }
