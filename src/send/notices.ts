@@ -3,7 +3,7 @@ import type { Profile } from '../config/profile.ts';
 import { loadHeaderDecoder } from '../message/header-text.ts';
 import { messagePath } from '../mh/folder.ts';
 import { composeNotice } from '../mh/notice.ts';
-import { deliver, keepUnfiled, openFolder } from '../store/index.ts';
+import { deliver, fileAsSent, keepUnfiled, openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import { oneLine } from '../system/text.ts';
@@ -48,7 +48,7 @@ export async function fileSentCopy(
   if (sentFolder === undefined) return '';
   const fileIn = async (name: string): Promise<string> => {
     const folder = openFolder(profile, name, log);
-    return messagePath(folder.directory, (await deliver(folder, chunksOf(draft.original), { unseen: false })).number);
+    return messagePath(folder.directory, await fileAsSent(folder, chunksOf(draft.original)));
   };
   try {
     await fileIn(sentFolder);

@@ -34,6 +34,7 @@ export { MessageChanged, OpenMessage } from './read.ts';
 export { type Remover, remove } from './remove.ts';
 export { findRemover, rmmRemover } from './rmmproc.ts';
 export { recordSelection } from './selection.ts';
+export { dropServersCopies, fileAsSent } from './sent-copies.ts';
 export { pruneSequences } from './sequences.ts';
 export { Snapshot } from './snapshot.ts';
 export { clearAbandoned } from './staging.ts';
