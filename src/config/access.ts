@@ -31,9 +31,12 @@ export function whyDenied(
   try {
     const allow = readAccessFile(settings.usersAllow, servers);
     const deny = readAccessFile(settings.usersDeny, servers);
-    const answer = ({ server, lists }: AccessRule): Answer =>
-      server === 'all' || server === program ? listsName(lists, account, isAccount) : 'no';
-    if (allow.some((rule) => answer(rule) === 'yes')) return undefined;
+    const names = ({ lists }: AccessRule): Answer => listsName(lists, account, isAccount);
+    const isForProgram = ({ server }: AccessRule): boolean => server === 'all' || server === program;
+    if (allow.some((rule) => isForProgram(rule) && names(rule) === 'yes')) return undefined;
+    // Whoever may not read their mail by POP3 must not get at it when IMAP is turned on.
+    const answer = (rule: AccessRule): Answer =>
+      isForProgram(rule) || (rule.server === 'mhpopd' && program === 'mhimapd') ? names(rule) : 'no';
     const rule = deny.find((each) => answer(each) !== 'no');
     if (!rule) return undefined;
     const doubt = answer(rule) === 'maybe' ? ', where a word that is no user or @group may mean this user' : '';

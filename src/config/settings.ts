@@ -1,4 +1,5 @@
 // The one table of settings. Parsing, `mhctl check`, the reference page, the man page and etc/mhpopdrc come from it.
+import { EXTENSIONS } from '../imap/capabilities.ts';
 import type { ValueType } from './value-types.ts';
 import * as is from './value-types.ts';
 import { splitNames } from './words.ts';
@@ -21,6 +22,14 @@ const commandTimeout = (name: string, what: string) =>
     type: is.seconds,
     default: '5',
     description: `Seconds of silence from ${what} after which the server moves on and leaves it running. 0 waits forever.`,
+  }) as const;
+
+const specialFolder = (name: string, what: string, usual: string) =>
+  ({
+    name,
+    type: is.folder,
+    empty: 'it goes by the name',
+    description: `The folder that IMAP clients are told to use for ${what}. Unset, one with a usual name such as "${usual}".`,
   }) as const;
 
 const lockMethod = is.oneOf('fcntl', 'dot', 'flock', 'lockf');
@@ -53,6 +62,18 @@ export const USER_SETTINGS = {
     empty: 'no copy is filed',
     description: 'The folder where mhsmtpd files a copy of each message that it has sent, marked as read.',
   },
+  imapFolders: {
+    name: 'imap-folders',
+    type: is.listOf(is.folder, splitNames),
+    empty: 'every folder',
+    description:
+      'The folders that IMAP offers besides the inbox, with those below them: patterns with *, ? and [...]. One that starts with ! leaves folders out, whatever the others say.',
+  },
+  imapSent: specialFolder('imap-sent', 'sent mail, where there is no sent-folder', 'sent'),
+  imapDrafts: specialFolder('imap-drafts', 'drafts, where there is no Draft-Folder', 'drafts'),
+  imapTrash: specialFolder('imap-trash', 'deleted mail', 'trash'),
+  imapJunk: specialFolder('imap-junk', 'junk', 'junk'),
+  imapArchive: specialFolder('imap-archive', 'the archive', 'archive'),
   mailDrop: {
     name: 'MailDrop',
     type: is.filePath,
@@ -70,14 +91,22 @@ export const USER_SETTINGS = {
     type: is.command,
     default: 'inc',
     empty: 'nothing is incorporated',
-    description: 'The command that incorporates new mail at each POP3 login, or "builtin".',
+    description:
+      'The command that incorporates new mail at each POP3 or IMAP login and while an IMAP client is connected, or "builtin".',
+  },
+  incInterval: {
+    name: 'inc-interval',
+    type: is.seconds,
+    default: '60',
+    description:
+      'Seconds between runs of incproc while an IMAP client is connected. A maildrop on this machine is also watched. 0 leaves only the watch.',
   },
   rmmproc: {
     name: 'rmmproc',
     type: is.command,
     empty: 'deleted messages stay in their folder',
     description:
-      'The command that removes the messages a client deleted, or "builtin". Unset, they stay in the folder and are no longer offered.',
+      'The command that removes the messages a client deleted, or "builtin". Unset, POP3 leaves them in the folder and no longer offers them, and IMAP removes them as rmm would.',
   },
   sendproc: {
     name: 'sendproc',
@@ -213,6 +242,7 @@ export const SERVER_SETTINGS = {
   },
   pop3port: { name: 'pop3port', type: is.port, default: '110', description: 'The port of mhpopd. -p overrides it.' },
   smtpport: { name: 'smtpport', type: is.port, default: '25', description: 'The port of mhsmtpd. -p overrides it.' },
+  imapport: { name: 'imapport', type: is.port, default: '143', description: 'The port of mhimapd. -p overrides it.' },
   pop3sport: {
     name: 'pop3sport',
     type: is.port,
@@ -224,6 +254,12 @@ export const SERVER_SETTINGS = {
     type: is.port,
     empty: 'none',
     description: 'A port where mhsmtpd speaks TLS from the first byte, usually 465.',
+  },
+  imapsport: {
+    name: 'imapsport',
+    type: is.port,
+    empty: 'none',
+    description: 'A port where mhimapd speaks TLS from the first byte, usually 993.',
   },
   hostname: {
     name: 'hostname',
@@ -260,6 +296,15 @@ export const SERVER_SETTINGS = {
     type: is.listOf(is.oneOf('login', 'plain', 'cram-md5')),
     empty: 'all are offered',
     description: 'The AUTH mechanisms that mhsmtpd does not offer.',
+  },
+  imapIncapable: {
+    name: 'imap-incapable',
+    type: is.listOf(
+      is.oneOf('user', 'auth', 'login', 'plain', 'cram-md5', ...EXTENSIONS.map((each) => each.toLowerCase())),
+    ),
+    empty: 'all are offered',
+    description:
+      'The ways to log in and the extensions that mhimapd does not offer. "user" is the LOGIN command, and "auth" stands for the three AUTHENTICATE mechanisms.',
   },
   usersAllow: {
     name: 'users-allow',
@@ -306,7 +351,7 @@ export const SERVER_SETTINGS = {
     name: 'piddir',
     type: is.absolutePath,
     default: '/var/run',
-    description: 'The directory of mhpopd.pid and mhsmtpd.pid when root starts the server.',
+    description: 'The directory of mhpopd.pid, mhsmtpd.pid and mhimapd.pid when root starts the server.',
   },
   homePiddir: {
     name: 'home-piddir',
@@ -319,7 +364,7 @@ export const SERVER_SETTINGS = {
     name: 'logdir',
     type: is.absolutePath,
     empty: 'no log file',
-    description: 'The directory of the log files, which are named mhpopd and mhsmtpd. -l overrides it.',
+    description: 'The directory of the log files, which are named mhpopd, mhsmtpd and mhimapd. -l overrides it.',
   },
   maxlogsize: {
     name: 'maxlogsize',
@@ -352,6 +397,12 @@ export const SERVER_SETTINGS = {
     empty: 'none',
     description: 'A port on 127.0.0.1 where mhsmtpd serves Prometheus metrics at /metrics.',
   },
+  metricsImapPort: {
+    name: 'imap-metrics-port',
+    type: is.port,
+    empty: 'none',
+    description: 'A port on 127.0.0.1 where mhimapd serves Prometheus metrics at /metrics.',
+  },
   proxyFrom: {
     name: 'proxy-from',
     type: is.listOf(is.network),
@@ -364,7 +415,7 @@ export const SERVER_SETTINGS = {
     type: is.seconds,
     default: '30',
     description:
-      'Seconds that a client may neither send nor read before it is dropped. 0 is no limit. -t overrides it.',
+      'Seconds that a client may neither send nor read before it is dropped. 0 is no limit. An IMAP client that has logged in gets 30 minutes. -t overrides it.',
   },
   loginTimeout: {
     name: 'login-timeout',
@@ -413,7 +464,7 @@ export const SERVER_SETTINGS = {
     name: 'max-message-size',
     type: is.size,
     default: '100m',
-    description: 'The largest message that mhsmtpd accepts.',
+    description: 'The largest message that mhsmtpd accepts, or an IMAP client may append.',
   },
   maxRecipients: {
     name: 'max-recipients',

@@ -1,5 +1,6 @@
 // The servers. A program's name is also its name in the access files, in the log and in its systemd units.
 // Its front and its worker are src/bin/children/NAME-front.ts and NAME-worker.ts.
+import type { Config } from '../config/config.ts';
 import type { Settings } from '../config/settings.ts';
 import { MECHANISMS, type Mechanism } from '../sasl/credentials.ts';
 import { isSasl } from '../sasl/exchange.ts';
@@ -23,10 +24,25 @@ export const SERVICES = {
     mechanisms: ['PLAIN', 'LOGIN', 'CRAM-MD5'],
     incapableSetting: 'smtpIncapable',
   },
+  mhimapd: {
+    summary: 'Serves MH mail folders over IMAP.',
+    portSettings: { plain: 'imapport', tls: 'imapsport', metrics: 'metricsImapPort' },
+    standardPorts: { plain: 143, tls: 993 },
+    tlsSocketName: 'imaps',
+    mechanisms: ['USER', 'CRAM-MD5', 'PLAIN', 'LOGIN'],
+    incapableSetting: 'imapIncapable',
+  },
 } as const;
 
 export type ServerProgram = keyof typeof SERVICES;
 export const PROGRAMS = Object.keys(SERVICES) as ServerProgram[];
+
+export const USUAL_PROGRAMS: ServerProgram[] = ['mhpopd', 'mhsmtpd'];
+
+/** The servers that a set-up has. mhimapd is optional, and its default port may be another IMAP server's. */
+export function programsOf({ origins }: Pick<Config, 'origins'>): ServerProgram[] {
+  return origins.imapport || origins.imapsport ? PROGRAMS : USUAL_PROGRAMS;
+}
 
 /** The ways to log in that the settings leave a server. `auth` in its list turns off all of SASL. */
 export function mechanismsOf(program: ServerProgram, settings: Settings): Mechanism[] {

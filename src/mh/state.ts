@@ -23,11 +23,11 @@ export function ensureStateDirectory(profile: Profile): Promise<void> {
 /**
  * Takes one of the user's own locks, which hold across both servers and mhctl, and end with their process.
  * `sort` covers inc, the pick file and the rules; `draft` covers the single draft file; `deleted` covers its record;
- * `redirect` covers sending what the rules have queued.
+ * `redirect` covers sending what the rules have queued; `mailboxes` covers IMAP's subscriptions.
  */
 export async function lockState(
   profile: Profile,
-  name: 'sort' | 'draft' | 'deleted' | 'redirect',
+  name: 'sort' | 'draft' | 'deleted' | 'redirect' | 'mailboxes',
   waitMs?: number,
 ): Promise<LockedFile> {
   await ensureStateDirectory(profile);

@@ -1,5 +1,6 @@
 // A logged-in POP3 session in the user's worker: MH folders as a maildrop.
 import type net from 'node:net';
+import { connectionOptions } from '../daemon/connection-options.ts';
 import type { Ending, Handover } from '../daemon/messages.ts';
 import type { Session } from '../daemon/worker/worker.ts';
 import { takeInMail, unfinishedId } from '../incoming/intake.ts';
@@ -7,7 +8,6 @@ import { type Maildrop, type MessageTable, Pop3Connection, Pop3Error, transact }
 import { reportInterruptedSends } from '../send/in-flight.ts';
 import { openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import { connectionOptions } from './connection-options.ts';
 import { commitDeletion } from './deletion.ts';
 import { MessageReader } from './message-reader.ts';
 import { currentOffer, Offer, servedFolders } from './offer.ts';

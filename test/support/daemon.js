@@ -9,6 +9,7 @@ const BIN = path.join(import.meta.dirname, '../../dist/bin');
 export const safeSettings = (directory) => `listen: 127.0.0.1
 pop3port: 0
 smtpport: 0
+imapport: 0
 hostname: mail.example.org
 piddir: ${directory}
 home-piddir: ${directory}

@@ -5,6 +5,7 @@ import { expect, onTestFailed, onTestFinished, vi } from 'vitest';
 import { Pop3Client, SmtpClient } from './clients.js';
 import { Daemon, safeSettings } from './daemon.js';
 import { Home, scratch } from './home.js';
+import { ImapClient } from './imap-client.js';
 import { run } from './programs.js';
 import { startSink } from './sink.js';
 
@@ -42,7 +43,7 @@ export class Site {
     return home;
   }
 
-  /** Starts mhpopd or mhsmtpd until the test ends. It is `this.mhpopd` or `this.mhsmtpd` from then on. */
+  /** Starts a server until the test ends. It is `this.mhpopd`, `this.mhsmtpd` or `this.mhimapd` from then on. */
   async start(program, args = [], options = {}) {
     const env = { PATH: process.env.PATH, HOME: this.directory, ...options.env };
     const daemon = new Daemon(program, ['-s', this.serverFile, ...args], { ...options, env });
@@ -64,6 +65,11 @@ export class Site {
     return closeLater(await SmtpClient.connect(this.mhsmtpd.portOf(options?.tls ? 'tls' : 'plain'), options));
   }
 
+  async connectImap(options) {
+    this.mhimapd ??= await this.start('mhimapd');
+    return closeLater(await ImapClient.connect(this.mhimapd.portOf(options?.tls ? 'tls' : 'plain'), options));
+  }
+
   /** A client that is logged in. */
   async pop3(user = 'reader', options = undefined) {
     const client = await this.connectPop3(options);
@@ -74,6 +80,12 @@ export class Site {
   async smtp(user = 'reader', options = undefined) {
     const client = await this.connectSmtp(options);
     expect(await client.login(user, PASSWORD)).toMatch(/^235/);
+    return client;
+  }
+
+  async imap(user = 'reader', options = undefined) {
+    const client = await this.connectImap(options);
+    await client.ok(`LOGIN ${user} "${PASSWORD}"`);
     return client;
   }
 
@@ -98,7 +110,7 @@ export class Site {
       key,
       certFile,
       keyFile,
-      settings: `tls-cert: ${certFile}\ntls-key: ${keyFile}\npop3sport: 0\nsmtpsport: 0\n`,
+      settings: `tls-cert: ${certFile}\ntls-key: ${keyFile}\npop3sport: 0\nsmtpsport: 0\nimapsport: 0\n`,
     };
   }
 }

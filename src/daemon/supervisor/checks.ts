@@ -1,4 +1,5 @@
 // Turns what a child sent into a message of a known shape and bounded size, or throws. Nothing else is copied.
+import { isTag } from '../../imap/command.ts';
 import type { Credentials } from '../../sasl/credentials.ts';
 import { LOG_LEVELS, type LogFields } from '../../system/log.ts';
 import type { Ending, FromFront, FromWorker, LogMessage, Verdict } from '../messages.ts';
@@ -77,10 +78,12 @@ export function checkFromFront(value: unknown): FromFront {
   const id = count(message.id);
   if (type === 'abandon' || type === 'reading') return { type, id };
   if (type === 'attach') {
-    const { pending, capabilities } = record(message.handover);
+    const { pending, capabilities, tag } = record(message.handover);
     if (!Array.isArray(capabilities) || capabilities.length > MAX_FIELDS) return refuse('list');
     const lines = capabilities.map((line) => token(line, /^[\w -]+$/));
-    return { type, id, handover: { pending: text(pending, MAX_PENDING), capabilities: lines } };
+    const handover = { pending: text(pending, MAX_PENDING), capabilities: lines };
+    if (tag === undefined) return { type, id, handover };
+    return typeof tag === 'string' && isTag(tag) ? { type, id, handover: { ...handover, tag } } : refuse('tag');
   }
   if (type !== 'login') return refuse('type');
   const [conn, address] = [token(message.conn, /^\w+$/), token(message.address, /^[\da-f.:]+$/)];

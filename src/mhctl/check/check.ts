@@ -58,7 +58,7 @@ async function diagnoseAccount(
   try {
     // The access files are the server's to read, so they come before the change of user.
     const listed = user === undefined ? currentAccount() : findAccount(user, config.settings);
-    access = listed ? [...checkAccess(config.settings, listed)] : [];
+    access = listed ? [...checkAccess(config, listed)] : [];
     account = enterAccount(user, config);
   } catch (error) {
     const fix = 'name your own account, or as root one of the system or of the accounts file';

@@ -3,16 +3,16 @@
 import { findAccount } from '../../auth/accounts.ts';
 import { passwordFilePath, readSecret } from '../../auth/password-file.ts';
 import { whyDenied } from '../../config/access.ts';
+import type { Config } from '../../config/config.ts';
 import type { Account, Profile } from '../../config/profile.ts';
-import type { Settings } from '../../config/settings.ts';
 import { readLines } from '../../config/text-file.ts';
-import { mechanismsOf, PROGRAMS } from '../../daemon/services.ts';
+import { mechanismsOf, PROGRAMS, programsOf } from '../../daemon/services.ts';
 import { isPlaintext } from '../../sasl/credentials.ts';
 import { attempt, type Findings } from './finding.ts';
 
-export function* checkAccess(settings: Settings, account: Account): Findings {
+export function* checkAccess({ settings, origins }: Config, account: Account): Findings {
   const isAccount = (name: string): boolean => findAccount(name, settings) !== undefined;
-  for (const program of PROGRAMS) {
+  for (const program of programsOf({ origins })) {
     const reason = whyDenied(settings, program, account, { servers: PROGRAMS, isAccount });
     // A file that cannot be used is among the server's findings.
     if (!reason?.startsWith('denied by')) continue;
@@ -34,7 +34,7 @@ export function* checkPassword(profile: Profile): Findings {
     const message = 'the line starts or ends with a space or an invisible character, which is part of the password';
     yield { severity: 'warning', topic: 'password', file, message, fix: 'remove it, or run mhpasswd' };
   }
-  const offersDigests = PROGRAMS.some((program) => !mechanismsOf(program, settings).every(isPlaintext));
+  const offersDigests = programsOf(profile).some((program) => !mechanismsOf(program, settings).every(isPlaintext));
   if (secret?.kind === 'scrypt' && offersDigests) {
     yield {
       severity: 'warning',

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import type { Config } from '../../config/config.ts';
 import { SETTINGS } from '../../config/settings.ts';
-import { PROGRAMS, SERVICES, type ServerProgram } from '../../daemon/services.ts';
+import { programsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
 import { bindEndpoint, type Endpoint, endpointsOf } from '../../daemon/supervisor/listeners.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
@@ -15,7 +15,7 @@ import { checkSocketUnit, enabledSocketUnits } from './socket-units.ts';
 
 export function* checkPorts(config: Config, serverFile: string): Findings {
   yield* findClashes(config);
-  for (const program of PROGRAMS) {
+  for (const program of programsOf(config)) {
     // With socket activation the ports are systemd's, and the settings do not choose them.
     const units = enabledSocketUnits(program);
     const isActivated = units.length > 0;
@@ -35,7 +35,7 @@ export function* checkPorts(config: Config, serverFile: string): Findings {
 
 function* findClashes({ settings, origins }: Config): Findings {
   const taken = new Map<number, string>();
-  for (const key of PROGRAMS.flatMap((program) => Object.values(SERVICES[program].portSettings))) {
+  for (const key of programsOf({ origins }).flatMap((program) => Object.values(SERVICES[program].portSettings))) {
     const [port, { name }] = [settings[key], SETTINGS[key]];
     if (!port) continue;
     if (taken.has(port)) {

@@ -6,7 +6,7 @@ import { ownIds, readAccountsFile } from '../../auth/accounts.ts';
 import { type Config, displayValue } from '../../config/config.ts';
 import { plaintextPolicy } from '../../config/server-config.ts';
 import { SETTINGS } from '../../config/settings.ts';
-import { mechanismsOf, PROGRAMS, SERVICES } from '../../daemon/services.ts';
+import { mechanismsOf, programsOf, SERVICES } from '../../daemon/services.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { frontCredentials } from '../../daemon/supervisor/supervisor.ts';
 import { isPlaintext } from '../../sasl/credentials.ts';
@@ -34,7 +34,7 @@ export function* checkServerFiles({ settings, origins }: Config, serverFile: str
 
 export function* checkMechanisms({ settings, origins }: Config): Findings {
   const needsTls = plaintextPolicy(settings) === 'never' && settings.tlsCert === undefined;
-  for (const program of PROGRAMS) {
+  for (const program of programsOf({ origins })) {
     if (mechanismsOf(program, settings).some((name) => !needsTls || !isPlaintext(name))) continue;
     const key = SERVICES[program].incapableSetting;
     const message = `${SETTINGS[key].name} leaves no way to log in`;

@@ -11,7 +11,7 @@ import { throwOnErrors } from '../../config/problem.ts';
 import { type Account, loadProfile } from '../../config/profile.ts';
 import { DEFAULT_SERVER_FILE, serverName } from '../../config/server-config.ts';
 import type { SettingKey, Settings } from '../../config/settings.ts';
-import { PROGRAMS } from '../../daemon/services.ts';
+import { USUAL_PROGRAMS } from '../../daemon/services.ts';
 import { readTlsMaterial } from '../../daemon/tls.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { ask } from '../../system/terminal.ts';
@@ -59,14 +59,14 @@ export async function runInit(options: InitOptions): Promise<void> {
   const { findings } = await diagnoseServer(serverFile);
   const flag = serverFile === usualFile ? '' : ` -s ${shellWord(serverFile)}`;
   const forUser = isRoot() ? ` ${shellWord(options.user ?? 'USER')}` : '';
-  const steps = [startCommand(PROGRAMS, serverFile)];
+  const steps = [startCommand(USUAL_PROGRAMS, serverFile)];
   if (!isRoot() && runsUnderSystemd()) steps.push('loginctl enable-linger   # keeps them running after you log out');
   steps.push(`mhctl check${flag}${forUser}`, `mhctl client-config${flag}${forUser}`);
 
   let hasPassword = false;
   if (options.user !== undefined || !isRoot()) {
     const listed = options.user === undefined ? currentAccount() : findAccount(options.user, config.settings);
-    if (listed) findings.push(...checkAccess(config.settings, listed));
+    if (listed) findings.push(...checkAccess(config, listed));
     // Root's work is done: from here on we are the user.
     const account = enterAccount(options.user, config);
     hasPassword = await ensurePassword(account, config, password, mayAsk);

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import { SETTINGS } from '../../config/settings.ts';
-import { SERVICES } from '../../daemon/services.ts';
+import { SERVICES, USUAL_PROGRAMS } from '../../daemon/services.ts';
 import { bindEndpoint } from '../../daemon/supervisor/listeners.ts';
 import { errorCode } from '../../system/errors.ts';
 import { isRoot } from '../places.ts';
@@ -32,7 +32,7 @@ function isInUse(port: number, listen: string | undefined): boolean {
 /** An ordinary user gets the next free ports, since others on the machine may run their own servers. */
 function choosePorts(given: Given): Record<string, string> {
   const ports: Record<string, string> = {};
-  const wanted = Object.values(SERVICES).flatMap(({ portSettings, standardPorts }) =>
+  const wanted = USUAL_PROGRAMS.map((program) => SERVICES[program]).flatMap(({ portSettings, standardPorts }) =>
     (['plain', 'tls'] as const).map((role) => ({ name: portSettings[role], standard: standardPorts[role] })),
   );
   for (const { name, standard } of wanted) {

@@ -1,10 +1,10 @@
 import type { Settings } from '../config/settings.ts';
-import { readProgress } from '../daemon/read-progress.ts';
 import type { ConnectionOptions } from '../pop3/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { isLogged, type Log } from '../system/log.ts';
+import { readProgress } from './read-progress.ts';
 
-/** The same for the front's half of a session and the worker's. */
+/** The same for POP3 and IMAP, and for the front's half of a session and the worker's. */
 export function connectionOptions({ timeout, debuglevel }: Settings, log: Log, signal: AbortSignal): ConnectionOptions {
   return {
     timeoutMs: timeout * 1000,

@@ -1,0 +1,4 @@
+import { runWorker } from '../../daemon/worker/worker.ts';
+import { serveImap } from '../../imapd/session.ts';
+
+runWorker('mhimapd', serveImap);

@@ -1,0 +1,152 @@
+// One user's MH folders as the mailboxes of a session.
+import type { Profile } from '../config/profile.ts';
+import { type Backend, ImapError, INBOX, isWithin, type MailboxInfo, type SpecialUse } from '../imap/index.ts';
+import { ensureDirectory, folderPath } from '../mh/folder.ts';
+import { createFolder, deleteFolder, realDirectory, renameFolder } from '../store/index.ts';
+import { errorMessage } from '../system/errors.ts';
+import type { Log } from '../system/log.ts';
+import { type Choices, changeChoices, readChoices, withNames } from './choices.ts';
+import { FolderMailbox } from './mailbox.ts';
+import { Names } from './names.ts';
+import { holdFolder } from './open-folders.ts';
+import { noSuchMailbox, refusing } from './refusal.ts';
+import { runRemoval } from './removal.ts';
+import { canBeGiven, findUses, usesBySettings } from './special-use.ts';
+
+export class FolderBackend implements Backend {
+  private readonly profile: Profile;
+  private readonly log: Log;
+
+  constructor(profile: Profile, log: Log) {
+    this.profile = profile;
+    this.log = log;
+  }
+
+  /** A client that did not find the folders that the settings name would make others of its own. */
+  async createSpecialFolders(): Promise<void> {
+    const { profile, log } = this;
+    const names = new Names(profile);
+    for (const mailbox of usesBySettings(profile.settings, names).values()) {
+      const folder = names.folderOf(mailbox);
+      if (folder === undefined) continue;
+      await ensureDirectory(profile, folderPath(profile, folder)).catch((error) =>
+        log.warn('cannot create a folder that the settings name', { folder, reason: errorMessage(error) }),
+      );
+    }
+  }
+
+  list(): Promise<MailboxInfo[]> {
+    return this.command(async (names) => {
+      const mailboxes = (await names.list()).map((folder) => names.mailboxOf(folder));
+      const bySettings = usesBySettings(this.profile.settings, names);
+      const uses = findUses(mailboxes, bySettings, readChoices(this.profile, this.log).uses);
+      return mailboxes.map((name) => ({ name, uses: uses.get(name) }));
+    });
+  }
+
+  open(mailbox: string): Promise<FolderMailbox> {
+    return this.command(async (names) => {
+      if (mailbox === INBOX) await ensureDirectory(this.profile, folderPath(this.profile, names.inbox));
+      return new FolderMailbox(this.profile, this.existing(names, mailbox), this.log);
+    });
+  }
+
+  create(mailbox: string, uses: readonly SpecialUse[]): Promise<void> {
+    return this.command(async (names) => {
+      const folder = this.fresh(names, mailbox);
+      const bySettings = usesBySettings(this.profile.settings, names);
+      for (const use of uses) {
+        if (!canBeGiven(use)) throw new ImapError(`no folder can be ${use}`, 'USEATTR');
+        if ((bySettings.get(use) ?? mailbox) !== mailbox)
+          throw new ImapError(`a setting gives ${use} to another folder`, 'USEATTR');
+      }
+      await createFolder(this.profile, folder);
+      await this.followChange((choices) => {
+        const rest = withNames(choices, (each) => (each === mailbox ? undefined : each));
+        return { ...rest, uses: { ...rest.uses, ...Object.fromEntries(uses.map((use) => [use, mailbox])) } };
+      });
+    });
+  }
+
+  delete(mailbox: string): Promise<void> {
+    return this.command(async (names) => {
+      const name = this.existing(names, mailbox);
+      if (isWithin(names.inbox, name)) throw new ImapError('the inbox lies below it', 'CANNOT');
+      const { folder, release } = holdFolder(this.profile, name, this.log);
+      await runRemoval(folder, this.log, (remover, alive) => deleteFolder(folder, remover, alive)).finally(release);
+      await this.followChange((choices) => withNames(choices, (each) => (each === mailbox ? undefined : each)));
+    });
+  }
+
+  rename(from: string, to: string): Promise<void> {
+    return this.command(async (names) => {
+      const source = this.existing(names, from);
+      const target = this.fresh(names, to);
+      if (!(await names.mayRename(source, target)))
+        throw new ImapError('that would move the inbox, or a folder that is not served under both names', 'CANNOT');
+      await renameFolder(this.profile, source, target);
+      const newName = (each: string): string | undefined => {
+        if (isWithin(each, from)) return to + each.slice(from.length);
+        return isWithin(each, to) ? undefined : each;
+      };
+      await this.followChange((choices) => withNames(choices, newName));
+    });
+  }
+
+  subscriptions(): Promise<string[]> {
+    return this.command(async (names) => {
+      const { subscribed, unsubscribed } = readChoices(this.profile, this.log);
+      const all = new Set((await names.list()).map((folder) => names.mailboxOf(folder)));
+      for (const mailbox of unsubscribed) all.delete(mailbox);
+      return [...all, ...subscribed.filter((mailbox) => !all.has(mailbox) && names.folderOf(mailbox) !== undefined)];
+    });
+  }
+
+  setSubscribed(mailbox: string, isSubscribed: boolean): Promise<void> {
+    return this.command(async (names) => {
+      const folder = names.folderOf(mailbox);
+      if (folder === undefined && isSubscribed) throw noSuchMailbox();
+      // Clients unsubscribe from what they have deleted. That must not hide a later folder of the name.
+      const isToHide = !isSubscribed && folder !== undefined && this.exists(folder);
+      const having = (list: string[], isIn: boolean): string[] =>
+        [...list.filter((each) => each !== mailbox), ...(isIn ? [mailbox] : [])].sort();
+      await changeChoices(this.profile, this.log, ({ subscribed, unsubscribed, uses }) => ({
+        subscribed: having(subscribed, isSubscribed),
+        unsubscribed: having(unsubscribed, isToHide),
+        uses,
+      }));
+    });
+  }
+
+  private command<T>(work: (names: Names) => Promise<T>): Promise<T> {
+    return refusing(this.log, () => work(new Names(this.profile)));
+  }
+
+  private exists(folder: string): boolean {
+    return realDirectory(folderPath(this.profile, folder)) !== undefined;
+  }
+
+  private existing(names: Names, mailbox: string): string {
+    const folder = names.folderOf(mailbox);
+    if (folder === undefined || !this.exists(folder)) throw noSuchMailbox();
+    return folder;
+  }
+
+  /** The folder for a mailbox that is to be made. */
+  private fresh(names: Names, mailbox: string): string {
+    const folder = names.folderOf(mailbox);
+    if (folder === undefined) {
+      const rule = 'a level has at most 255 bytes and starts with none of . , # and imap-folders must allow it';
+      throw new ImapError(`a folder of that name would not be served: ${rule}`, 'CANNOT');
+    }
+    if (names.isReserved(folder)) throw new ImapError('MH keeps a file under that name', 'CANNOT');
+    return folder;
+  }
+
+  /** The folder has changed by now, so the command has succeeded whatever happens here. */
+  private followChange(change: (choices: Choices) => Choices): Promise<void> {
+    return changeChoices(this.profile, this.log, change).catch((error) =>
+      this.log.warn('cannot save the subscriptions and special uses', { reason: errorMessage(error) }),
+    );
+  }
+}

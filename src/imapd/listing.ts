@@ -1,0 +1,84 @@
+// A folder's announcement as the IMAP library reads it. All sessions share one, and it copies nothing.
+import type { Snapshot } from '../imap/index.ts';
+import type { Announcement } from '../store/index.ts';
+import { imapFlagsOf, splitKeywords } from './flags.ts';
+
+const listings = new WeakMap<Announcement, Listing>();
+
+export function listingOf(announcement: Announcement): Listing {
+  const listing = listings.get(announcement) ?? new Listing(announcement);
+  listings.set(announcement, listing);
+  return listing;
+}
+
+interface Keywords {
+  inUse: string[];
+  /** By the value in the store's column. */
+  lists: Map<number, string[]>;
+}
+
+export class Listing implements Snapshot {
+  readonly count: number;
+  readonly uidValidity: number;
+  readonly uidNext: number;
+  readonly highestModseq: number;
+  readonly announcement: Announcement;
+  private readonly columns: Announcement['snapshot']['columns'];
+  private foundKeywords: Keywords | undefined;
+
+  constructor(announcement: Announcement) {
+    this.announcement = announcement;
+    this.columns = announcement.snapshot.columns;
+    this.count = announcement.snapshot.count;
+    this.uidValidity = announcement.generation;
+    this.uidNext = announcement.nextId;
+    this.highestModseq = announcement.modseq;
+  }
+
+  uid(index: number): number {
+    return this.columns.id[index];
+  }
+
+  size(index: number): number {
+    return this.columns.firstSize[index];
+  }
+
+  date(index: number): number {
+    return this.columns.date[index];
+  }
+
+  modseq(index: number): number {
+    return this.columns.modseq[index];
+  }
+
+  flags(index: number): number {
+    return imapFlagsOf(this.columns.flags[index]);
+  }
+
+  keywords(index: number): readonly string[] {
+    return this.findKeywords().lists.get(this.columns.keywords[index]) ?? [];
+  }
+
+  get keywordsInUse(): readonly string[] {
+    return this.findKeywords().inUse;
+  }
+
+  /** Of spellings that differ only in case, the oldest message's counts. */
+  private findKeywords(): Keywords {
+    if (this.foundKeywords) return this.foundKeywords;
+    const spellings = new Map<string, string>();
+    const spell = (keyword: string): string => {
+      const spelling = spellings.get(keyword.toLowerCase()) ?? keyword;
+      spellings.set(keyword.toLowerCase(), spelling);
+      return spelling;
+    };
+    const lists = new Map<number, string[]>();
+    const column = this.columns.keywords;
+    for (let row = 0; row < this.count; row++) {
+      if ((row > 0 && column[row] === column[row - 1]) || lists.has(column[row])) continue;
+      lists.set(column[row], splitKeywords(this.announcement.snapshot.keywords(row)).map(spell));
+    }
+    this.foundKeywords = { inUse: [...spellings.values()], lists };
+    return this.foundKeywords;
+  }
+}

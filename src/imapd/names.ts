@@ -1,0 +1,148 @@
+// Which folder a mailbox name means, and which folders a client may reach at all.
+import path from 'node:path';
+import type { Profile } from '../config/profile.ts';
+import { INBOX, isWithin } from '../imap/index.ts';
+import { contextFile } from '../mh/context.ts';
+import { folderPath } from '../mh/folder.ts';
+import { isFolderName, listFolders, realDirectory } from '../store/index.ts';
+import { compileWildcard } from '../system/wildcard.ts';
+
+/** A top folder such as `Inbox` that is not the user's inbox would pass for INBOX, so its mailbox gets a `+` in front. */
+const LIKE_INBOX = /^\+*inbox(\/|$)/i;
+/** Files that MH looks for in the MH directory. A folder of such a name would get in their way. */
+const MH_FILES = /^(draft|reply|components|(repl|replgroup|forw|dist|digest|rcvdist)comps|mhl\.\w+)$/;
+
+/** A directory, without symbolic links, in which the folders are served, and its name as a folder. */
+interface Root {
+  folder: string;
+  real: string;
+}
+
+/** Folder names are relative to the MH directory. It holds what the links led to when it was made, so make one for each command. */
+export class Names {
+  readonly inbox: string;
+  private readonly profile: Profile;
+  private readonly wanted: ((folder: string) => boolean)[] = [];
+  private readonly unwanted: ((folder: string) => boolean)[] = [];
+  private readonly top: string;
+  /** The folders that a setting names and that are symbolic links, or lie below one. The deepest comes first. */
+  private readonly roots: Root[];
+
+  constructor(profile: Profile) {
+    const { settings, mhDirectory } = profile;
+    this.profile = profile;
+    this.inbox = this.relative(settings.inbox);
+    this.top = realDirectory(mhDirectory) ?? mhDirectory;
+    const patterns = settings.imapFolders ?? [];
+    for (const pattern of patterns) {
+      const matches = compileWildcard(this.relative(pattern.replace(/^!\+?/, '')));
+      (pattern.startsWith('!') ? this.unwanted : this.wanted).push(matches);
+    }
+
+    const { sentFolder, draftFolder, imapSent, imapDrafts, imapTrash, imapJunk, imapArchive } = settings;
+    const named = [sentFolder, draftFolder, imapSent, imapDrafts, imapTrash, imapJunk, imapArchive]
+      .concat(settings.myFolders ?? [], patterns)
+      .flatMap((name) => (name === undefined ? [] : this.relative(name)))
+      .filter((folder) => this.isChosen(folder));
+    const links = [this.inbox, ...named].flatMap((folder): Root | [] => {
+      const real = realDirectory(folderPath(profile, folder));
+      return real === undefined || real === path.join(this.top, folder) ? [] : { folder, real };
+    });
+    this.roots = [...links, { folder: '', real: this.top }].sort((a, b) => b.real.length - a.real.length);
+  }
+
+  /** A folder as a setting has it, by its name from the MH directory. */
+  relative(setting: string): string {
+    return path.relative(this.profile.mhDirectory, folderPath(this.profile, setting));
+  }
+
+  mailboxOf(folder: string): string {
+    if (isWithin(folder, this.inbox)) return INBOX + folder.slice(this.inbox.length);
+    return LIKE_INBOX.test(folder) ? `+${folder}` : folder;
+  }
+
+  /** The folder need not exist. Undefined if no client may have it. */
+  folderOf(mailbox: string): string | undefined {
+    if (mailbox === INBOX) return this.inbox;
+    let folder = LIKE_INBOX.test(mailbox) ? mailbox.slice(1) : mailbox;
+    if (isWithin(mailbox, INBOX)) folder = this.inbox + mailbox.slice(INBOX.length);
+    if (this.mailboxOf(folder) !== mailbox || !this.isChosen(folder)) return undefined;
+
+    const above = [this.top];
+    for (const each of levelsOf(folder)) {
+      const file = path.join(above[above.length - 1], path.basename(each));
+      const real = realDirectory(file) ?? file;
+      if (above.includes(real) || !this.mayEnter(each, real)) return undefined;
+      above.push(real);
+    }
+    return this.isServed(folder, above[above.length - 1]) ? folder : undefined;
+  }
+
+  /** Every folder that is served. */
+  async list(): Promise<string[]> {
+    const folders = [this.inbox];
+    await listFolders(this.profile, (folder, real) => {
+      if (folder !== this.inbox && this.isServed(folder, real)) folders.push(folder);
+      return this.mayEnter(folder, real);
+    });
+    return folders;
+  }
+
+  /** Whether a rename would move neither the inbox nor a folder that is not served, and put none out of reach. */
+  async mayRename(from: string, to: string): Promise<boolean> {
+    let isAllowed = !isWithin(this.inbox, from) && !isWithin(this.inbox, to);
+    await listFolders(this.profile, (folder, real) => {
+      if (!isWithin(folder, from)) return isWithin(from, folder);
+      const isBehindLink = real !== path.join(this.top, folder) && this.roots.some((root) => root.folder === folder);
+      isAllowed &&= this.isServed(folder, real) && this.isChosen(to + folder.slice(from.length)) && !isBehindLink;
+      return isAllowed;
+    });
+    return isAllowed;
+  }
+
+  /** Whether MH or we may want a file under the name of this folder, or of one above it. */
+  isReserved(folder: string): boolean {
+    const { settings } = this.profile;
+    const files = [contextFile(this.profile), settings.pickfile, settings.rulesfile];
+    const reserved = files.flatMap((file) => (file === undefined ? [] : this.relative(file)));
+    return levelsOf(folder).some(
+      (each) =>
+        (MH_FILES.test(each) || reserved.includes(each) || path.basename(each) === settings.mhSequences) &&
+        !realDirectory(folderPath(this.profile, each)),
+    );
+  }
+
+  /** Whether the name alone allows it. A pattern of imap-folders covers the folders below those that it matches. */
+  private isChosen(folder: string): boolean {
+    if (folder === this.inbox) return true;
+    const { mailDrop } = this.profile.settings;
+    if (!folder.split('/').every(isFolderName)) return false;
+    if (mailDrop !== undefined && isWithin(folder, this.relative(mailDrop))) return false;
+    const levels = levelsOf(folder);
+    const covers = (matches: (folder: string) => boolean): boolean => levels.some(matches);
+    return (this.wanted.length === 0 || this.wanted.some(covers)) && !this.unwanted.some(covers);
+  }
+
+  /** A link is served only if what it leads to is, and gives no second name to the inbox. */
+  private isServed(folder: string, real: string): boolean {
+    const own = this.ownName(real);
+    if (own === undefined || !this.isChosen(folder)) return false;
+    return own === folder || (this.isChosen(own) && !isWithin(own, this.inbox));
+  }
+
+  /** Whether folders that are served may lie in or below this one. */
+  private mayEnter(folder: string, real: string): boolean {
+    return this.ownName(real) !== undefined || this.roots.some((root) => isWithin(root.folder, folder));
+  }
+
+  /** The name that a directory has by no links but those that settings name. Undefined if it lies outside. */
+  private ownName(real: string): string | undefined {
+    const root = this.roots.find((each) => isWithin(real, each.real));
+    return root && path.join(root.folder, path.relative(root.real, real));
+  }
+}
+
+/** `a/b/c` gives `a`, `a/b` and `a/b/c`. */
+function levelsOf(folder: string): string[] {
+  return folder.split('/').map((_, index, all) => all.slice(0, index + 1).join('/'));
+}

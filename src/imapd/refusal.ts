@@ -1,0 +1,32 @@
+// Turns what goes wrong in the store into a NO that names the cause. The client has logged in, so it may know.
+import { Hangup, ImapError, type ResponseCode } from '../imap/index.ts';
+import { LockTimeout } from '../mh/lock.ts';
+import { FolderRefusal } from '../store/index.ts';
+import { errorCode, errorMessage, isNoRoom } from '../system/errors.ts';
+import type { Log } from '../system/log.ts';
+
+const FOLDER_CODES: Record<FolderRefusal['reason'], ResponseCode> = {
+  exists: 'ALREADYEXISTS',
+  missing: 'NONEXISTENT',
+  'in use': 'CANNOT',
+  'has folders': 'HASCHILDREN',
+};
+
+export const noSuchMailbox = (): ImapError => new ImapError('no such mailbox', 'NONEXISTENT');
+
+export async function refusing<T>(log: Log, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof ImapError || error instanceof Hangup) throw error;
+    if (error instanceof FolderRefusal) throw new ImapError(error.message, FOLDER_CODES[error.reason]);
+    log.error('command failed', { reason: errorMessage(error) });
+    throw new ImapError(errorMessage(error), codeOf(error));
+  }
+}
+
+function codeOf(error: unknown): ResponseCode {
+  if (error instanceof LockTimeout) return 'INUSE';
+  if (isNoRoom(error)) return 'OVERQUOTA';
+  return ['EACCES', 'EPERM', 'EROFS'].includes(errorCode(error) ?? '') ? 'NOPERM' : 'UNAVAILABLE';
+}

@@ -1,0 +1,42 @@
+// Room that is set aside for a full disk. To remove mail, a client must first store \Deleted, and that takes room.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import type { Profile } from '../config/profile.ts';
+import { statePath } from '../mh/state.ts';
+import { isNoRoom } from '../system/errors.ts';
+import { temporaryPath } from '../system/files.ts';
+
+/** Enough to mark about 900 messages. */
+const RESERVE_BYTES = 128 * 1024;
+const PROBE_BYTES = 64 * 1024;
+
+const fileOf = (profile: Profile): string => statePath(profile, 'reserve');
+
+/** Sets the room aside, if that is not done and can be. */
+export function keepReserve(profile: Profile): void {
+  const file = fileOf(profile);
+  if (fs.existsSync(file)) return;
+  try {
+    // Zeros would take no room where the file system compresses.
+    fs.writeFileSync(file, randomBytes(RESERVE_BYTES), { flag: 'wx', mode: 0o600 });
+  } catch (error) {
+    if (isNoRoom(error)) spendReserve(profile);
+  }
+}
+
+export function spendReserve(profile: Profile): void {
+  fs.rmSync(fileOf(profile), { force: true });
+}
+
+/** Only a write tells, since the user may be over a quota. */
+export function isFull(directory: string): boolean {
+  const file = temporaryPath(directory);
+  try {
+    fs.writeFileSync(file, Buffer.alloc(PROBE_BYTES), { flag: 'wx', mode: 0o600 });
+    return false;
+  } catch (error) {
+    return isNoRoom(error);
+  } finally {
+    if (fs.existsSync(file)) fs.unlinkSync(file);
+  }
+}

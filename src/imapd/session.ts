@@ -1,0 +1,56 @@
+// A logged-in IMAP session in the user's worker.
+import type net from 'node:net';
+import type { Ending, Handover } from '../daemon/messages.ts';
+import type { Session } from '../daemon/worker/worker.ts';
+import { type Backend, ImapConnection, INBOX, MessageContent, serveAuthenticated } from '../imap/index.ts';
+import { reportInterruptedSends } from '../send/in-flight.ts';
+import { FolderBackend } from './backend.ts';
+import { followNewMail } from './new-mail.ts';
+import { imapOptions } from './options.ts';
+import { refusing } from './refusal.ts';
+import { keepReserve } from './reserve.ts';
+
+/** RFC 3501 §5.4 allows no less. */
+const TIMEOUT_MS = 30 * 60_000;
+
+const content = new MessageContent({ cacheBytes: 64 * 1024 * 1024 });
+
+export async function serveImap(socket: net.Socket, session: Session, handover: Handover): Promise<Ending> {
+  const { profile, log, signal } = session;
+  const options = imapOptions(profile.settings, log, signal);
+  const pending = Buffer.from(handover.pending, 'base64');
+  const connection = new ImapConnection(socket, { ...options, timeoutMs: TIMEOUT_MS, pending });
+  const ended = new AbortController();
+  try {
+    const backend = refusing(log, () => openMail(session, ended.signal));
+    const { reason, ...counts } = await serveAuthenticated(connection, handover.tag ?? '*', backend, {
+      ...options,
+      content,
+      appendLimit: profile.settings.maxMessageSize,
+    });
+    return { reason, counts };
+  } finally {
+    ended.abort();
+  }
+}
+
+async function openMail(session: Session, ended: AbortSignal): Promise<Backend> {
+  const { profile, log } = session;
+  const backend = new FolderBackend(profile, log);
+  await reportInterruptedSends(profile, log);
+  await backend.createSpecialFolders();
+  // With no Unseen-Sequence, mail counts as new if it comes after the inbox's first announcement.
+  if (profile.settings.unseenSequence === undefined) await announceInbox(backend);
+  await followNewMail(session, ended);
+  keepReserve(profile);
+  return backend;
+}
+
+async function announceInbox(backend: Backend): Promise<void> {
+  try {
+    const inbox = await backend.open(INBOX);
+    await inbox.refresh().finally(() => inbox.close?.());
+  } catch {
+    // SELECT meets the fault again, and the other folders can still be served.
+  }
+}
