@@ -85,7 +85,7 @@ async function announceNow(folder: Folder, state: State): Promise<void> {
       if (generation !== record.counters.generation) return;
       // A client may have been told of a higher modseq while they waited.
       const late = wasWaiting ? between(folder.snapshot, announced, ready) : [];
-      const put = late.map((message) => ({ ...message, modseq: 0 }));
+      const put = late.map((message) => ({ ...message, date: dateOf(message), modseq: 0 }));
       // On a full disk the messages that were announced before can still be read and removed.
       await folder.commit(put, { announced: Math.max(announced, ready) }).catch((error) => {
         if (record.saved?.generation !== generation || record.saved.announced === 0) throw error;
@@ -123,14 +123,19 @@ async function findReady(folder: Folder): Promise<number> {
 
   // Without an Unseen-Sequence, MH puts new mail in none. A message that is announced as read rings no phone.
   if (profile.settings.unseenSequence !== undefined) return ready;
-  const isNewMail = ({ id, originalId, origin, flags, arrived, date }: Message): boolean =>
+  const isNewMail = ({ id, originalId, origin, flags, arrived, mtimeMs }: Message): boolean =>
     id === originalId &&
     (flags & Flag.popDeleted) === 0 &&
-    (origin === 'inc' || ((isInbox || origin === 'rule') && arrived - date < DELIVERY_MS));
+    (origin === 'inc' || ((isInbox || origin === 'rule') && arrived - mtimeMs < DELIVERY_MS));
   const unread = news.filter((each) => each.id < ready && looksRead(each) && isNewMail(each));
   if (unread.length === 0) return ready;
   await setFlags(folder, unread, ({ flags, keywords }) => ({ flags: flags & ~Flag.seen, keywords })).catch(() => {});
   return ready;
+}
+
+/** A program may set the time of its file after we have first seen it. */
+function dateOf({ origin, bytes, firstBytes, mtimeMs, date }: Message): number {
+  return origin === 'outside' && bytes === firstBytes ? mtimeMs : date;
 }
 
 function looksRead({ flags, origin }: Message): boolean {

@@ -45,6 +45,8 @@ export function setFlags(
     for (let tries = 0; pending.length > 0; tries++) {
       if (tries === MAX_TRIES) throw new Error(folder.doubt ?? 'another program keeps renumbering them');
       await updateSequences(folder, (sequences) => mark(folder, sequences, pending, makeCurrent));
+      // A file that was touched through a link elsewhere has raised no event, and would be passed over every time.
+      if (tries > 0) folder.survey.suspect(pending.flatMap(({ message }) => folder.current(message)?.number ?? []));
       await folder.update();
       pending = pending.filter(({ message, flags, changed }) => {
         const now = folder.current(message);

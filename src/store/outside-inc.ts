@@ -1,8 +1,8 @@
 // Mail that another program's inc puts into a folder. MH's inc syncs nothing, and leaves a part of its work when it fails.
 import fs from 'node:fs';
 import { messagePath, readFolder, statMessage } from '../mh/folder.ts';
-import { errorMessage, isMissing } from '../system/errors.ts';
-import { syncPath } from '../system/files.ts';
+import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
+import { openRegular, syncPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 import { syncFileSystem } from '../system/syncfs.ts';
 import type { Folder } from './folder.ts';
@@ -62,11 +62,22 @@ export async function handToInc(
     numbers[index - first] = number;
     // After a failure the source keeps the whole batch, so a part of it in the folder would come a second time.
     if (failure) removeIf(directory, number, (file) => indexOfInode.has(fs.lstatSync(file).ino));
-    else fs.utimesSync(staging.path(index), now, now);
+    else setTime(messagePath(directory, number), staging.inodes[index], now);
     if (pace.isDue) await pace.rest();
   }
   if (failure) throw new HandoverFailed(errorMessage(failure));
   return numbers;
+}
+
+/** Through the name in the folder, so that whoever watches it gets an event. A file that has just been moved is left. */
+function setTime(file: string, ino: number, time: Date): void {
+  const opened = ifExists(() => openRegular(file));
+  if (!opened) return;
+  try {
+    if (opened.stats.ino === ino) fs.futimesSync(opened.fd, time, time);
+  } finally {
+    fs.closeSync(opened.fd);
+  }
 }
 
 /**
