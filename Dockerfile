@@ -1,4 +1,4 @@
-# Both servers and nmh in one container. docs/deployment.md shows its use.
+# The servers and nmh in one container. docs/deployment.md shows its use.
 FROM node:22-bookworm-slim AS build
 WORKDIR /opt/mhpopd
 COPY package.json package-lock.json tsconfig.json tsconfig.libraries.json ./
@@ -15,11 +15,11 @@ COPY --from=build /opt/mhpopd/node_modules /opt/mhpopd/node_modules
 COPY --from=build /opt/mhpopd/dist /opt/mhpopd/dist
 COPY package.json LICENSE /opt/mhpopd/
 COPY docker/entrypoint.sh /usr/local/bin/mhpopd-container
-RUN for name in mhpopd mhsmtpd mhpasswd mhctl; do ln -s "/opt/mhpopd/dist/bin/$name.js" "/usr/local/bin/$name"; done
+RUN for name in mhpopd mhsmtpd mhimapd mhpasswd mhctl; do ln -s "/opt/mhpopd/dist/bin/$name.js" "/usr/local/bin/$name"; done
 
 ENV MHPOPDRC=/etc/mhpopd/mhpopdrc
 VOLUME ["/etc/mhpopd", "/srv/mail"]
-EXPOSE 110 995 587 465
+EXPOSE 110 995 587 465 143 993
 HEALTHCHECK --interval=60s --timeout=15s --start-period=20s CMD ["mhpopd-container", "health"]
 ENTRYPOINT ["mhpopd-container"]
 CMD ["serve"]

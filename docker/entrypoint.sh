@@ -18,10 +18,20 @@ set_up() {
   if [ ! -e "$MHPOPDRC" ]; then
     flags=(--hostname "${MHPOPD_HOSTNAME:-localhost}" --relay "${MHPOPD_RELAY:-none}" --accounts "$accounts")
   fi
+  case ${MHPOPD_IMAP:-no} in
+    yes) flags+=(--imap) ;;
+    no) flags+=(--no-imap) ;;
+    *) fail "MHPOPD_IMAP: expected yes or no, found \"$MHPOPD_IMAP\"" ;;
+  esac
   mhctl init --no-prompt --no-units "${flags[@]}" | sed '/^Next steps:/,$d'
 }
 
-# Runs both servers until one of them ends, which a stop makes both do.
+# mhimapd runs only where the server file gives it a port.
+has_imap() {
+  [ -n "$(setting imapport '')$(setting imapsport '')" ]
+}
+
+# Runs the servers until one of them ends, which a stop makes all do.
 serve() {
   # Process 1 ignores a signal that has no handler.
   trap 'exit 0' TERM INT
@@ -31,6 +41,10 @@ serve() {
   local pids=($!)
   mhsmtpd -i -s "$MHPOPDRC" &
   pids+=($!)
+  if has_imap; then
+    mhimapd -i -s "$MHPOPDRC" &
+    pids+=($!)
+  fi
 
   local stopping='' reloaded=yes
   trap 'stopping=yes' TERM INT
@@ -52,11 +66,12 @@ setting() {
   echo "${value:-$2}"
 }
 
+# Checks that the greeting on port $1 starts with $2, and leaves with the command $3 or QUIT.
 greets() {
   local greeting
   exec 3<>"/dev/tcp/$(setting listen 127.0.0.1 | tr -d '[]')/$1"
   read -r -t 5 greeting <&3 || fail "no greeting on port $1"
-  printf 'QUIT\r\n' >&3
+  printf '%s\r\n' "${3:-QUIT}" >&3
   [[ $greeting == "$2"* ]] || fail "port $1 says: $greeting"
 }
 
@@ -97,6 +112,7 @@ case ${1:-serve} in
   health)
     greets "$(setting pop3port 110)" +OK
     greets "$(setting smtpport 25)" 220
+    ! has_imap || greets "$(setting imapport 143)" '* OK' 'a LOGOUT'
     ;;
   add-account) add_account "${@:2}" ;;
   *) exec "$@" ;;

@@ -1,4 +1,4 @@
-// `npm start`: both servers on loopback, over a throwaway account. It touches no real mail and sends none away.
+// `npm start`: the three servers on loopback, over a throwaway account. It touches no real mail and sends none away.
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
@@ -6,6 +6,7 @@ import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import readline from 'node:readline';
+import { sampleMail } from './sample-mail.js';
 
 const LIFETIME_HOURS = 1;
 const [user, password] = ['demo', randomBytes(6).toString('hex')];
@@ -26,18 +27,9 @@ const portOrAny = (port) =>
     probe.listen(port, '127.0.0.1', () => probe.close(() => resolve(port)));
   });
 
-const sample = (subject, body) =>
-  `From: mhpopd <postmaster@example.org>\nTo: ${user}@example.org\nSubject: ${subject}\n` +
-  `Date: ${new Date().toUTCString()}\nMessage-ID: <${randomBytes(8).toString('hex')}@example.org>\n\n${body}\n`;
-
 write('home/.mhpopdpass', `${password}\n`);
 write('home/.mh_profile', 'Path: Mail\nDraft-Folder: drafts\nUnseen-Sequence: unseen\nMailDrop: maildrop\n');
-write('home/Mail/inbox/1', sample('Welcome', 'This message is the file Mail/inbox/1 in the sandbox.'));
-write('home/Mail/inbox/2', sample('Deleting', 'DELE and QUIT hide a message. Its file stays unless rmmproc is set.'));
-write(
-  'home/Mail/maildrop',
-  `From postmaster@example.org Thu Jan  1 00:00:00 2026\n${sample('New mail', 'Your first login brought this in from the maildrop.')}\n`,
-);
+for (const [name, content] of sampleMail()) write(`home/Mail/${name}`, content);
 const accounts = write(
   'accounts',
   `[${user}]\nhome = ${directory}/home\nuid = ${process.getuid()}\ngid = ${process.getgid()}\n`,
@@ -45,6 +37,7 @@ const accounts = write(
 const serverFile = write(
   'mhpopdrc',
   `listen: 127.0.0.1
+imapport: ${await portOrAny(1143)}
 pop3port: ${await portOrAny(1110)}
 smtpport: ${await portOrAny(2525)}
 hostname: example.org
@@ -58,6 +51,7 @@ home-piddir: ${directory}
 nosyslog: yes
 mh-Path: builtin
 relay: none
+sent-folder: outbox
 `,
 );
 
@@ -87,10 +81,11 @@ function start(program) {
   });
 }
 
-const [pop3, smtp] = await Promise.all([start('mhpopd'), start('mhsmtpd')]);
+const [imap, pop3, smtp] = await Promise.all(['mhimapd', 'mhpopd', 'mhsmtpd'].map(start));
 console.log(`
-mhpopd and mhsmtpd are running on a sandbox account, until Ctrl-C or for ${LIFETIME_HOURS} hour.
+mhimapd, mhpopd and mhsmtpd are running on a sandbox account, until Ctrl-C or for ${LIFETIME_HOURS} hour.
 
+  IMAP      127.0.0.1 port ${imap}
   POP3      127.0.0.1 port ${pop3}
   SMTP      127.0.0.1 port ${smtp}
   User      ${user}
@@ -102,5 +97,7 @@ Paste one of these into another terminal:
 
   telnet 127.0.0.1 ${pop3}    # then: USER ${user}, PASS ${password}, LIST, RETR 1, QUIT
   curl -u ${user}:${password} pop3://127.0.0.1:${pop3}/1
+  curl -u ${user}:${password} imap://127.0.0.1:${imap}/    # lists the folders
+  curl -u ${user}:${password} 'imap://127.0.0.1:${imap}/INBOX;MAILINDEX=4'
   swaks --server 127.0.0.1:${smtp} --auth-user ${user} --auth-password ${password} --from ${user}@example.org --to ${user}@example.org
 `);

@@ -21,11 +21,18 @@ testWith(
   const paste = (line, input) => run('sh', ['-c', line], { env, input });
 
   expect((await paste(curl)).stdout).toContain('Subject: Welcome\r\n');
-  expect((await paste(curl.replace(/1$/, '3'))).stdout).toContain('Subject: New mail\r\n');
+  expect((await paste(curl.replace(/1$/, '5'))).stdout).toContain('Subject: New mail\r\n');
+  const [list, read] = banner.match(/curl .*imap:.*/g);
+  const folders = (await paste(list)).stdout;
+  for (const name of ['INBOX', 'archive', 'drafts', 'lists/mh', 'outbox']) expect(folders).toContain(name);
+  const sequences = () => fs.readFileSync(`${/Folders +(\S+)/.exec(banner)[1]}/inbox/.mh_sequences`, 'utf8');
+  expect(sequences()).toContain('unseen: 4-5\n');
+  expect((await paste(read)).stdout).toContain('Subject: Seed swap this Saturday\r\n');
+  expect(sequences()).toContain('unseen: 5\n');
   const text =
     'Date: Tue, 6 Jan 2026 10:11:12 +0100\r\nMessage-ID: <1@example.org>\r\nSubject: Grüße\r\n\r\nthere\r\nand back';
   expect((await paste(`${swaks} --data -`, text)).status).toBe(0);
-  expect((await paste(curl.replace(/1$/, '4'))).stdout).toBe(`${text}\r\n`);
+  expect((await paste(curl.replace(/1$/, '6'))).stdout).toBe(`${text}\r\n`);
   expect((await paste(swaks.replace(/--to .*/, '--to friend@example.org'))).stdout).toMatch(/550 5.7.1 .*add "relay: /);
 
   sandbox.kill('SIGINT');

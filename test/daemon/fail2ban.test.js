@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { base64 } from '../support/clients.js';
+import { base64, LineClient } from '../support/clients.js';
 import { scratch } from '../support/home.js';
 import { ROOT, run, testWith } from '../support/programs.js';
 import { eventually, PASSWORD, Site } from '../support/servers.js';
@@ -83,6 +83,24 @@ test('the filter finds each failed login in the log files, and no text of a clie
   expect(await blamedIn(log)).toEqual([...CULPRITS, ...CULPRITS]);
 });
 
+test("and in mhimapd's, by LOGIN and by AUTHENTICATE", async () => {
+  const logdir = scratch();
+  const server = await noisySite(`logdir: ${logdir}`).start('mhimapd');
+  const session = async (address, command) => {
+    const client = await dial({ Client: LineClient }, server.port, { header: proxyLine(address) });
+    await client.line();
+    client.write(`a ${command}\r\nb LOGOUT\r\n`);
+    await client.rest();
+  };
+  const authenticate = (user, password) => `AUTHENTICATE PLAIN ${base64(`\0${user}\0${password}`)}`;
+  await session('192.0.2.7', 'LOGIN reader wrong');
+  await session(VICTIM, authenticate('reader', PASSWORD));
+  for (const text of FORGERIES) await session(GUESSER, authenticate(text, text));
+  await server.stop();
+  const log = fs.readFileSync(path.join(logdir, 'mhimapd'), 'utf8');
+  expect(await blamedIn(log)).toEqual(['192.0.2.7', ...FORGERIES.map(() => GUESSER)]);
+});
+
 test('and in what the journal gets', async () => {
   const wrapper = ['sh', '-c', 'export JOURNAL_STREAM=$(stat -L -c %d:%i /proc/$$/fd/2); exec "$@"', 'sh'];
   const servers = await provoke(noisySite(), { wrapper });
@@ -141,4 +159,5 @@ test('the sample jail loads, with the filter', async () => {
   expect(commands).toContain("['add', 'mhpopd', 'systemd']");
   expect(commands).toMatch(/'addfailregex', .*login failed/);
   expect(commands).toContain("'addjournalmatch', '_SYSTEMD_UNIT=mhpopd.service', '_UID=0', '+'");
+  expect(commands).toContain("'+', '_SYSTEMD_UNIT=mhimapd.service', '_UID=0'");
 });

@@ -24,6 +24,11 @@ testWith('docker-compose')('docker-compose accepts the compose file', async () =
   const { status, stdout, stderr } = await run('docker-compose', ['config'], { cwd: ROOT, env });
   expect([status, stderr]).toEqual([0, '']);
   expect(stdout).toContain(`MHPOPD_HOSTNAME: ${HOST}`);
+  expect(stdout).not.toMatch(/IMAP|993/);
+  const files = ['-f', 'docker-compose.yml', '-f', 'docker-compose.imap.yml'];
+  expect((await run('docker-compose', [...files, 'config'], { cwd: ROOT, env })).stdout).toMatch(
+    /MHPOPD_IMAP(?=.*995).*993/s,
+  );
 });
 
 /** Runs the entry point with the image's environment and the compose file's capabilities. */
@@ -34,9 +39,9 @@ async function container() {
   const entry = `setpriv --bounding-set=-all,+${capabilities.join(',+')} /run/mhpopd/docker/entrypoint.sh`;
   const env = { MHPOPDRC: /^ENV MHPOPDRC=(.*)/m.exec(read('Dockerfile'))[1], MHPOPD_HOSTNAME: HOST };
   const exec = (args, input) => machine.sh(`${entry} ${args}`, { env, input });
-  const serve = async () => {
-    const job = machine.start(`echo $$ > /run/entry.pid; exec ${entry} serve`, { env });
-    await eventually(() => expect(job.output.match(/ ready /g), job.output).toHaveLength(2));
+  const serve = async (more = {}, servers = 2) => {
+    const job = machine.start(`echo $$ > /run/entry.pid; exec ${entry} serve`, { env: { ...env, ...more } });
+    await eventually(() => expect(job.output.match(/ ready /g), job.output).toHaveLength(servers));
     return job;
   };
   return {
@@ -93,4 +98,22 @@ onMachine('the entry point sets up with no account, serves those that are added,
   await signal('KILL', 'mhsmtpd');
   expect(await second.exited).toBe(1);
   expect(second.output).toMatch(/mhpopd\[\d+\]: info stopped/);
+});
+
+onMachine('IMAP runs only once it is asked for, and the health check then covers it', async () => {
+  const { machine, exec, serve, signal } = await container();
+  await exec('add-account carol', 'open sesame\n');
+  const before = machine.read('/etc/mhpopd/mhpopdrc');
+  expect(before).not.toMatch(/^imap/m);
+
+  const job = await serve({ MHPOPD_IMAP: 'yes' }, 3);
+  expect(machine.read('/etc/mhpopd/mhpopdrc').slice(0, before.length)).toBe(before);
+  const list = `curl -sS --cacert /etc/mhpopd/cert.pem -u 'carol:open sesame' imaps://${HOST}/`;
+  expect(await machine.ok(list)).toContain('INBOX');
+  expect((await exec('health')).status).toBe(0);
+  await machine.ok('echo "imapport: 144" >> /etc/mhpopd/mhpopdrc');
+  expect((await exec('health')).status).toBe(1);
+  await signal('TERM');
+  expect(await job.exited).toBe(0);
+  expect(job.output.match(/ stopped/g)).toHaveLength(3);
 });

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import net from 'node:net';
 import readline from 'node:readline';
 import { expect, onTestFinished } from 'vitest';
-import { Pop3Client, SmtpClient } from '../support/clients.js';
+import { LineClient, Pop3Client, SmtpClient } from '../support/clients.js';
 import { Daemon } from '../support/daemon.js';
 import { mbox, message } from '../support/home.js';
 import { HOST, Machine } from '../support/machine.js';
@@ -71,9 +71,23 @@ async function activate(site, program, flags) {
   return daemon;
 }
 
+class ImapLogin extends LineClient {
+  static async connect(port, options) {
+    const client = new ImapLogin(LineClient.open(port, options));
+    await client.line();
+    return client;
+  }
+
+  login(user, password) {
+    this.write(`a LOGIN ${user} "${password}"\r\n`);
+    return this.line();
+  }
+}
+
 for (const [program, Client, names, accepted] of [
   ['mhpopd', Pop3Client, 'pop3:pop3s', /^\+OK/],
   ['mhsmtpd', SmtpClient, 'smtp:smtps', /^235/],
+  ['mhimapd', ImapLogin, 'imap:imaps', /^a OK/],
 ]) {
   testWith('systemd', 'openssl')(
     `${program} starts at the first connection to sockets that it keeps over a reload`,

@@ -31,15 +31,21 @@ test('as root it sets up the system, and the steps that it prints lead to mail o
   );
 
   const steps = said.split('Next steps:\n')[1];
-  expect(steps).toContain('mhpopd && mhsmtpd\n');
+  expect(steps).toContain('mhpopd && mhsmtpd && mhimapd\n');
   expect(await machine.ok(steps)).toMatch(/0 errors, 0 warnings[\s\S]*995 with SSL\/TLS/);
-  expect(await machine.ok("ps -eo user:9,args | grep ': [f]ront'")).toMatch(/^(mhpopd +mh(pop|smtp)d: front\n){2}$/);
+  expect(await machine.ok("ps -eo user:9,args | grep ': [f]ront'")).toMatch(
+    /^(mhpopd +mh(pop|smtp|imap)d: front\n){3}$/,
+  );
   const account = { login: 'alice:open sesame', certificate: '/etc/mhpopd/cert.pem', text: LETTER };
   for (const [smtp, pop3] of [
     [`smtps://${HOST}:465`, `pop3s://${HOST}:995`],
     [`smtp://${HOST}:587`, `pop3://${HOST}:110`],
   ]) {
     expect(await machine.sendAndFetch({ ...account, smtp, pop3 })).toBe(LETTER);
+  }
+  for (const imap of [`imaps://${HOST}:993`, `imap://${HOST}:143`]) {
+    const curl = `curl -sS --ssl-reqd --cacert ${account.certificate} -u '${account.login}'`;
+    expect(await machine.ok(`${curl} '${imap}/INBOX;MAILINDEX=1'`)).toBe(LETTER);
   }
   expect([machine.mode('/home/alice/Mail/inbox'), machine.mode('/home/alice/Mail/inbox/2')]).toEqual([0o700, 0o600]);
 
@@ -87,7 +93,7 @@ test('an ordinary user gets high ports that are free, and every user unit with n
   const machine = await Machine.boot();
   await machine.ok(`mhctl init --hostname ${HOST}; mhpopd -s ${OWN}/mhpopdrc`, alice);
   expect(machine.read(`${OWN}/mhpopdrc`)).toContain(
-    'pop3port: 1110\npop3sport: 1995\nsmtpport: 1587\nsmtpsport: 1465\n',
+    'pop3port: 1110\npop3sport: 1995\nsmtpport: 1587\nsmtpsport: 1465\nimapport: 1143\nimapsport: 1993\n',
   );
   expect(machine.mode(OWN)).toBe(0o700);
 
@@ -96,7 +102,9 @@ test('an ordinary user gets high ports that are free, and every user unit with n
   expect(machine.read('/home/bob/.config/mhpopd/mhpopdrc')).toContain(
     'pop3port: 1111\npop3sport: 1997\nsmtpport: 1996\n',
   );
-  expect(said).toMatch(/Next steps:\n\n {2}mhpasswd\n {2}systemctl --user enable --now mhpopd mhsmtpd\n {2}loginctl/);
+  expect(said).toMatch(
+    /Next steps:\n\n {2}mhpasswd\n {2}systemctl --user enable --now mhpopd mhsmtpd mhimapd\n {2}loginctl/,
+  );
   const units = '/home/bob/.config/systemd/user';
   expect(fs.readdirSync(machine.path(units)).sort()).toEqual(fs.readdirSync(`${ROOT}/systemd/user`).sort());
   expect(machine.read(`${units}/mhpopd-tls.socket`)).toContain('ListenStream=127.0.0.1:1997\n');
@@ -124,6 +132,48 @@ test('on a terminal it asks for the host name and twice for the password, which 
   expect(machine.read('/home/alice/.mhpopdpass')).toContain(btoa('open sesame'));
 });
 
+test('an existing set-up gets IMAP only when asked, and nothing else changes', async () => {
+  const machine = await Machine.boot();
+  await machine.ok(`mhctl init --hostname ${HOST} --no-imap --smtpport 1143`, alice);
+  const serverFile = machine.read(`${OWN}/mhpopdrc`);
+  const before = await snapshot(machine, '/home/alice');
+  expect(serverFile + before).not.toContain('imap');
+  expect(await machine.ok('mhctl init', alice)).toContain('"mhctl init --imap" adds it');
+  expect(await snapshot(machine, '/home/alice')).toBe(before);
+
+  await machine.ok('mhctl init --imap; mhctl init --imap', alice);
+  expect(machine.read(`${OWN}/mhpopdrc`)).toBe(
+    `${serverFile}\n# The ports of mhimapd.\nimapport: 1144\nimapsport: 1993\n`,
+  );
+  const changed = (await snapshot(machine, '/home/alice')).split('\n').filter((line) => !before.includes(line));
+  expect(changed.map((line) => /([^/ ]+) /.exec(line)[1]).sort()).toEqual([
+    'mhimapd-tls.socket',
+    'mhimapd.service',
+    'mhimapd.socket',
+    'mhpopdrc',
+  ]);
+  expect(machine.read('/home/alice/.config/systemd/user/mhimapd.socket')).toContain('ListenStream=1144\n');
+});
+
+test('IMAP is left out where another server has its port, and check minds the port only once it is in', async () => {
+  const machine = await Machine.boot();
+  machine.write('/run/other', 'pop3port: 143\npiddir: /run/other-pids\n');
+  await machine.ok('mhpopd -s /run/other');
+  expect((await machine.sh('mhctl init --imap')).stderr).toContain('port 143 is in use');
+  expect(machine.exists('/etc/mhpopdrc')).toBe(false);
+  expect(await machine.ok(`mhctl init --hostname ${HOST}`)).toContain('port 143, so IMAP is left out');
+  expect(await machine.ok('mhctl check')).not.toContain('mhimapd');
+
+  await machine.ok('mhctl init --imapport 144');
+  expect(await machine.ok('mhctl check')).toContain('mhimapd is not running');
+  machine.write('/etc/users.deny', 'mhpopd: alice\n');
+  await machine.ok('echo "imapport: 143" >> /etc/mhpopdrc; mhpasswd --hash alice', { input: 'secret\n' });
+  const { stdout } = await machine.sh('mhctl check alice');
+  expect(stdout).toContain('port 143: the port is in use');
+  expect(stdout).toContain('alice cannot log in to mhimapd');
+  expect(stdout).toContain('and "imap-incapable: cram-md5", or run mhpasswd');
+});
+
 test('bad input is refused by name before anything is written', async () => {
   const machine = await Machine.boot();
   const before = await snapshot(machine, '/run/etc /home');
@@ -135,6 +185,7 @@ test('bad input is refused by name before anything is written', async () => {
     ['--tls-cert /etc/hosts --tls-key /etc/hosts', 'cannot use tls-cert /etc/hosts'],
     ['--relay smtp://me:hunter2@example.org', '~/.netrc'],
     ['--mh-path /home', "does not hold MH's commands"],
+    ['--no-imap --imapport 143', 'does not go with'],
     ['--password-stdin', 'name the user'],
     ['--password-stdin alice', 'the password is empty'],
     ['carol', 'there is no account "carol"'],

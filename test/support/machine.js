@@ -9,7 +9,7 @@ import { ROOT, run } from './programs.js';
 
 export const HOST = 'mail.example.org';
 export const UIDS = { root: 0, alice: 54301, bob: 54302 };
-export const PROGRAMS = ['mhpopd', 'mhsmtpd', 'mhpasswd', 'mhctl'];
+export const PROGRAMS = ['mhpopd', 'mhsmtpd', 'mhimapd', 'mhpasswd', 'mhctl'];
 
 const BOOT = `
 umask 022

@@ -5,8 +5,9 @@ import { passwordFilePath, readSecret } from '../../auth/password-file.ts';
 import { whyDenied } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
 import type { Account, Profile } from '../../config/profile.ts';
+import { SETTINGS } from '../../config/settings.ts';
 import { readLines } from '../../config/text-file.ts';
-import { mechanismsOf, PROGRAMS, programsOf } from '../../daemon/services.ts';
+import { mechanismsOf, PROGRAMS, programsOf, SERVICES } from '../../daemon/services.ts';
 import { isPlaintext } from '../../sasl/credentials.ts';
 import { attempt, type Findings } from './finding.ts';
 
@@ -34,13 +35,18 @@ export function* checkPassword(profile: Profile): Findings {
     const message = 'the line starts or ends with a space or an invisible character, which is part of the password';
     yield { severity: 'warning', topic: 'password', file, message, fix: 'remove it, or run mhpasswd' };
   }
-  const offersDigests = programsOf(profile).some((program) => !mechanismsOf(program, settings).every(isPlaintext));
-  if (secret?.kind === 'scrypt' && offersDigests) {
+  const withoutDigests = programsOf(profile).flatMap((program) => {
+    const digests = mechanismsOf(program, settings).filter((name) => !isPlaintext(name));
+    const key = SERVICES[program].incapableSetting;
+    const names = [...(settings[key] ?? []), ...digests.map((name) => name.toLowerCase()).sort()];
+    return digests.length === 0 ? [] : `"${SETTINGS[key].name}: ${names.join(' ')}"`;
+  });
+  if (secret?.kind === 'scrypt' && withoutDigests.length > 0) {
     yield {
       severity: 'warning',
       topic: 'password',
       message: 'the password is hashed, so a client that chooses APOP or CRAM-MD5 cannot log in',
-      fix: 'set "pop3-incapable: apop cram-md5" and "smtp-incapable: cram-md5", or run mhpasswd without --hash',
+      fix: `set ${withoutDigests.join(' and ')}, or run mhpasswd without --hash`,
     };
   }
 }

@@ -4,8 +4,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { findUser } from '../../system/passwd.ts';
 import { oneLine } from '../../system/text.ts';
+import { tell, warn } from './dialogue.ts';
 import { packageDirectory } from './installation.ts';
-import { createFile, tell } from './new-file.ts';
+import { createFile } from './new-file.ts';
 
 const NAME = 'mhpopd';
 const SYSUSERS_FILE = `/etc/sysusers.d/${NAME}.conf`;
@@ -20,7 +21,7 @@ export async function ensureFrontAccount(mayCreate: boolean): Promise<string | u
   await createFile(SYSUSERS_FILE, fs.readFileSync(source, 'utf8'), 0o644);
   const { stderr, error } = spawnSync(program, [SYSUSERS_FILE], { encoding: 'utf8' });
   if (!findUser(NAME)) {
-    console.error(`mhctl: warning: systemd-sysusers made no account ${NAME}: ${oneLine(error?.message ?? stderr)}`);
+    warn(`systemd-sysusers made no account ${NAME}: ${oneLine(error?.message ?? stderr)}`);
     return undefined;
   }
   tell('Added', `the system account ${NAME}`);

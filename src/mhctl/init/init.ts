@@ -11,7 +11,7 @@ import { throwOnErrors } from '../../config/problem.ts';
 import { type Account, loadProfile } from '../../config/profile.ts';
 import { DEFAULT_SERVER_FILE, serverName } from '../../config/server-config.ts';
 import type { SettingKey, Settings } from '../../config/settings.ts';
-import { USUAL_PROGRAMS } from '../../daemon/services.ts';
+import { PROGRAMS, programsOf, USUAL_PROGRAMS } from '../../daemon/services.ts';
 import { readTlsMaterial } from '../../daemon/tls.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { ask } from '../../system/terminal.ts';
@@ -22,18 +22,18 @@ import { enterAccount, loadLocalConfig, userServerFile } from '../local-profile.
 import { readNewPassword } from '../password.ts';
 import { isRoot, runsUnderSystemd, startCommand } from '../places.ts';
 import { makeCertificate } from './certificate.ts';
+import { tell, warn } from './dialogue.ts';
 import { ensureFrontAccount } from './front-account.ts';
+import { newSetUpHasImap, offerImap } from './imap.ts';
 import { findReplaceablePart } from './installation.ts';
 import { findMhInstallation } from './mh-installation.ts';
-import { createFile, isTaken, tell } from './new-file.ts';
+import { createFile, isTaken } from './new-file.ts';
 import { checkValue, flagOf, type Given, givenSettings, type InitOptions } from './options.ts';
 import { composeServerFile, ownCertificateFiles } from './server-file.ts';
 import { installUnits } from './units.ts';
 
 const LOOPBACK_NAMES = ['localhost', '127.0.0.1', '::1'];
 const ACCOUNTS_FILE = '# A section for each account: [NAME], and below it "home =", "uid =" and "gid =".\n';
-
-const warn = (text: string): void => console.error(`mhctl: warning: ${text}`);
 
 export async function runInit(options: InitOptions): Promise<void> {
   const usualFile = isRoot() ? DEFAULT_SERVER_FILE : userServerFile();
@@ -47,19 +47,19 @@ export async function runInit(options: InitOptions): Promise<void> {
   process.umask(isRoot() ? 0o022 : 0o077);
 
   const isNew = !isTaken(serverFile);
-  if (isNew) await writeServerFile(serverFile, given, mayAsk, options.units);
-  else tell('Kept', serverFile);
+  if (isNew) await writeServerFile(serverFile, given, mayAsk, options);
+  else if (!(await offerImap(serverFile, loadLocalConfig(serverFile), options, mayAsk))) tell('Kept', serverFile);
   const config = loadLocalConfig(serverFile);
   if (!isNew) warnOfUnusedFlags(given, config, serverFile);
   await ensureCertificate(serverFile, config.settings, options.altName ?? []);
-  if (options.units) await installUnits(serverFile, config.settings);
+  if (options.units) await installUnits(serverFile, config);
   const replaceable = isRoot() && options.units ? findReplaceablePart() : undefined;
   if (replaceable) warn(`root will run code that others can replace through ${replaceable}; install it as root`);
 
   const { findings } = await diagnoseServer(serverFile);
   const flag = serverFile === usualFile ? '' : ` -s ${shellWord(serverFile)}`;
   const forUser = isRoot() ? ` ${shellWord(options.user ?? 'USER')}` : '';
-  const steps = [startCommand(USUAL_PROGRAMS, serverFile)];
+  const steps = [startCommand(programsOf(config), serverFile)];
   if (!isRoot() && runsUnderSystemd()) steps.push('loginctl enable-linger   # keeps them running after you log out');
   steps.push(`mhctl check${flag}${forUser}`, `mhctl client-config${flag}${forUser}`);
 
@@ -99,9 +99,10 @@ async function readFitPassword(): Promise<string> {
   return password;
 }
 
-async function writeServerFile(file: string, given: Given, mayAsk: boolean, withUnits: boolean): Promise<void> {
+async function writeServerFile(file: string, given: Given, mayAsk: boolean, options: InitOptions): Promise<void> {
   const mh = findMhInstallation(given.mhPath);
   readTlsMaterial({ ...defaultConfig().settings, tlsCert: given.tlsCert, tlsKey: given.tlsKey });
+  const programs = newSetUpHasImap(options, given) ? PROGRAMS : USUAL_PROGRAMS;
   let { hostname } = given;
   if (hostname === undefined && mayAsk) {
     hostname = (await ask(`The host name that clients will connect to [${os.hostname()}]: `)).trim();
@@ -109,9 +110,9 @@ async function writeServerFile(file: string, given: Given, mayAsk: boolean, with
   hostname ||= os.hostname();
   checkValue('hostname', hostname);
   tell('Found', mh.description);
-  const runAs = isRoot() ? await ensureFrontAccount(withUnits) : undefined;
+  const runAs = isRoot() ? await ensureFrontAccount(options.units) : undefined;
   if (given.accounts !== undefined) await createFile(given.accounts, ACCOUNTS_FILE, 0o644);
-  await createFile(file, composeServerFile(file, { ...given, hostname }, mh.settings, runAs), 0o644);
+  await createFile(file, composeServerFile(file, programs, { ...given, hostname }, mh.settings, runAs), 0o644);
 }
 
 function warnOfUnusedFlags(given: Given, { origins }: Config, serverFile: string): void {

@@ -2,14 +2,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import { replaceFile, syncPath, temporaryPath } from '../../system/files.ts';
+import { tell } from './dialogue.ts';
 
 /** True also for a link that leads nowhere. */
 export function isTaken(file: string): boolean {
   return fs.lstatSync(file, { throwIfNoEntry: false }) !== undefined;
-}
-
-export function tell(what: 'Wrote' | 'Kept' | 'Found' | 'Added', text: string): void {
-  console.log(`${what.padEnd(5)}  ${text}`);
 }
 
 /** Creates a file, whole or not at all, and says so. Whatever has that name already is kept. */

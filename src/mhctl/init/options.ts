@@ -15,6 +15,9 @@ export interface InitOptions {
   pop3sport?: string;
   smtpport?: string;
   smtpsport?: string;
+  imapport?: string;
+  imapsport?: string;
+  imap?: boolean;
   tlsCert?: string;
   tlsKey?: string;
   relay?: string;
@@ -29,7 +32,7 @@ export type Given = Partial<Record<SettingKey, string>>;
 
 /** The settings that flags gave. Throws for a value that the server would refuse. */
 export function givenSettings(options: InitOptions): Given {
-  const { hostname, pop3port, pop3sport, smtpport, smtpsport, relay, mhPath } = options;
+  const { hostname, pop3port, pop3sport, smtpport, smtpsport, imapport, imapsport, relay, mhPath } = options;
   const absolute = (file: string | undefined): string | undefined => file && path.resolve(file);
   const given: Given = {
     hostname,
@@ -38,6 +41,8 @@ export function givenSettings(options: InitOptions): Given {
     pop3sport,
     smtpport,
     smtpsport,
+    imapport,
+    imapsport,
     relay,
     mhPath: mhPath === 'builtin' ? mhPath : absolute(mhPath),
     tlsCert: absolute(options.tlsCert),
@@ -50,6 +55,9 @@ export function givenSettings(options: InitOptions): Given {
   }
   if ((given.tlsCert === undefined) !== (given.tlsKey === undefined)) {
     throw new Error('--tls-cert and --tls-key go together');
+  }
+  if (options.imap === false && (imapport ?? imapsport) !== undefined) {
+    throw new Error('--no-imap does not go with --imapport or --imapsport');
   }
   if (relay !== undefined && relay !== 'none' && new URL(relay).password !== '') {
     throw new Error("--relay: other users can read the server file; put the password in each user's ~/.netrc");

@@ -1,16 +1,11 @@
 // The text of a new server file.
 
-import fs from 'node:fs';
 import path from 'node:path';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
-import { SETTINGS } from '../../config/settings.ts';
-import { SERVICES, USUAL_PROGRAMS } from '../../daemon/services.ts';
-import { bindEndpoint } from '../../daemon/supervisor/listeners.ts';
-import { errorCode } from '../../system/errors.ts';
+import type { ServerProgram } from '../../daemon/services.ts';
 import { isRoot } from '../places.ts';
 import type { Given } from './options.ts';
-
-const USER_PORT_OFFSET = 1000;
+import { choosePorts } from './ports.ts';
 
 /** Where the certificate that init makes belongs. */
 export function ownCertificateFiles(serverFile: string): { tlsCert: string; tlsKey: string } {
@@ -18,39 +13,22 @@ export function ownCertificateFiles(serverFile: string): { tlsCert: string; tlsK
   return { tlsCert: path.join(directory, 'cert.pem'), tlsKey: path.join(directory, 'key.pem') };
 }
 
-function isInUse(port: number, listen: string | undefined): boolean {
-  return ((listen && SETTINGS.listen.type.parse(listen)) || ['*']).some((address) => {
-    try {
-      fs.closeSync(bindEndpoint('mhpopd', { role: 'plain', address, port }));
-      return false;
-    } catch (error) {
-      return errorCode(error) === 'EADDRINUSE';
-    }
-  });
-}
-
-/** An ordinary user gets the next free ports, since others on the machine may run their own servers. */
-function choosePorts(given: Given): Record<string, string> {
-  const ports: Record<string, string> = {};
-  const wanted = USUAL_PROGRAMS.map((program) => SERVICES[program]).flatMap(({ portSettings, standardPorts }) =>
-    (['plain', 'tls'] as const).map((role) => ({ name: portSettings[role], standard: standardPorts[role] })),
-  );
-  for (const { name, standard } of wanted) {
-    let port = standard + (isRoot() ? 0 : USER_PORT_OFFSET);
-    const isChosen = (): boolean => [...Object.values(ports), ...Object.values(given)].includes(String(port));
-    while (given[name] === undefined && !isRoot() && (isChosen() || isInUse(port, given.listen))) port++;
-    ports[name] = given[name] ?? String(port);
-  }
-  return ports;
-}
-
 /** `given` has the host name. `mh` holds the settings that the MH installation needs. */
-export function composeServerFile(file: string, given: Given, mh: Record<string, string>, runAs?: string): string {
+export function composeServerFile(
+  file: string,
+  programs: readonly ServerProgram[],
+  given: Given,
+  mh: Record<string, string>,
+  runAs?: string,
+): string {
   const { tlsCert, tlsKey } = { ...ownCertificateFiles(file), ...given };
   const relayNeedsBuiltIn = given.relay !== undefined && (mh['mh-Path'] ?? 'builtin') !== 'builtin';
   const sections: [comment: string, entries: Record<string, string | undefined>][] = [
     ['The name that clients connect to.', { hostname: given.hostname, listen: given.listen }],
-    ['pop3port and smtpport offer STLS and STARTTLS. The other two speak TLS from the first byte.', choosePorts(given)],
+    [
+      'A port whose name ends in "sport" speaks TLS from the first byte. The others offer STARTTLS.',
+      choosePorts(programs, given),
+    ],
     ['A reload takes up a renewed certificate.', { 'tls-cert': tlsCert, 'tls-key': tlsKey }],
     ['The account of the processes that face the network.', { 'run-as': runAs }],
     ["Accounts outside the system's.", { accounts: given.accounts }],
@@ -70,6 +48,6 @@ export function composeServerFile(file: string, given: Given, mh: Record<string,
     );
     return lines.length === 0 ? [] : `# ${comment}\n${lines.join('')}`;
   });
-  const heading = '# The settings of mhpopd and mhsmtpd. See mhpopdrc(5), and run "mhctl check" after a change.\n';
+  const heading = '# The settings of the mhpopd servers. See mhpopdrc(5), and run "mhctl check" after a change.\n';
   return [heading, ...blocks].join('\n');
 }

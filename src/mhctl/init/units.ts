@@ -3,16 +3,21 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
+import type { Config } from '../../config/config.ts';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
-import { SERVICES, type ServerProgram } from '../../daemon/services.ts';
+import { programsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
 import { isRoot, unitDirectory } from '../places.ts';
 import { packageDirectory, programFile } from './installation.ts';
 import { createFile } from './new-file.ts';
 
-export async function installUnits(serverFile: string, settings: Settings): Promise<void> {
+const programOf = (unit: string): ServerProgram => unit.replace(/[-.].*/, '') as ServerProgram;
+
+export async function installUnits(serverFile: string, config: Config): Promise<void> {
+  const { settings } = config;
   const source = path.join(packageDirectory(), 'systemd', isRoot() ? 'system' : 'user');
   for (const name of fs.readdirSync(source).sort()) {
+    if (!programsOf(config).includes(programOf(name))) continue;
     const template = fs.readFileSync(path.join(source, name), 'utf8');
     const text = name.endsWith('.socket') ? fillSocket(name, template, settings) : fillService(template, serverFile);
     if (text !== undefined) await createFile(path.join(unitDirectory(), name), text, 0o644);
@@ -40,7 +45,7 @@ function fillService(template: string, serverFile: string): string {
 
 /** Undefined where the settings have no such port. */
 function fillSocket(name: string, template: string, settings: Settings): string | undefined {
-  const ports = SERVICES[name.replace(/[-.].*/, '') as ServerProgram].portSettings;
+  const ports = SERVICES[programOf(name)].portSettings;
   const port = settings[name.endsWith('-tls.socket') ? ports.tls : ports.plain];
   if (!port) return undefined;
   const addresses = settings.listen?.map((address) => `${net.isIPv6(address) ? `[${address}]` : address}:${port}`);
