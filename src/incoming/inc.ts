@@ -5,6 +5,7 @@ import type { Caller } from '../mh/caller.ts';
 import { offerToCreate } from '../mh/folder-argument.ts';
 import { clearAbandoned, HandoverFailed, NewMail, OtherIncAtWork, openFolder, type RunInc } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
+import { writeAll } from '../system/files.ts';
 import { allowInterrupts, deferInterrupts } from '../system/interrupt.ts';
 import type { IncRequest, Source } from './inc-line.ts';
 import { type Destination, END } from './maildrop/delivery.ts';
@@ -136,7 +137,7 @@ class IncRun {
       for (const piece of pieces) {
         if (piece !== END && piece.length > 0) {
           if (staging.fd === undefined) header = scanHeader(piece, false, []);
-          staging.write(piece);
+          writeAll(staging.fd ?? (await staging.startFile()), piece);
         } else if (piece === END && staging.fd !== undefined) {
           const { malformed } = header ?? readHeaderFrom(staging.fd);
           if (malformed && this.faults.size < MAX_NAMED_FAULTS) this.faults.set(staging.inodes.length - 1, malformed);

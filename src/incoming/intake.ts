@@ -54,15 +54,17 @@ async function runOnce(recipient: Recipient): Promise<void> {
   if (!plan && pickRules.length === 0 && !hasRulesFile) return;
 
   try {
-    const { directory } = openFolder(profile, profile.settings.inbox, log);
+    const inbox = openFolder(profile, profile.settings.inbox, log);
     // On a terminal, MH would ask whether to create it, and wait.
-    await ensureDirectory(profile, directory);
+    await ensureDirectory(profile, inbox.directory);
     const waitMs = (profile.settings.incTimeout || Number.POSITIVE_INFINITY) * 1000;
     const lock = await lockState(profile, 'sort', waitMs);
     try {
+      // The first look at a large inbox must not count against inc-timeout.
+      if (!inbox.isTracked) await inbox.refresh({ quick: true });
       const incStarted = plan && Date.now();
       // An inc goes on when its worker is killed, and a second one would write over its messages.
-      if (plan?.command.file !== undefined) await waitForMh(OVERWRITERS, directory, waitMs);
+      if (plan?.command.file !== undefined) await waitForMh(OVERWRITERS, inbox.directory, waitMs);
       if (plan) await runInc(recipient, plan);
       if (pickRules.length > 0) await applyPickRules(profile, pickRules, () => unfinishedId(profile), log);
       // Until inc has written the sequences, its mail looks as if it had been read.

@@ -95,28 +95,3 @@ export function statMessage(directory: string, number: number): fs.Stats | undef
     throw error;
   }
 }
-
-const ABANDONED_AFTER_MS = 24 * 3600_000;
-
-/** The number for the next new message. On the way it clears temporary files that a crash left a day ago. */
-export function nextNumber(directory: string): number {
-  const { numbers, temporaries } = readFolder(directory);
-  for (const name of temporaries) {
-    const file = path.join(directory, name);
-    const stats = fs.lstatSync(file, { throwIfNoEntry: false });
-    if (stats?.isFile() && Date.now() - stats.ctimeMs > ABANDONED_AFTER_MS) fs.rmSync(file, { force: true });
-  }
-  return numbers.reduce((highest, number) => Math.max(highest, number), 0) + 1;
-}
-
-/** Links `source` into the folder under the first free number from `number` on. It never overwrites. */
-export function linkAsMessage(source: string, directory: string, number: number): number {
-  for (let candidate = number; ; candidate++) {
-    try {
-      fs.linkSync(source, messagePath(directory, candidate));
-      return candidate;
-    } catch (error) {
-      if (errorCode(error) !== 'EEXIST') throw error;
-    }
-  }
-}

@@ -71,11 +71,3 @@ function mayWorkIn(pid: string, name: string, directory: string): boolean {
     return !/\) [ZX] /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
   }
 }
-
-export async function outwait(
-  programs: readonly string[],
-  directories: string | readonly string[],
-  waitMs?: number,
-): Promise<void> {
-  for (const directory of [directories].flat()) await waitForMh(programs, directory, waitMs);
-}

@@ -9,6 +9,8 @@ import type { Folder } from './folder.ts';
 import { handToInc, type RunInc } from './outside-inc.ts';
 import { Staging } from './staging.ts';
 
+const HEARTBEAT_MS = 200;
+
 export interface NewMailOptions {
   /** Makes the first message the folder's current one. */
   makeCurrent?: boolean;
@@ -65,6 +67,7 @@ export class NewMail {
     const { makeCurrent, keepsFiles, warn, onProgress } = this.options;
     const count = staging.inodes.length - first;
     const unseen = folder.profile.settings.unseenSequence ?? [];
+    let heartbeat: NodeJS.Timeout | undefined;
     const { numbers } = await add(folder, {
       count,
       link(index, name) {
@@ -79,15 +82,16 @@ export class NewMail {
       onSequenceFault: (error) =>
         warn(`the mail is stored, but the sequences were not updated: ${errorMessage(error)}`),
       onProgress: (done) => onProgress(done, count),
-      // A file that loses a name after it was recorded looks changed, and would be read a second time.
       async beforeRecording() {
+        heartbeat = setInterval(onProgress, HEARTBEAT_MS, count, count);
+        // A file that loses a name after it was recorded looks changed, and would be read a second time.
         const pace = new Pace();
         for (let index = 0; index < count && !keepsFiles; index++) {
           fs.unlinkSync(staging.path(first + index));
           if (pace.isDue) await pace.rest();
         }
       },
-    });
+    }).finally(() => clearInterval(heartbeat));
     return numbers;
   }
 }

@@ -35,11 +35,11 @@ export async function handToInc(
   fs.mkdirSync(`${maildir}/cur`);
   const indexOfInode = new Map<number | undefined, number>();
   const now = new Date();
+  // nmh orders a Maildir by modification time, in whole seconds.
+  const timeOf = (index: number): number => Math.floor(now.getTime() / 1000) - (staging.inodes.length - index);
   for (let index = first; index < staging.inodes.length; index++) {
-    // nmh orders a Maildir by modification time, in whole seconds.
-    const time = Math.floor(now.getTime() / 1000) - (staging.inodes.length - index);
-    fs.utimesSync(staging.path(index), time, time);
-    fs.linkSync(staging.path(index), `${maildir}/new/${index}`);
+    fs.utimesSync(staging.path(index), now, timeOf(index));
+    fs.renameSync(staging.path(index), `${maildir}/new/${index}`);
     indexOfInode.set(staging.inodes[index], index);
     if (pace.isDue) await pace.rest();
   }
@@ -57,12 +57,14 @@ export async function handToInc(
   }
   const numbers = new Array<number>(indexOfInode.size).fill(0);
   for (const number of readFolder(directory).numbers) {
-    const index = number < lowest ? undefined : indexOfInode.get(statMessage(directory, number)?.ino);
-    if (index === undefined) continue;
+    const stats = number < lowest ? undefined : statMessage(directory, number);
+    const index = indexOfInode.get(stats?.ino);
+    // An inode alone may have been used again.
+    if (index === undefined || stats?.mtimeMs !== timeOf(index) * 1000) continue;
     numbers[index - first] = number;
     // After a failure the source keeps the whole batch, so a part of it in the folder would come a second time.
     if (failure) removeIf(directory, number, (file) => indexOfInode.has(fs.lstatSync(file).ino));
-    else setTime(messagePath(directory, number), staging.inodes[index], now);
+    else setTime(messagePath(directory, number), staging.inodes[index], new Date());
     if (pace.isDue) await pace.rest();
   }
   if (failure) throw new HandoverFailed(errorMessage(failure));

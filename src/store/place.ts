@@ -37,7 +37,7 @@ export async function runKeepingPlace(
   { asCurrent, ...options }: RunOptions & { asCurrent?: boolean },
 ): Promise<Outcome> {
   const profile = withTheirContext(serverProfile);
-  const usersFolder = await currentFolder(profile);
+  const usersFolder = await currentFolder(profile).catch(() => profile.settings.inbox);
   const usersDirectory = folderPath(profile, usersFolder);
   const finishes: Finish[] = [];
   for (const each of new Set([directory, usersDirectory])) {

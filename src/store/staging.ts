@@ -1,6 +1,7 @@
 // A hidden directory inside a folder, where new messages wait until all of them are on disk.
 import fs from 'node:fs';
 import path from 'node:path';
+import { promisify } from 'node:util';
 import { type LockedFile, lockFile } from '../mh/lock.ts';
 import { errorCode, ifExists, isMissing } from '../system/errors.ts';
 import { syncPath, writeAll } from '../system/files.ts';
@@ -13,8 +14,12 @@ const FEW = 64;
 const SYNCS_AT_ONCE = 8;
 /** ext4 searches a directory block from its start for each new name, so a file costs less in a small directory. */
 const PER_DIRECTORY = 64;
+/** Files that other threads create while this one writes, which saves a sixth of its time. */
+const OPEN_AHEAD = 32;
 const FUSE_MAGIC = 0x65735546;
 const ABANDONED_AFTER_MS = 24 * 3600_000;
+
+const open = promisify(fs.open);
 
 /** Its files are numbered from 0. */
 export class Staging {
@@ -26,9 +31,17 @@ export class Staging {
   private readonly mode: number;
   /** Shows that this run is alive. It also serves syncfs(2), which reports the write errors since it was opened. */
   private lock: LockedFile | undefined;
+  private readonly opening: Promise<number>[] = [];
   private synced = 0;
   private readonly cancelUndo = onInterrupt(() => {
-    fs.rmSync(this.directory, { recursive: true, force: true });
+    // Each file that another thread is still creating can spoil one try.
+    for (let tries = 0; tries <= OPEN_AHEAD && fs.existsSync(this.directory); tries++) {
+      try {
+        fs.rmSync(this.directory, { recursive: true, force: true });
+      } catch (error) {
+        if (errorCode(error) !== 'ENOTEMPTY') throw error;
+      }
+    }
     removeIfEmpty(path.dirname(this.directory));
   });
 
@@ -60,17 +73,23 @@ export class Staging {
     return `${this.directory}/d${Math.floor(index / PER_DIRECTORY)}/${index}`;
   }
 
-  /** Adds to the file that is being written, or else starts the next. */
-  write(data: Uint8Array): void {
-    if (this.fd === undefined) {
-      const file = this.path(this.inodes.length);
-      if (this.inodes.length % PER_DIRECTORY === 0) fs.mkdirSync(path.dirname(file));
-      this.fd = fs.openSync(file, 'wx+', this.mode);
-      const { ino, mode } = fs.fstatSync(this.fd);
-      if ((mode & 0o7777) !== this.mode) fs.fchmodSync(this.fd, this.mode);
-      this.inodes.push(ino);
+  /** Starts the next file, and gives its descriptor. */
+  async startFile(): Promise<number> {
+    const index = this.inodes.length;
+    while (this.opening.length < (index < FEW ? 1 : OPEN_AHEAD)) {
+      const next = index + this.opening.length;
+      if (next % PER_DIRECTORY === 0) fs.mkdirSync(path.dirname(this.path(next)));
+      const opened = open(this.path(next), 'wx+', this.mode);
+      // It fails only the run that comes to need it.
+      opened.catch(() => {});
+      this.opening.push(opened);
     }
-    writeAll(this.fd, data);
+    const fd = (await this.opening.shift()) as number;
+    this.fd = fd;
+    const { ino, mode } = fs.fstatSync(fd);
+    if ((mode & 0o7777) !== this.mode) fs.fchmodSync(fd, this.mode);
+    this.inodes.push(ino);
+    return fd;
   }
 
   endFile(): void {
@@ -89,6 +108,7 @@ export class Staging {
   async remove(): Promise<void> {
     try {
       this.endFile();
+      for (const opened of this.opening.splice(0)) await opened.then(fs.closeSync, () => {});
       await removeTree(this.directory, 'lock');
     } finally {
       this.cancelUndo();

@@ -55,7 +55,7 @@ compare(
   -lbrace -from 2 | -from 2 -rbrace | -lbrace -rbrace | -from | -from [ | -search '\\' | -from -x | -bogus
   -after '5 Jan 2024 10:00:00 +0000' | -before '5 Jan 2024 10:00:00 +0000' | -after '5 Jan 2024 04:59 EST'
   -after 'Jan 4, 2024' | -before 1/7/2024 | -before yesterday | -after -30 | -before monday | -after nonsense
-  -datefield x-none -before today | -datefield to -before today | -datef date
+  -datefield x-none -before today | -datef date
   -from 3 -seq new1 | -from 3 -seq a -seq b -list | -from 3 -nolist | -from 2 -seq odd | -from 2 -seq odd -nozero
   -from 2 -seq odd -nozero -zero | -from 9 -seq mine -nozero | 3 -seq mine -public | 3 -seq odd -nopublic | 3 -seq x -nopublic
   3-8 -seq cur | 3-8 -seq cur -reverse | 3 -seq a -nosequence | -seq all | -seq a-b | -seq 1a

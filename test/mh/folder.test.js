@@ -1,7 +1,6 @@
 import fs from 'node:fs';
-import { expect, test, vi } from 'vitest';
-import { ensureDirectory, linkAsMessage, listMessages, nextNumber, statMessage } from '../../src/mh/folder.ts';
-import { temporaryPath } from '../../src/system/files.ts';
+import { expect, test } from 'vitest';
+import { ensureDirectory, listMessages, statMessage } from '../../src/mh/folder.ts';
 import { Home } from '../support/home.js';
 import { run } from '../support/programs.js';
 
@@ -17,27 +16,6 @@ test('only regular files and links to them with a number for a name are messages
   await run('mkfifo', [`${directory}/15`]);
   expect(listMessages(directory)).toEqual([9, 10, 11, 100]);
   expect([11, 12, 13, 14, 15, 16, 2024].filter((number) => statMessage(directory, number))).toEqual([11]);
-  expect(nextNumber(directory)).toBe(2025);
-});
-
-test('a link takes the first number that nothing has', () => {
-  const home = new Home();
-  home.fill('inbox', ['one']);
-  home.mkdir('Mail/inbox/2');
-  fs.symlinkSync('nowhere', home.path('Mail/inbox/3'));
-  expect(linkAsMessage(home.write('new', 'new'), home.path('Mail/inbox'), 1)).toBe(4);
-  expect([home.read('Mail/inbox/1'), home.read('Mail/inbox/4')]).toEqual(['one', 'new']);
-});
-
-test('a temporary file is cleared only after a day', () => {
-  const home = new Home();
-  const file = home.write(temporaryPath(home.path('Mail/inbox')), 'part');
-  nextNumber(home.path('Mail/inbox'));
-  expect(home.exists(file)).toBe(true);
-  const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 25 * 3600_000);
-  nextNumber(home.path('Mail/inbox'));
-  clock.mockRestore();
-  expect(home.exists(file)).toBe(false);
 });
 
 test('a folder and its parents get Folder-Protect, whatever the umask', async () => {

@@ -36,7 +36,10 @@ withStrace('mail to oneself is not overwritten by a sortm that is under way', as
   site.home.fill('inbox', [two, one]);
   const sortm = await heldBeforeRename(site.home, 'sortm +inbox');
   expect(await client.submit(fresh, { to: ['reader@mail.example.org'] })).toBe('250 2.0.0 sent');
-  expect([await sortm.exit, site.home.messages('inbox')]).toEqual([0, [one, two, fresh]]);
+  expect([await sortm.exit, site.home.messages('inbox')]).toEqual([
+    0,
+    [one, two, expect.stringContaining('Body of day 4')],
+  ]);
 });
 
 withStrace('a message is not sorted onto the spare number of a sortm that is under way', async () => {

@@ -1,4 +1,7 @@
 // One user's process. It gives up root before it reads anything of theirs.
+
+// Loaded at once, since a worker may be unable to read the installation when it has left root.
+import '../../mh/run/pty.ts';
 import { setMaxListeners } from 'node:events';
 import fs from 'node:fs';
 import type net from 'node:net';

@@ -7,7 +7,7 @@ import { commandEnvironment } from './environment.ts';
 import type { Program } from './find-command.ts';
 import { InputWatch } from './input-watch.ts';
 import { answerPrompts, type Prompt, withoutWelcome } from './prompts.ts';
-import { type Pty, startPty } from './pty.ts';
+import type { Pty } from './pty.ts';
 
 export interface Outcome {
   /** Undefined if it could not start, or a signal killed it. */
@@ -76,6 +76,8 @@ async function runProgram(
   prompt: RunOptions['prompt'],
   keep: (output: Uint8Array) => void,
 ): Promise<number> {
+  // The native module would slow the start of every mhctl command.
+  const { startPty } = await import('./pty.ts');
   const answer = answerPrompts(prompt, (text) => pty.type(text));
   const pty: Pty = startPty(argv, env, cwd, (output) => {
     keep(output);

@@ -7,6 +7,7 @@ import { END } from '../../../src/incoming/maildrop/delivery.ts';
 import { PackFile } from '../../../src/incoming/maildrop/pack-file.ts';
 import { lockSpool } from '../../../src/incoming/maildrop/spool-lock.ts';
 import { lockFile } from '../../../src/mh/lock.ts';
+import { findAtWork } from '../../../src/mh/overwriters.ts';
 import { readSequences } from '../../../src/mh/sequences.ts';
 import { Staging } from '../../../src/store/staging.ts';
 import { Home, mbox, message } from '../../support/home.js';
@@ -213,7 +214,7 @@ testWith('strace')('a program ends though the file that takes its output cannot 
 test("the files of a run that is still going are not cleared by another's", async () => {
   const home = homeWith(mbox(message('one')));
   const staging = await Staging.create(home.path('Mail/inbox'), 0o600);
-  staging.write(Buffer.from('part'));
+  await staging.startFile();
   await inc(home);
   expect(fs.existsSync(staging.path(0))).toBe(true);
   await staging.remove();
@@ -437,4 +438,18 @@ testWith('nmh')('a number that rcvstore takes while inc files its messages is pa
   expect(listed.map(([, number]) => home.read(`Mail/inbox/${number}`))).toEqual([one, two, three]);
   expect(home.read('Mail/inbox/1')).toBe(message('stored'));
   expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 2-4\ncur: 2\n');
+});
+
+testWith('nmh')("nmh's inc, when it starts while ours holds the maildrop, goes first", async () => {
+  const home = homeWith(mbox(message('one')));
+  const { sync } = Staging.prototype;
+  let theirs;
+  const spy = vi.spyOn(Staging.prototype, 'sync').mockImplementationOnce(async function () {
+    theirs = home.nmh(['inc', '-silent']);
+    await vi.waitUntil(() => findAtWork(['inc'], home.path('Mail/inbox')), 30_000);
+    return sync.call(this);
+  });
+  onTestFinished(() => spy.mockRestore());
+  expect((await inc(home)).stderr).toBe('no mail to incorporate\n');
+  expect([(await theirs).status, home.messages('inbox'), strays(home)]).toEqual([0, [message('one')], []]);
 });

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { currentFolder, setCurrentFolder } from '../../src/mh/context.ts';
 import { NumberSet } from '../../src/mh/number-set.ts';
-import { addTo, pruneSequences, readSequences, removeFrom, updateSequences } from '../../src/mh/sequences.ts';
+import { readSequences } from '../../src/mh/sequences.ts';
+import { addTo, pruneSequences, removeFrom, updateSequences } from '../../src/store/sequences.ts';
 import { Home } from '../support/home.js';
 
 const FILE = 'Mail/inbox/.mh_sequences';
@@ -16,7 +17,11 @@ function setUp(text, profile) {
     read: async () =>
       [...(await readSequences(home.profile(), directory))].map(([name, numbers]) => `${name}=${numbers}`),
     add: (name, number, visibility) =>
-      updateSequences(home.profile(), directory, (all) => addTo(all, name, NumberSet.of([number])), visibility),
+      updateSequences(
+        { profile: home.profile(), directory },
+        (all) => addTo(all, name, NumberSet.of([number])),
+        visibility,
+      ),
   };
 }
 
@@ -44,7 +49,7 @@ test('in a damaged file what can be read is used, and what is not changed is kep
 
 test('a sequence that becomes empty loses its line', async () => {
   const { home, directory } = setUp('a: 1\nb: 2\n');
-  await updateSequences(home.profile(), directory, (all) => removeFrom(all, 'a', NumberSet.of([1])));
+  await updateSequences({ profile: home.profile(), directory }, (all) => removeFrom(all, 'a', NumberSet.of([1])));
   expect(home.read(FILE)).toBe('b: 2\n');
 });
 
@@ -75,7 +80,7 @@ test('the profile may name another file', async () => {
 test('pruning drops missing messages from all but cur', async () => {
   const { home, directory } = setUp('cur: 9\na: 1-999999999\nb: 7\n');
   home.fill('inbox', ['', '']);
-  await pruneSequences(home.profile(), directory);
+  await pruneSequences({ profile: home.profile(), directory });
   expect(home.read(FILE)).toBe('cur: 9\na: 1-2\n');
 });
 

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { moveMessages } from '../../src/mh/transfer.ts';
+import { move as moveMessages, openFolder } from '../../src/store/index.ts';
 import { Home } from '../support/home.js';
 
 function setUp() {
@@ -8,16 +8,23 @@ function setUp() {
   home.fill('inbox', ['one', 'two', 'three']);
   home.write('Mail/inbox/.mh_sequences', 'cur: 2\nunseen: 2-3\npseq: 2\n');
   const source = home.path('Mail/inbox');
-  const choose = (...numbers) => numbers.map((number) => ({ number, ino: fs.statSync(`${source}/${number}`).ino }));
-  const move = async (chosen, to) =>
-    Object.fromEntries(await moveMessages(home.profile(), source, chosen, home.path(to)));
+  const inbox = openFolder(home.profile(), 'inbox');
+  const choose = (...numbers) => inbox.files(numbers);
+  /** Gives each new number by the old. */
+  async function move(chosen, to) {
+    const filed = await moveMessages(inbox, chosen, openFolder(home.profile(), home.path(to)), {
+      origin: 'rule',
+      once: true,
+    });
+    return Object.fromEntries(filed.flatMap((file, index) => (file ? [[chosen[index].number, file.number]] : [])));
+  }
   return { home, source, choose, move };
 }
 
 test('messages move with their sequences, private ones staying private', async () => {
   const { home, source, choose, move } = setUp();
   home.fill('lists', ['old']);
-  home.write('Mail/lists/.mh_sequences', 'popped: 1-5\n');
+  home.write('Mail/lists/.mh_sequences', 'popped: 1-3\n');
   home.write('Mail/context', `atr-mine-${source}: 1\n`);
   expect(await move(choose(1, 2), 'Mail/lists')).toEqual({ 1: 2, 2: 3 });
   expect(home.messages('lists')).toEqual(['old', 'one', 'two']);
@@ -43,10 +50,10 @@ test('a move that was cut short is completed without a second copy', async () =>
   expect([home.messages('lists'), home.messages('inbox')]).toEqual([['one', 'two'], ['three']]);
 });
 
-test('a move to the same folder under another name does nothing', async () => {
+test('a move to the same folder under another name is refused', async () => {
   const { home, choose, move } = setUp();
   fs.symlinkSync('inbox', home.path('Mail/alias'));
-  expect(await move(choose(1), 'Mail/alias')).toEqual({});
+  await expect(move(choose(1), 'Mail/alias')).rejects.toThrow('another name');
   expect(home.numbers('inbox')).toEqual([1, 2, 3]);
 });
 

@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { deliver } from '../../src/mh/new-message.ts';
-import { removeMessages } from '../../src/mh/remove.ts';
+import { deliver, openFolder, remove as removeMessages } from '../../src/store/index.ts';
 import { Home, message } from '../support/home.js';
 
 function setUp(count = 3) {
@@ -12,7 +11,9 @@ function setUp(count = 3) {
   );
   home.write('Mail/inbox/.mh_sequences', `cur: 1\nold: 1-${count}\n`);
   const directory = home.path('Mail/inbox');
-  const remove = (numbers, options = { unlink: false }) => removeMessages(home.profile(), directory, numbers, options);
+  const inbox = openFolder(home.profile(), 'inbox');
+  const remove = (numbers, { unlink = false, confirm } = {}) =>
+    removeMessages(inbox, inbox.files(numbers), { unlink }, { confirm });
   return { home, directory, remove, names: () => fs.readdirSync(directory).sort() };
 }
 
@@ -42,7 +43,7 @@ test('a message is removed although its backup is a link to the same file', asyn
 test('a subfolder and a message that is not confirmed are left alone', async () => {
   const { home, remove, names } = setUp();
   home.mkdir('Mail/inbox/2024');
-  await remove([1, 2, 2024], { unlink: false, confirm: (number) => number !== 2 });
+  await remove([1, 2, 2024], { confirm: ({ number }) => number !== 2 });
   expect(names()).toEqual([',1', '.mh_sequences', '2', '2024', '3']);
   expect(home.read('Mail/inbox/.mh_sequences')).toBe('cur: 1\nold: 2-3\n');
 });
@@ -58,11 +59,11 @@ test('after a failure the sequences hold exactly the messages that are left', as
 test('new mail that takes a freed number stays unseen', async () => {
   const { home, directory, remove } = setUp();
   let delivery;
-  function* numbers() {
-    yield 3;
-    delivery = deliver(home.profile(), directory, [Buffer.from(message('new'))]);
-  }
-  await remove(numbers());
-  expect(await delivery).toBe(3);
+  const confirm = () => {
+    delivery = deliver(openFolder(home.profile(), directory), [Buffer.from(message('new'))]);
+    return true;
+  };
+  await remove([3], { confirm });
+  expect((await delivery).number).toBe(3);
   expect(home.read('Mail/inbox/.mh_sequences')).toBe('cur: 1\nold: 1-2\nunseen: 3\n');
 });
