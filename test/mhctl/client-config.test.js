@@ -83,6 +83,41 @@ testWith('python3')('without TLS it names the login that the server allows, and 
   expect(fs.readFileSync(site.path('out/srv.zone'), 'utf8')).toMatch(/^; .*host name.*\n$/);
 });
 
+testWith('openssl', 'python3')('IMAP comes first in every format once the server file gives it a port', async () => {
+  const site = new Site();
+  site.configure(`${(await site.certificate()).settings}${PORTS}imapport: 143\nimapsport: 993\n`);
+  const { stdout } = await clientConfig(site, 'reader', '-o', site.path('out'));
+  expect(stdout).toMatch(/\(IMAP\)\n.*\n.*993 with SSL\/TLS, or 143 with STARTTLS\n.*\n\n.*\(POP3\)\n/);
+  const [, servers, profile] = await parsed(site);
+  expect(servers.map(([, type, , port]) => `${type} ${port}`)).toEqual([
+    'imap 993',
+    'imap 143',
+    'pop3 110',
+    'smtp 587',
+  ]);
+  expect(profile.PayloadContent[1]).toMatchObject({
+    EmailAccountType: 'EmailTypeIMAP',
+    IncomingMailServerPortNumber: 993,
+  });
+  expect(fs.readFileSync(site.path('out/srv.zone'), 'utf8')).toBe(
+    `_imaps._tcp.mail.example.org. 3600 IN SRV 0 1 993 mail.example.org.
+_imap._tcp.mail.example.org. 3600 IN SRV 10 1 143 mail.example.org.
+_pop3._tcp.mail.example.org. 3600 IN SRV 20 1 110 mail.example.org.
+_submission._tcp.mail.example.org. 3600 IN SRV 0 1 587 mail.example.org.
+`,
+  );
+  const code = JSON.parse(readDrawnCode((await clientConfig(site, 'reader', '--qr')).stdout));
+  expect(code[2]).toEqual([0, 'mail.example.org', 993, 3, 1, 'reader']);
+});
+
+test('a server file from before IMAP offers none, and one with IMAP alone offers no POP3', async () => {
+  const site = new Site({ settings: 'imapport: 143\nsmtpport: 587\n' });
+  const protocols = async () => (await clientConfig(site, 'reader')).stdout.match(/IMAP|POP3|SMTP/g);
+  expect(await protocols()).toEqual(['IMAP', 'SMTP']);
+  fs.writeFileSync(site.serverFile, `accounts: ${site.path('accounts')}\n${PORTS}`);
+  expect(await protocols()).toEqual(['POP3', 'POP3', 'SMTP']);
+});
+
 test('wherever POP3 is offered, Thunderbird is kept from deleting mail after 14 days', async () => {
   const site = new Site({ settings: PORTS });
   expect((await clientConfig(site, 'reader')).stdout).toContain('clear "For at most 14 days"');

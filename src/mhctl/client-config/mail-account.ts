@@ -2,7 +2,7 @@
 import type { Config } from '../../config/config.ts';
 import { plaintextPolicy } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
-import { mechanismsOf, SERVICES } from '../../daemon/services.ts';
+import { mechanismsOf, programsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
 import type { Trust } from './trust.ts';
 
 /** One port of one server. */
@@ -26,21 +26,23 @@ export interface MailAccount {
   trust: Trust | undefined;
 }
 
-const PROTOCOLS = { mhpopd: 'pop3', mhsmtpd: 'smtp' } as const;
+const PROTOCOLS: Record<ServerProgram, Service['protocol']> = { mhimapd: 'imap', mhpopd: 'pop3', mhsmtpd: 'smtp' };
 
 export function domainOf({ address }: MailAccount): string {
   return address.slice(address.lastIndexOf('@') + 1);
 }
 
-export function servicesOf({ settings }: Config): Pick<MailAccount, 'incoming' | 'outgoing'> {
+export function servicesOf(config: Config): Pick<MailAccount, 'incoming' | 'outgoing'> {
+  const { settings } = config;
+  const hasImap = programsOf(config).includes('mhimapd');
   return {
-    incoming: usableServices(['mhpopd'], settings),
+    incoming: usableServices(hasImap ? ['mhimapd', 'mhpopd'] : ['mhpopd'], settings),
     outgoing: usableServices(['mhsmtpd'], settings),
   };
 }
 
 /** The ports of these servers at which another machine can log in. It throws, with the causes, if there is none. */
-function usableServices(programs: (keyof typeof PROTOCOLS)[], settings: Settings): Service[] {
+function usableServices(programs: ServerProgram[], settings: Settings): Service[] {
   const hasTls = settings.tlsCert !== undefined;
   const services: Service[] = [];
   const obstacles: string[] = [];

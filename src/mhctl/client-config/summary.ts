@@ -62,8 +62,8 @@ function trustSteps({ certificate, anchor, anchorFile }: Trust): string[] {
   return [
     `Before you add the account, have the client trust the certificate's authority:
   1. ${first}
-  2. In Thunderbird, open Settings > Privacy & Security > Manage Certificates.
-     Under Authorities, press Import and choose that file.
+  2. In Thunderbird, minimize the account dialogue if it is open. Go to Settings >
+     Privacy & Security > Manage Certificates > Authorities, and import that file.
   3. Tick "Trust this CA to identify websites" and press OK.
 For phones, see docs/clients.md.
 `,
