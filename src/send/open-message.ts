@@ -13,11 +13,13 @@ export interface OpenMessage {
   bodyStart: number;
 }
 
+/** The `fd` of a message that is all in its `head`. */
+export const NO_FILE = -1;
 const CHUNK_BYTES = 64 * 1024;
 
 export function* chunksOf({ head, fd, bodyStart }: OpenMessage): Generator<Buffer> {
   if (head.length > 0) yield head;
-  const { size } = fs.fstatSync(fd);
+  const size = fd === NO_FILE ? 0 : fs.fstatSync(fd).size;
   for (let position = bodyStart; position < size; position += CHUNK_BYTES) yield readAt(fd, position, CHUNK_BYTES);
 }
 

@@ -13,18 +13,21 @@ import { type Envelope, formatEnvelope } from './envelope.ts';
 import { SmtpError } from './errors.ts';
 import { removeEarlierTry, retryKey } from './failed-drafts.ts';
 import { recordInFlight } from './in-flight.ts';
-import { chunksOf, type OpenMessage } from './open-message.ts';
+import { chunksOf, NO_FILE, type OpenMessage } from './open-message.ts';
 import { sendAndReport } from './outcome.ts';
 import { chooseCarrier, type Senders } from './sender.ts';
 
 /** With the largest envelope before it, a header still fits what header.ts reads. */
 const MAX_SUBMITTED_HEADER_BYTES = 256 * 1024;
+/** A message up to this size waits in memory until its carrier is known, so that its draft is written only once. */
+const HELD_BYTES = 64 * 1024;
 
-/** It is stored as it comes, behind its envelope, which is the form of a draft for the built-in send. */
+/** A larger one is stored as it comes, behind its envelope, which is the form of a draft for the built-in send. */
 export class Submission {
   private readonly profile: Profile;
   private readonly envelope: Envelope;
   private draft: NewMessage | undefined;
+  private readonly held: Buffer[] = [];
   private length = 0;
   private hasNul = false;
 
@@ -35,15 +38,16 @@ export class Submission {
 
   /** `bytes` have LF line ends. */
   async write(bytes: Buffer): Promise<void> {
-    (await this.open()).write(bytes);
     this.length += bytes.length;
+    if (this.length <= HELD_BYTES) this.held.push(Buffer.from(bytes));
+    else (await this.open()).write(bytes);
     this.hasNul ||= bytes.includes(0);
   }
 
   private async open(): Promise<NewMessage> {
     if (!this.draft) {
       this.draft = await startDraft(this.profile);
-      this.draft.write(formatEnvelope(this.envelope));
+      this.draft.write(Buffer.concat([formatEnvelope(this.envelope), ...this.held.splice(0)]));
     }
     return this.draft;
   }
@@ -61,12 +65,12 @@ export class Submission {
       return fd;
     };
     try {
-      let draft = await this.open();
       const envelopeFields = formatEnvelope(envelope);
-      const original = { head: Buffer.alloc(0), fd: openForReading(draft), bodyStart: envelopeFields.length };
-      const header = parseHeader(
-        readAt(original.fd, original.bodyStart, Math.min(this.length, 2 * MAX_SUBMITTED_HEADER_BYTES)),
-      );
+      const original: OpenMessage = this.draft
+        ? { head: Buffer.alloc(0), fd: openForReading(this.draft), bodyStart: envelopeFields.length }
+        : { head: Buffer.concat(this.held), fd: NO_FILE, bodyStart: 0 };
+      const length = Math.min(this.length, 2 * MAX_SUBMITTED_HEADER_BYTES);
+      const header = parseHeader(this.draft ? readAt(original.fd, original.bodyStart, length) : original.head);
       if (header.end > MAX_SUBMITTED_HEADER_BYTES) {
         throw new SmtpError(552, `5.3.4 the header is larger than ${MAX_SUBMITTED_HEADER_BYTES} bytes`);
       }
@@ -75,23 +79,32 @@ export class Submission {
       if (carrier.kind === 'built-in') {
         checkFitsBehind(envelopeFields, header);
       } else {
-        draft.discard();
-        draft = await startDraft(profile);
-        this.draft = draft;
-        const bodyStart = original.bodyStart + bodyStartOf(header);
-        for (const chunk of chunksOf({ head: carrier.head, fd: original.fd, bodyStart })) draft.write(chunk);
+        const bodyStart = bodyStartOf(header);
+        const head = Buffer.concat([carrier.head, original.head.subarray(bodyStart)]);
+        this.draft?.discard();
+        this.draft = await startDraft(profile);
+        for (const chunk of chunksOf({ head, fd: original.fd, bodyStart: original.bodyStart + bodyStart })) {
+          this.draft.write(chunk);
+        }
       }
 
+      const draft = await this.open();
       const fd = openForReading(draft);
       const key = retryKey(rawValues(header, 'Message-ID')[0] || digestOf(original), envelope);
       const subject = rawValues(header, 'Subject')[0] ?? '';
       const directory = path.dirname(draft.temporary);
-      const inFlight = await recordInFlight(profile, { directory, ino: fs.fstatSync(fd).ino, key, subject });
-      cleanUps.push(inFlight.end);
+      const isOnlyKept = carrier.kind === 'sendproc' && !carrier.sendproc.command;
+      const inFlight =
+        !isOnlyKept && (await recordInFlight(profile, { directory, ino: fs.fstatSync(fd).ino, key, subject }));
+      if (inFlight) cleanUps.push(inFlight.end);
       if (directory === profile.mhDirectory) cleanUps.push(await lockSingleDraft(profile));
       const file = await commitDraft(profile, draft);
       await removeEarlierTry(profile, key, file);
 
+      if (!inFlight) {
+        cleanUp();
+        return 'kept as a draft';
+      }
       const stored = { file, fd, envelope, key, subject, original, inFlight };
       const { reply, ended } = await sendAndReport(profile, carrier, stored, log);
       if (ended) void ended.then(cleanUp);
