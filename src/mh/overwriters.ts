@@ -4,6 +4,7 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode } from '../system/errors.ts';
+import { ownProcesses } from '../system/own-processes.ts';
 import { LockTimeout } from './lock.ts';
 
 export const RENUMBERERS: readonly string[] = ['sortm', 'burst', 'folder', 'folders'];
@@ -12,10 +13,7 @@ export const OVERWRITERS: readonly string[] = ['inc', ...RENUMBERERS];
 export const SEQUENCE_WRITERS: readonly string[] = [...OVERWRITERS, 'anno', 'mark', 'pick', 'refile', 'rmm'];
 
 export const WAIT_FOR_MH_MS = 20_000;
-const RECHECK_OTHERS_MS = 1000;
-
-/** Other users' processes that have run for a while. They are passed over for a second, which makes a search cheap. */
-let others = { pids: new Set<string>(), until: 0 };
+const PARENT = process.ppid;
 
 /** Resolves once none of `programs` is at work in the folder. */
 export async function waitForMh(
@@ -34,18 +32,10 @@ export async function waitForMh(
 
 /** Says which of `programs` is at work in the folder, if one is. */
 export function findAtWork(programs: readonly string[], directory: string): string | undefined {
-  const uid = process.getuid?.();
-  if (performance.now() > others.until) others = { pids: new Set(), until: performance.now() + RECHECK_OTHERS_MS };
-  for (const pid of fs.readdirSync('/proc')) {
+  for (const pid of ownProcesses()) {
     // Our parent may be a script of such a name that is waiting for us.
-    if (pid[0] > '9' || others.pids.has(pid) || Number(pid) === process.ppid) continue;
+    if (pid === process.pid || pid === PARENT) continue;
     try {
-      const stats = fs.statSync(`/proc/${pid}`, { throwIfNoEntry: false });
-      if (stats?.uid !== uid) {
-        // A young one may be about to change to our uid, as cron's children do.
-        if (stats && Date.now() - stats.ctimeMs > RECHECK_OTHERS_MS) others.pids.add(pid);
-        continue;
-      }
       const name = fs.readFileSync(`/proc/${pid}/comm`, 'utf8').trimEnd();
       if (programs.includes(name) && mayWorkIn(pid, name, fs.realpathSync(directory))) {
         return `${name} (process ${pid}) is at work in ${directory}`;
@@ -59,7 +49,7 @@ export function findAtWork(programs: readonly string[], directory: string): stri
 }
 
 /** Each enters the folder before it lists it, but for `folder`, which stays in the MH directory, and may have -pack from the profile. */
-function mayWorkIn(pid: string, name: string, directory: string): boolean {
+function mayWorkIn(pid: number, name: string, directory: string): boolean {
   try {
     const cwd = fs.readlinkSync(`/proc/${pid}/cwd`);
     // refile stays in the folder that it takes from.

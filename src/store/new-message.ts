@@ -30,6 +30,7 @@ export class NewMessage {
   /** Its inode, once it is sealed. */
   ino = 0;
   private fd: number | undefined;
+  private isDiscarded = false;
   private readonly cancelUndo: () => void;
 
   static async create(folder: Folder, labels: Labels): Promise<NewMessage> {
@@ -67,9 +68,11 @@ export class NewMessage {
 
   /** Removes the hidden name. It does no harm to a message that has been appended. */
   discard(): void {
+    if (this.isDiscarded) return;
+    this.isDiscarded = true;
     this.cancelUndo();
     this.close();
-    fs.rmSync(this.temporary, { force: true });
+    if (fs.existsSync(this.temporary)) fs.unlinkSync(this.temporary);
   }
 
   private close(): void {
