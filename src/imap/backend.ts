@@ -31,6 +31,8 @@ export interface Backend {
 export interface MailboxInfo {
   name: string;
   uses?: readonly SpecialUse[];
+  /** Asks clients to create no mailbox below it: while it has none, it is listed as `\Noinferiors`. */
+  flat?: boolean;
 }
 
 /** An open mailbox. Lists of UIDs ascend, and a UID whose message has gone is passed over. */

@@ -39,6 +39,19 @@ describe('mailbox names', () => {
 });
 
 describe('LIST', () => {
+  test('a flat mailbox is \\Noinferiors unless it has children after all', async () => {
+    const { backend, login } = await start(0);
+    backend.list = async () => [{ name: 'a', flat: true }, { name: 'b', flat: true }, { name: 'b/c' }];
+    await play(
+      await login(),
+      String.raw`C: a LIST "" *
+       S: * LIST (\Noinferiors \HasNoChildren) "/" "a"
+       S: * LIST (\HasChildren) "/" "b"
+       S: * LIST (\HasNoChildren) "/" "b/c"
+       S: a OK`,
+    );
+  });
+
   test('never shows the root, knows what has children, and gives special uses unasked', async () => {
     const { backend, login } = await start(2);
     await backend.create('');

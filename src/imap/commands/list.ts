@@ -14,6 +14,7 @@ interface Entry {
   exists: boolean;
   subscribed: boolean;
   uses: readonly SpecialUse[];
+  flat: boolean;
   /** Whether any name below it exists, and whether any is subscribed. */
   hasChildren: boolean;
   hasSubscribedChildren: boolean;
@@ -27,6 +28,7 @@ async function hierarchy(backend: Backend, withSubscriptions: boolean): Promise<
       exists: false,
       subscribed: false,
       uses: [],
+      flat: false,
       hasChildren: false,
       hasSubscribedChildren: false,
     };
@@ -39,8 +41,8 @@ async function hierarchy(backend: Backend, withSubscriptions: boolean): Promise<
       entryFor(name.slice(0, end))[mark] = true;
     }
   }
-  for (const { name, uses = [] } of await backend.list()) {
-    Object.assign(entryFor(name), { exists: true, uses });
+  for (const { name, uses = [], flat = false } of await backend.list()) {
+    Object.assign(entryFor(name), { exists: true, uses, flat });
     markAncestors(name, 'hasChildren');
   }
   for (const name of withSubscriptions ? await backend.subscriptions() : []) {
@@ -91,6 +93,7 @@ function attributesOf(entry: Entry, request: ListRequest): string[] {
   const attributes: string[] = [];
   if (request.showSubscribed && entry.subscribed) attributes.push('\\Subscribed');
   if (!entry.exists) attributes.push(request.extended ? '\\NonExistent' : '\\Noselect');
+  if (entry.flat && !entry.hasChildren) attributes.push('\\Noinferiors');
   return [...attributes, entry.hasChildren ? '\\HasChildren' : '\\HasNoChildren', ...entry.uses];
 }
 
