@@ -7,7 +7,7 @@ import { startJob } from '../mh/run/job.ts';
 import { describeFailure, type RunOptions } from '../mh/run/run-command.ts';
 import { parsePick, pickRequest, search } from '../mh/search/pick.ts';
 import { lockState } from '../mh/state.ts';
-import { type Folder, isStillThere, move, openFolder, recordSelection, runKeepingPlace } from '../store/index.ts';
+import { type Folder, move, openFolder, recordSelection, runKeepingPlace } from '../store/index.ts';
 import { errorMessage, ifExists } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import type { PickRule } from './pick-file.ts';
@@ -39,7 +39,7 @@ export async function applyPickRules(
       const messages = [...snapshot.column('number').entries()]
         .flatMap(([row, number]) => (picked.has(number) ? snapshot.at(row) : []))
         // After a renumbering it is not known which message the command meant.
-        .filter((message) => message.id !== unfinishedId && isStillThere(inbox.directory, message))
+        .filter((message) => message.id !== unfinishedId && inbox.has(message))
         .sort((a, b) => a.number - b.number);
       // To the rules it is as if the user had refiled them, since they may be old mail.
       const moved = await move(inbox, messages, to, { origin: 'outside', once: true });

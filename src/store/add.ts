@@ -5,7 +5,7 @@ import { NumberSet } from '../mh/number-set.ts';
 import { OVERWRITERS, RENUMBERERS, SEQUENCE_WRITERS, WAIT_FOR_MH_MS, waitForMh } from '../mh/overwriters.ts';
 import type { Sequences } from '../mh/sequences.ts';
 import { DirectoryReader } from '../system/directory-reader.ts';
-import { syncPath } from '../system/files.ts';
+import { syncPath, temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
@@ -92,6 +92,8 @@ class Adding {
   private readonly reader: DirectoryReader;
   private readonly pace = new Pace();
   private hasSequenceFault = false;
+  /** Whether the numbers have yet to shed what their former holders belonged to. */
+  private isFirstWrite = true;
 
   constructor(folder: Folder, additions: Additions) {
     this.folder = folder;
@@ -103,31 +105,42 @@ class Adding {
 
   /** False if an MH program is at work in the folder. Nothing has then been done. */
   async linkAll(): Promise<boolean> {
-    const { count, present, wanted, onProgress } = this.additions;
-    const missing = new Uint32Array(count).map((_, index) => index).filter((index) => !present?.[index]);
-    let last = missing.length;
-    let chosen: Float64Array | undefined = new Float64Array();
-    const linkLast = (name: string): boolean => {
-      this.inodes[missing[last]] = this.additions.link(missing[last], name);
-      return this.inodes[missing[last]] !== 0;
-    };
-    while (chosen.length === 0 && last-- > 0) {
-      chosen = reserveNumbers(this.folder, last + 1, wanted?.slice(0, last + 1), linkLast);
-      if (!chosen) return false;
-    }
-    if (chosen.length > 0) this.numbers[missing[last]] = chosen[last];
+    const { count, present, onProgress } = this.additions;
+    const missing = Array.from({ length: count }, (_, index) => index).filter((index) => !present?.[index]);
+    const chosen = this.linkLast(missing);
+    if (!chosen) return false;
     for (const [index, file] of present?.entries() ?? []) {
       if (!file) continue;
       this.numbers[index] = file.number;
       this.inodes[index] = file.ino;
     }
-    for (let done = 0; done < last; done++) {
+    for (let done = 0; done < chosen.length - 1; done++) {
       this.link(missing[done], chosen[done]);
       if (!this.pace.isDue) continue;
       onProgress?.(done + 1);
       await this.pace.rest();
     }
     return true;
+  }
+
+  /** Links the last of these that is not passed over, and gives the numbers for those up to it. Undefined if MH is at work. */
+  private linkLast(indexes: readonly number[]): Float64Array | undefined {
+    const { link, wanted } = this.additions;
+    const hidden = temporaryPath(this.folder.directory);
+    try {
+      for (let count = indexes.length; count > 0; count--) {
+        const last = indexes[count - 1];
+        this.inodes[last] = link(last, hidden);
+        if (this.inodes[last] === 0) continue;
+        const lowest = wanted && indexes.slice(0, count).map((index) => wanted[index]);
+        const chosen = reserveNumbers(this.folder, count, lowest, hidden);
+        this.numbers[last] = chosen?.[count - 1] ?? 0;
+        return chosen;
+      }
+      return new Float64Array();
+    } finally {
+      if (fs.existsSync(hidden)) fs.unlinkSync(hidden);
+    }
   }
 
   /** Puts the names and the sequences on disk. */
@@ -137,7 +150,7 @@ class Adding {
     for (let tries = 1; tries <= MAX_TRIES; tries++) {
       const mustSync = (await this.follow()) || tries === 1;
       const synced = mustSync ? syncPath(folder.directory) : undefined;
-      const [isWritten] = await Promise.all([this.writeSequences(tries === 1).finally(() => synced), synced]);
+      const [isWritten] = await Promise.all([this.writeSequences().finally(() => synced), synced]);
       if (!mustSync && !isWritten) return;
       // Only a renumberer can harm the messages themselves, so the others get less patience.
       await waitForMh(isWritten ? SEQUENCE_WRITERS : RENUMBERERS, folder.directory, WAIT_FOR_SEQUENCES_MS).catch(() =>
@@ -190,17 +203,24 @@ class Adding {
     return this.inodes[index] !== 0;
   }
 
+  private inodeAt(number: number): number | undefined {
+    return this.reader.lstat(String(number))?.ino;
+  }
+
+  private isInPlace(index: number): boolean {
+    return this.numbers[index] === 0 || this.inodeAt(this.numbers[index]) === this.inodes[index];
+  }
+
   /** Finds the messages that have left their numbers, and adds again those that were overwritten. True if any had. */
   private async follow(addAgain = true): Promise<boolean> {
     const { directory } = this.folder;
     let hasMoves = false;
     let elsewhere: Map<number | undefined, number[]> | undefined;
-    const inodeAt = (number: number): number | undefined => this.reader.lstat(String(number))?.ino;
-    for (const [index, number] of this.numbers.entries()) {
+    for (const index of this.numbers.keys()) {
       if (this.pace.isDue) await this.pace.rest();
-      if (number === 0 || inodeAt(number) === this.inodes[index]) continue;
+      if (this.isInPlace(index)) continue;
       hasMoves = true;
-      elsewhere ??= groupBy(readFolder(directory).numbers, inodeAt);
+      elsewhere ??= groupBy(readFolder(directory).numbers, (number) => this.inodeAt(number));
       this.numbers[index] = elsewhere.get(this.inodes[index])?.pop() ?? 0;
       if (this.numbers[index] === 0 && addAgain && !this.additions.wasTaken?.(index))
         this.link(index, nextNumber(directory));
@@ -208,32 +228,33 @@ class Adding {
     return hasMoves;
   }
 
-  /** True if there was anything to write. At first the numbers also shed what their former holders belonged to. */
-  private async writeSequences(isFirst: boolean): Promise<boolean> {
+  /** True if there was anything to write. */
+  private async writeSequences(): Promise<boolean> {
+    const isFirst = this.isFirstWrite;
     const { present, sequences, visibility, makeCurrent, onSequenceFault } = this.additions;
-    const members = new Map<string, number[]>();
+    const byName = new Map<string, number[]>();
     for (const [index, number] of this.numbers.entries()) {
       for (const name of number === 0 ? [] : sequences(index))
-        if (!members.get(name)?.push(number)) members.set(name, [number]);
+        if (!byName.get(name)?.push(number)) byName.set(name, [number]);
     }
-    if (this.hasSequenceFault || (members.size === 0 && !isFirst)) return false;
+    const members = Array.from(byName, ([name, numbers]) => [name, NumberSet.of(numbers)] as const);
+    if (this.hasSequenceFault || (members.length === 0 && !isFirst)) return false;
     const added = NumberSet.of(this.numbers.filter((number, index) => number !== 0 && !present?.[index]));
     let isWritten = false;
     const change = (all: Sequences): void => {
-      if (isFirst) forget(all, added);
-      for (const [name, numbers] of members) {
-        const missing = NumberSet.of(numbers).minus(all.get(name) ?? NumberSet.EMPTY);
-        isWritten ||= !missing.isEmpty;
-        addTo(all, name, missing);
+      isWritten ||= members.some(([name, numbers]) => !numbers.minus(all.get(name) ?? NumberSet.EMPTY).isEmpty);
+      // A sortm may have run while we waited for the lock, and given the numbers to other messages.
+      if ((isFirst || isWritten) && !this.numbers.every((_, index) => this.isInPlace(index))) {
+        isWritten = true;
+        return;
       }
+      this.isFirstWrite = false;
+      if (isFirst) forget(all, added);
+      for (const [name, numbers] of members) addTo(all, name, numbers);
       if (isFirst && makeCurrent && added.first) all.set('cur', NumberSet.of([added.first]));
     };
     try {
-      await updateSequences(
-        this.folder,
-        change,
-        new Map([...(visibility ?? [])].filter(([name]) => members.has(name))),
-      );
+      await updateSequences(this.folder, change, new Map([...(visibility ?? [])].filter(([name]) => byName.has(name))));
     } catch (error) {
       if (!onSequenceFault) throw error;
       onSequenceFault(error);

@@ -15,17 +15,20 @@ export async function refreshTogether(
   for (const folder of folders) snapshots.push(await folder.refresh());
   if (snapshots.length === last.length && snapshots.every((each, index) => each === last[index])) return last;
 
+  const departed = new Set(folders.flatMap(({ record }) => record.counters.departedCopies));
   const copies = chooseCopies(folders, snapshots);
   for (const [index, folder] of folders.entries()) {
     const offered = (snapshots[index].column('id').at(-1) ?? 0) + 1;
-    if (copies[index].size === 0 && offered <= folder.record.counters.offered) continue;
+    const { counters } = folder.record;
+    if (copies[index].size + counters.departedCopies.length === 0 && offered <= counters.offered) continue;
     await folder.locked(async () => {
       await folder.update();
       const put = [...copies[index]].flatMap(([id, copy]) => {
         const message = folder.snapshot.get(id);
         return message ? { ...message, copy } : [];
       });
-      folder.change(put, [], { offered });
+      const departedCopies = folder.record.counters.departedCopies.filter((each) => !departed.has(each));
+      folder.change(put, [], { offered: Math.max(offered, folder.record.counters.offered), departedCopies });
       await folder.saveIfPossible();
       snapshots[index] = folder.snapshot.first(folder.snapshot.rowFrom(offered));
     });
@@ -35,7 +38,7 @@ export async function refreshTogether(
 
 /** For each folder, the ids whose `copy` has to change, with the new value. */
 function chooseCopies(folders: readonly Folder[], snapshots: readonly Snapshot[]): Map<number, number>[] {
-  const departed = folders.flatMap((folder) => folder.departedCopies.splice(0));
+  const departed = folders.flatMap(({ record }) => record.counters.departedCopies);
   const formerCopies = new Map(departed.map(({ digest, ino, copy }) => [`${digest} ${ino}`, copy]));
   const mayBeShared = findShared(snapshots);
   const chosen = folders.map(() => new Map<number, number>());

@@ -1,9 +1,10 @@
 // Changes messages' flags: those that are sequences in the sequences, and the others in the record.
+import fs from 'node:fs';
 import { NumberSet } from '../mh/number-set.ts';
 import type { Sequences } from '../mh/sequences.ts';
 import type { Folder } from './folder.ts';
 import { flagSequences, SEQUENCE_FLAGS } from './marks.ts';
-import { Flag, isStillThere, type Message } from './message.ts';
+import { Flag, type Message } from './message.ts';
 import { addTo, removeFrom, updateSequences } from './sequences.ts';
 
 const MAX_TRIES = 5;
@@ -27,6 +28,7 @@ export function setFlags(
   { makeCurrent = false } = {},
 ): Promise<void> {
   return folder.locked(async () => {
+    if (!fs.existsSync(folder.directory)) return;
     await folder.update();
     const wanted = messages.flatMap((each): Wanted | [] => {
       const message = folder.current(each);
@@ -60,7 +62,7 @@ export function setFlags(
 function mark(folder: Folder, sequences: Sequences, wanted: readonly Wanted[], makeCurrent: boolean): void {
   const found = wanted.flatMap(({ message, flags, changed }) => {
     const now = folder.current(message);
-    return now && isStillThere(folder.directory, now) ? { number: now.number, isIn: flags ^ Flag.seen, changed } : [];
+    return now && folder.has(now) ? { number: now.number, isIn: flags ^ Flag.seen, changed } : [];
   });
   for (const [name, flag] of flagSequences(folder.profile)) {
     const numbers = (isIn: number): NumberSet =>

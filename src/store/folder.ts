@@ -10,7 +10,7 @@ import { errorCode, errorMessage, ifExists } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import { Mutex } from '../system/mutex.ts';
 import { Marks } from './marks.ts';
-import { type Filed, fileOf, type Message, type MessageFile } from './message.ts';
+import { type Filed, fileOf, isSameFile, type Message, type MessageFile } from './message.ts';
 import { type Arrival, type Changes, recognise } from './recognise.ts';
 import { FolderRecord } from './record.ts';
 import type { Counters } from './record-format.ts';
@@ -24,6 +24,7 @@ const WAIT_FOR_RENUMBERING_MS = 2000;
 /** Another process holds the lock while it reads a large folder for the first time. */
 const WAIT_FOR_LOCK_MS = 120_000;
 const MAX_DEPARTURES = 16;
+const MAX_DEPARTED_COPIES = 256;
 const CANNOT_WRITE = ['EACCES', 'EPERM', 'EROFS', 'ENOSPC', 'EDQUOT', 'ENOENT'];
 
 const folders = new Map<string, Folder>();
@@ -52,8 +53,6 @@ export class Folder {
   isBehind = false;
   /** Whether this process has asked for ids. Until then, as in an MH command, operations leave the record alone. */
   isTracked = false;
-  /** Messages that have left, and whose POP3 UID had a suffix. Another folder may get them. */
-  readonly departedCopies: Pick<Message, 'digest' | 'ino' | 'copy'>[] = [];
   /** Gives the inodes of the files that are not yet to count as messages. */
   findPostponed: (() => Promise<ReadonlySet<number>>) | undefined;
   readonly record: FolderRecord;
@@ -103,6 +102,13 @@ export class Folder {
     return now?.digest === message.digest && now.ino === message.ino ? (now as File) : undefined;
   }
 
+  /** Whether a file is still as it was seen. If not, the next refresh looks at it, though no event may have named it. */
+  has(file: MessageFile): boolean {
+    const isThere = isSameFile(file, statMessage(this.directory, file.number));
+    if (!isThere && this.isTracked) this.survey.suspect([file.number]);
+    return isThere;
+  }
+
   /** Frees what it holds. It is read again at the next refresh. */
   close(): void {
     this.survey.reset();
@@ -139,9 +145,11 @@ export class Folder {
       const changes = await this.findChanges(arrivals, withLinked);
       this.isBehind = changes === undefined;
       const { put = [], gone = [], nextId = record.counters.nextId } = changes ?? {};
-      if (record.counters.nextId === 1 && put.length > 0) importVersion1(this, put);
-      for (const message of gone) if (message.copy > 1) this.departedCopies.push(message);
-      this.change(put, gone, { nextId });
+      const imported = record.counters.nextId === 1 && put.length > 0 ? importVersion1(this, put) : [];
+      this.change(put, gone, {
+        nextId,
+        departedCopies: withCopies(record.counters.departedCopies, [...imported, ...gone]),
+      });
     } catch (error) {
       // The events that were read are lost with this attempt.
       survey.reset();
@@ -165,14 +173,14 @@ export class Folder {
 
   /** Within `locked`, after `update`: writes a change to the record. If that fails, the change is not made. */
   async commit(put: readonly Message[], counters: Partial<Counters> = {}): Promise<void> {
-    const before = this.snapshot;
+    const { snapshot, counters: before } = this.record;
     this.change(put, [], counters);
     try {
       if (this.lock?.canWrite) await this.record.save(this.lock);
       else if (this.record.counters !== this.record.saved) throw this.lockFailure;
     } catch (error) {
-      this.record.revert();
-      this.snapshot = before;
+      this.record.revert(snapshot, before);
+      this.snapshot = snapshot;
       throw error;
     }
   }
@@ -284,6 +292,11 @@ export class Folder {
   private warn(message: string, fields: Record<string, string>): void {
     this.log?.warn(message, { folder: this.directory, ...fields });
   }
+}
+
+function withCopies(known: Counters['departedCopies'], gone: Counters['departedCopies']): Counters['departedCopies'] {
+  const added = gone.filter(({ copy }) => copy > 1).map(({ digest, ino, copy }) => ({ digest, ino, copy }));
+  return added.length === 0 ? known : [...known, ...added].slice(-MAX_DEPARTED_COPIES);
 }
 
 function withDeparture(known: Counters['departures'], latest: Counters['departures'][0]): Counters['departures'] {

@@ -16,7 +16,6 @@ export {
   type Filed,
   Flag,
   isPopped,
-  isStillThere,
   isUntouched,
   type Message,
   type MessageFile,

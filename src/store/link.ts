@@ -72,6 +72,7 @@ export function removeIf(
     if (errorCode(error) === 'ENOENT') return false;
     // Removing mail is how a user makes room, so it must work without any.
     if (!isNoRoom(error) || backup !== undefined) throw error;
+    if (!isMeant(file)) return false;
     fs.unlinkSync(file);
     return true;
   }

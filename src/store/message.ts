@@ -1,6 +1,5 @@
 // What the store knows of one message. Times are milliseconds since 1970.
 import type fs from 'node:fs';
-import { statMessage } from '../mh/folder.ts';
 
 /** A message's file as it was seen. The number alone would not do: MH may give it to another message at any time. */
 export interface MessageFile {
@@ -77,10 +76,6 @@ export function isSameFile(file: Omit<MessageFile, 'number'>, stats: FileState |
 /** Stricter than `isSameFile`: it also notices an edit that kept the length and set the time back. */
 export function isUntouched(message: Message, stats: FileState | undefined): boolean {
   return stats?.ctimeMs === message.ctimeMs && isSameFile(message, stats);
-}
-
-export function isStillThere(directory: string, file: MessageFile): boolean {
-  return isSameFile(file, statMessage(directory, file.number));
 }
 
 export function fileOf(number: number, { ino, size, mtimeMs }: FileState): MessageFile {

@@ -9,7 +9,7 @@ import { linkOrCopy } from '../system/link-file.ts';
 import { add } from './add.ts';
 import type { Folder } from './folder.ts';
 import { SEQUENCE_FLAGS } from './marks.ts';
-import { type Filed, isSameFile, isStillThere, type Message, type MessageFile, type Origin } from './message.ts';
+import { type Filed, isSameFile, type Message, type MessageFile, type Origin } from './message.ts';
 import { MessageChanged } from './read.ts';
 import { remove } from './remove.ts';
 
@@ -56,7 +56,11 @@ export async function copy(
       to,
       options,
     );
-    for (const [at, { index }] of pending.entries()) filed[index] = made[at];
+    for (const [at, { source, index }] of pending.entries()) {
+      filed[index] = made[at];
+      // It may have been edited through a link in another folder, which raises no event in this one.
+      if (!made[at]) from.survey.suspect([source.number]);
+    }
     if (!made.includes(undefined)) break;
   }
   if (hasOwnFlags) await to.record.sync();
@@ -84,7 +88,7 @@ export async function move(
 /** Whether a message that was filed is still in its new folder. */
 export function isInPlace(folder: Folder, filed: Filed | undefined): boolean {
   const now = filed && folder.current(filed);
-  return now !== undefined && isStillThere(folder.directory, now);
+  return now !== undefined && folder.has(now);
 }
 
 async function addLinks(

@@ -21,6 +21,8 @@ export interface Counters {
   recent: number;
   /** The latest removals, oldest first. The first may stand for many. */
   departures: readonly (readonly [modseq: number, lowestId: number, highestId: number])[];
+  /** The latest messages to leave whose POP3 UID had a suffix. They keep it if they turn up in another folder. */
+  departedCopies: readonly Pick<Message, 'digest' | 'ino' | 'copy'>[];
 }
 
 export interface Batch {

@@ -7,7 +7,7 @@ import fs from 'node:fs';
 import type { LockedFile } from '../mh/lock.ts';
 import { errorCode, isMissing } from '../system/errors.ts';
 import { fsync, openRegular, readAt, replaceFile, syncPath, writeAll } from '../system/files.ts';
-import type { Message } from './message.ts';
+import { Flag, type Message } from './message.ts';
 import { type Counters, decodeBatches, encodeBatch, FRAME_BYTES, HEADING, mergeBatches } from './record-format.ts';
 import { ROW_BYTES, Snapshot } from './snapshot.ts';
 
@@ -28,6 +28,7 @@ const NO_COUNTERS: Counters = {
   announced: 0,
   recent: 1,
   departures: [],
+  departedCopies: [],
 };
 
 const versionOf = (stats: fs.Stats | undefined): string => (stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : '');
@@ -73,6 +74,7 @@ export class FolderRecord {
     const isWhole = isAsLeft || (wasAddedTo && this.length >= Number(stamp[1])) || stamp[0] === REPLACING;
     if (!this.saved || !isWhole || this.counters.generation !== Number(generation)) {
       this.startGeneration(Number(generation) || 0);
+      this.undelete();
       return 'other';
     }
     // A batch that was cut short goes when the file is written anew.
@@ -95,6 +97,12 @@ export class FolderRecord {
     this.saved = undefined;
   }
 
+  /** A client may have taken a \Deleted back in the part that is lost, and its next EXPUNGE would remove the message. */
+  private undelete(): void {
+    const marked = [...this.snapshot].filter(({ flags }) => flags & Flag.deleted);
+    this.snapshot = this.snapshot.with(marked.map((message) => ({ ...message, flags: message.flags & ~Flag.deleted })));
+  }
+
   /** Changes what is in memory. */
   change(put: readonly Message[], dropped: readonly number[], counters: Partial<Counters> = {}): void {
     if (put.length + dropped.length > 0) this.snapshot = this.snapshot.with(put, dropped);
@@ -103,10 +111,11 @@ export class FolderRecord {
     for (const id of dropped) this.unsaved.add(id);
   }
 
-  /** Has the next `catchUp` forget the changes that were not saved. */
-  revert(): void {
-    this.version = undefined;
-    this.lastFrame = undefined;
+  /** Takes back a change that could not be saved. Earlier ones that wait to be saved stay, and so do their ids. */
+  revert(snapshot: Snapshot, counters: Counters): void {
+    if (this.saved === this.counters) this.saved = undefined;
+    this.snapshot = snapshot;
+    this.counters = counters;
   }
 
   /** Writes the changes, all or none. They then outlast this process, and after `sync` the machine. */

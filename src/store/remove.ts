@@ -3,13 +3,13 @@ import fs from 'node:fs';
 import { statMessage } from '../mh/folder.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import { RENUMBERERS, waitForMh } from '../mh/overwriters.ts';
-import type { Sequences } from '../mh/sequences.ts';
+import { readSequences, type Sequences } from '../mh/sequences.ts';
 import { syncPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
 import { putBack, removeIf } from './link.ts';
-import { type Filed, isSameFile, isStillThere } from './message.ts';
-import { forget, pruneSequences, renumberSequences, updateSequences } from './sequences.ts';
+import { type Filed, isSameFile } from './message.ts';
+import { forget, formatSequences, pruneSequences, renumberSequences, updateSequences } from './sequences.ts';
 
 const MAX_TRIES = 5;
 /** Linux grants at least 128 KiB for a program's arguments, its environment and their pointers. */
@@ -39,63 +39,65 @@ export async function remove<Each extends Filed>(
   folder: Folder,
   messages: readonly Each[],
   remover: Remover,
-  { confirm, alive = () => {}, waitMs }: RemoveOptions<Each> = {},
+  { confirm = () => true, alive = () => {}, waitMs }: RemoveOptions<Each> = {},
 ): Promise<Each[]> {
-  let pending = [...messages];
+  let pending = messages;
   if (pending.length === 0 || !fs.existsSync(folder.directory)) return [];
-  for (let tries = 1; ; tries++) {
+  for (let tries = 0; tries < MAX_TRIES; tries++) {
     await waitForMh(RENUMBERERS, folder.directory, waitMs);
-    if (folder.isTracked) await folder.refresh({ quick: true });
-    const tried = new Map(pending.map((message) => [message, folder.current(message)]));
-    const originals = new Map<Filed, Each>();
-    for (const [message, now] of tried) if (now) originals.set(now, message);
-    const isWanted = (file: Filed): boolean => confirm?.(originals.get(file) as Each) !== false;
-
-    const files = [...originals.keys()];
-    const before = folder.snapshot;
-    let written: Sequences | undefined;
-    const keep = (sequences: Sequences): void => {
-      written = sequences;
-    };
-    const left =
+    const targets =
       'unlink' in remover
-        ? await folder.locked(() => removeFiles(folder, files, remover.unlink, isWanted, alive, keep))
-        : await runRemover(folder, files, remover, isWanted, alive);
-    if (!folder.isTracked) return left as Each[];
-
-    // A message that was renumbered or annotated in the meantime is found again by its id.
-    folder.survey.suspect(files.map(({ number }) => number));
-    await folder.refresh({ quick: true });
+        ? await folder.locked(() => removeFiles(folder, pending, remover.unlink, confirm, alive))
+        : await runRemover(folder, pending, remover, confirm, alive);
     if (folder.isBehind) throw new Error(folder.doubt);
-    if (written && (await renumberSequences(folder, before, written))) await folder.refresh({ quick: true });
-    pending = pending.filter((message) => folder.current(message));
-    if (pending.every((message) => isStillThere(folder.directory, tried.get(message) ?? message))) return pending;
-    if (tries === MAX_TRIES) throw new Error('another program keeps renumbering them');
+    // A message that was renumbered or annotated in the meantime is found again by its id.
+    const left = targets.filter(({ message, isGone }) => ('id' in message ? folder.current(message) : !isGone));
+    if (left.every(({ message, file }) => !('id' in message) || folder.has(file)))
+      return left.map(({ message }) => message);
+    pending = left.map(({ message }) => message);
   }
+  throw new Error('another program keeps renumbering them');
 }
 
-/** Gives those that it left. It all happens under the lock on the sequences, so new mail that takes a freed number keeps its own. */
-async function removeFiles(
+/** One try to remove a message. */
+interface Target<Each> {
+  message: Each;
+  /** The message as it was just before. */
+  file: Filed;
+  /** Whether it has left that number. */
+  isGone: boolean;
+}
+
+function findTargets<Each extends Filed>(folder: Folder, messages: readonly Each[]): Target<Each>[] {
+  return messages.flatMap((message) => {
+    const file = folder.current(message);
+    return file ? { message, file, isGone: false } : [];
+  });
+}
+
+/** Within `locked`. The files go under the lock on the sequences, so new mail that takes a freed number keeps its own. */
+async function removeFiles<Each extends Filed>(
   folder: Folder,
-  files: readonly Filed[],
+  messages: readonly Each[],
   unlink: boolean,
-  isWanted: (file: Filed) => boolean,
+  confirm: (message: Each) => boolean,
   alive: () => void,
-  onSequences: (written: Sequences) => void,
-): Promise<Filed[]> {
-  const { directory } = folder;
-  const gone: number[] = [];
-  const left: Filed[] = [];
+): Promise<Target<Each>[]> {
+  const { profile, directory, isTracked } = folder;
+  const sequencesBefore = isTracked && formatSequences(await readSequences(profile, directory));
+  if (isTracked) await folder.update();
+  const before = folder.snapshot;
+  const targets = findTargets(folder, messages);
   let failure: unknown;
   let synced: Promise<void> | undefined;
   const removeAll = async (): Promise<void> => {
     const pace = new Pace();
     try {
-      for (const file of files) {
+      for (const target of targets) {
+        const { message, file } = target;
         const stats = statMessage(directory, file.number);
-        if (stats && !(isSameFile(file, stats) && isWanted(file) && removeFile(directory, file, stats, unlink)))
-          left.push(file);
-        else gone.push(file.number);
+        target.isGone =
+          !stats || (isSameFile(file, stats) && confirm(message) && removeFile(directory, file, stats, unlink));
         if (!pace.isDue) continue;
         alive();
         await pace.rest();
@@ -109,13 +111,18 @@ async function removeFiles(
       failure ??= error;
     });
   };
+  let written: string | undefined;
   const change = (all: Sequences): void => {
-    forget(all, NumberSet.of(gone));
-    onSequences(all);
+    // If they have changed, it may be that MH has renumbered them with the files, and they fit `before` no more.
+    const fitsBefore = formatSequences(all) === sequencesBefore;
+    forget(all, NumberSet.of(targets.flatMap(({ file, isGone }) => (isGone ? file.number : []))));
+    written = fitsBefore ? formatSequences(all) : undefined;
   };
   await updateSequences(folder, change, undefined, removeAll).finally(() => synced);
   if (failure) throw failure;
-  return left;
+  if (isTracked) await folder.update();
+  if (written !== undefined) await renumberSequences(folder, before, written);
+  return targets;
 }
 
 function removeFile(directory: string, { number, ino }: Filed, stats: fs.Stats, unlink: boolean): boolean {
@@ -130,31 +137,31 @@ export function backupPath(directory: string, number: number): string {
   return `${directory}/,${number}`;
 }
 
-async function runRemover(
+async function runRemover<Each extends Filed>(
   folder: Folder,
-  files: readonly Filed[],
+  messages: readonly Each[],
   { run, isRmm }: Extract<Remover, { isRmm: boolean }>,
-  isWanted: (file: Filed) => boolean,
+  confirm: (message: Each) => boolean,
   alive: () => void,
-): Promise<Filed[]> {
+): Promise<Target<Each>[]> {
   const { directory, profile } = folder;
-  const isThere = (file: Filed): boolean => isStillThere(directory, file);
+  if (folder.isTracked) await folder.refresh({ quick: true });
+  const targets = findTargets(folder, messages);
   try {
-    for (let start = 0; start < files.length; start += NUMBERS_PER_RUN) {
+    for (let start = 0; start < targets.length; start += NUMBERS_PER_RUN) {
       if (start > 0) await waitForMh(RENUMBERERS, directory);
-      let batch = files.slice(start, start + NUMBERS_PER_RUN).filter((file) => isThere(file) && isWanted(file));
+      let batch = targets
+        .slice(start, start + NUMBERS_PER_RUN)
+        .flatMap(({ message, file }) => (folder.has(file) && confirm(message) ? file : []));
       // With no numbers at all, rmm would remove the current message.
       while (batch.length > 0) {
         const restore = isRmm && !profile.mhEntries.has('rmmproc') ? watchBackups(directory, batch) : undefined;
-        const failure = await run(
-          folder,
-          batch.map(({ number }) => String(number)),
-          alive,
-        );
+        const numbers = batch.map(({ number }) => String(number));
+        const failure = await run(folder, numbers, alive);
         await restore?.();
         if (failure === '') break;
         // rmm removes nothing if one of its numbers has just gone, so it gets the rest again.
-        const left = batch.filter(isThere);
+        const left = batch.filter((file) => folder.has(file));
         if (left.length === batch.length || (!isRmm && left.length > 0)) throw new Error(failure);
         batch = left;
       }
@@ -163,7 +170,9 @@ async function runRemover(
     if (!isRmm) await pruneSequences(folder);
   }
   await syncPath(directory);
-  return files.filter(isThere);
+  for (const target of targets) target.isGone = !folder.has(target.file);
+  if (folder.isTracked) await folder.refresh({ quick: true });
+  return targets;
 }
 
 /**

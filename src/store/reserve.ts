@@ -6,7 +6,6 @@
 import fs from 'node:fs';
 import { messagePath, statMessage } from '../mh/folder.ts';
 import { findAtWork, OVERWRITERS } from '../mh/overwriters.ts';
-import { temporaryPath } from '../system/files.ts';
 import type { Folder } from './folder.ts';
 import { markerAt, nextNumber, OWN_MARKER, tidy, useFreeName } from './link.ts';
 
@@ -15,31 +14,24 @@ const lastGiven = new WeakMap<Folder, number>();
 
 /**
  * Chooses a number for each new message: after the last one, or the first free one from the `wanted` on. The highest
- * gets its file at once, which `linkLast` links to a hidden name; if it says that there is none, no number is given.
- * Undefined if an MH program is at work. A marker may then be left, which `folder -pack` would stumble over if it vanished, so call
- * `tidy` when the program has ended.
+ * gets its file at once, from the name `hidden`. Undefined if an MH program is at work. A marker may then be left,
+ * which `folder -pack` would stumble over if it vanished, so call `tidy` when the program has ended.
  */
 export function reserveNumbers(
   folder: Folder,
   count: number,
   wanted: readonly number[] | undefined,
-  linkLast: (name: string) => boolean,
+  hidden: string,
 ): Float64Array | undefined {
   const { directory } = folder;
   if (findAtWork(OVERWRITERS, directory) !== undefined) return undefined;
   const numbers = wanted ? firstFree(directory, wanted) : afterLast(folder, count);
-  const hidden = temporaryPath(directory);
   lastGiven.delete(folder);
-  try {
-    if (!linkLast(hidden)) return new Float64Array();
-    const last = useFreeName(directory, numbers[count - 1], (name) => fs.symlinkSync(OWN_MARKER, name));
-    if (findAtWork(OVERWRITERS, directory) !== undefined || markerAt(directory, last) !== OWN_MARKER) return undefined;
-    fs.renameSync(hidden, messagePath(directory, last));
-    if (!wanted) lastGiven.set(folder, last);
-    return numbers.fill(last, -1);
-  } finally {
-    if (fs.existsSync(hidden)) fs.unlinkSync(hidden);
-  }
+  const last = useFreeName(directory, numbers[count - 1], (name) => fs.symlinkSync(OWN_MARKER, name));
+  if (findAtWork(OVERWRITERS, directory) !== undefined || markerAt(directory, last) !== OWN_MARKER) return undefined;
+  fs.renameSync(hidden, messagePath(directory, last));
+  if (!wanted) lastGiven.set(folder, last);
+  return numbers.fill(last, -1);
 }
 
 function afterLast(folder: Folder, count: number): Float64Array {

@@ -122,11 +122,19 @@ export function pruneSequences(folder: Folder): Promise<void> {
   return updateSequences(folder, (sequences) => forgetMissing(sequences, folder.directory));
 }
 
+/** The same text for the same sequences. */
+export function formatSequences(sequences: Sequences): string {
+  return [...sequences]
+    .flatMap(([name, members]) => (members.isEmpty ? [] : `${name}: ${members}`))
+    .sort()
+    .join('\n');
+}
+
 /**
- * A `sortm` or `folder -pack` that starts just as we remove a message stops when it misses that file, and leaves the
- * sequences as we have `written` them. This makes them follow the messages that it has renumbered since `before`.
+ * Within `locked`. A `sortm` or `folder -pack` that starts just as we remove a message stops when it misses that file,
+ * and leaves the sequences as we have `written` them. This makes them follow what it has renumbered since `before`.
  */
-export async function renumberSequences(folder: Folder, before: Snapshot, written: Sequences): Promise<boolean> {
+export async function renumberSequences(folder: Folder, before: Snapshot, written: string): Promise<void> {
   const { count, columns } = folder.snapshot;
   const moves: { from: number; to: number }[] = [];
   for (let row = 0, old = 0; row < count; row++) {
@@ -134,14 +142,14 @@ export async function renumberSequences(folder: Folder, before: Snapshot, writte
     const from = before.columns.number[old];
     if (old < before.count && from !== columns.number[row]) moves.push({ from, to: columns.number[row] });
   }
-  if (moves.length === 0) return false;
+  if (moves.length === 0) return;
   const vacated = NumberSet.of(moves.flatMap(({ from, to }) => [from, to]));
   await updateSequences(folder, (sequences) => {
-    if (![...sequences].every(([name, members]) => String(members) === String(written.get(name)))) return;
+    if (formatSequences(sequences) !== written) return;
     for (const [name, members] of sequences) {
       const moved = NumberSet.of(moves.flatMap(({ from, to }) => (members.has(from) ? to : [])));
       sequences.set(name, members.minus(vacated).union(moved));
     }
   });
-  return true;
+  await folder.update();
 }

@@ -17,7 +17,6 @@ interface Folder {
   profile: Profile;
   directory: string;
   doubt: string | undefined;
-  departedCopies: Omit<Entry, 'number'>[];
 }
 
 function read({ profile, directory }: Folder, extension: string): Buffer {
@@ -41,7 +40,8 @@ export function parseIndex(data: Buffer): Entry[] {
   });
 }
 
-export function importVersion1(folder: Folder, messages: readonly Message[]): void {
+/** Completes the `messages`, and gives the entries of the index whose messages have left. */
+export function importVersion1(folder: Folder, messages: readonly Message[]): Entry[] {
   const entries = new Set(parseIndex(read(folder, 'index')));
   for (const sign of entries.size === 0 ? [] : ([['ino', 'number'], ['ino'], ['number']] as const)) {
     const keyOf = (file: Entry): string => `${file.digest} ${sign.map((name) => file[name])}`;
@@ -51,12 +51,12 @@ export function importVersion1(folder: Folder, messages: readonly Message[]): vo
       if (entry && entries.delete(entry)) message.copy = entry.copy;
     }
   }
-  for (const entry of entries) if (entry.copy > 1) folder.departedCopies.push(entry);
 
   const [heading, ...uids] = read(folder, 'deleted').toString('latin1').split('\n');
-  if (heading !== 'mhpopd-deleted 1') return;
+  if (heading !== 'mhpopd-deleted 1') return [...entries];
   // If the sequences could not be read, the next refresh says whether it is in `popped`.
   const marks = Flag.popDeleted | (folder.doubt === undefined ? 0 : Flag.inPopped);
   const deleted = new Set(uids.flatMap((uid) => [`${uid.split('-')[0]}-0`, uid.includes('-') ? uid : `${uid}-1`]));
   for (const message of messages) if (deleted.has(`${message.digest}-${message.copy}`)) message.flags |= marks;
+  return [...entries];
 }

@@ -1,0 +1,153 @@
+// The store's operations when something else happens at the worst moment.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { copy, deliver, Flag, Folder, refreshTogether, remove, setFlags } from '../../src/store/index.ts';
+import { Home, message } from '../support/home.js';
+import { NMH, testWith } from '../support/programs.js';
+
+const dated = (day) => `Date: ${day} Jan 2026 10:00:00 +0000\n${message(`day ${day}`)}`;
+const [one, two, three] = [1, 2, 3].map(dated);
+const adding = (flag) => (message) => ({ flags: message.flags | flag, keywords: '' });
+
+/** The folder as a process that has just started sees it. */
+function open(home, name = 'inbox') {
+  const folder = new Folder(home.profile(), home.path(`Mail/${name}`));
+  onTestFinished(() => folder.close());
+  return folder;
+}
+
+/** Runs `act` just before the first call of `fs[name]` that `isMoment` holds for. */
+function before(name, isMoment, act) {
+  const real = fs[name];
+  const spy = vi.spyOn(fs, name).mockImplementation((...args) => {
+    if (isMoment(...args)) {
+      spy.mockRestore();
+      act();
+    }
+    return real(...args);
+  });
+  onTestFinished(() => spy.mockRestore());
+}
+
+const isSequencesWrite = (file, flags) => String(file).endsWith('.mh_sequences') && flags & fs.constants.O_RDWR;
+const nmhNow = (home, command, ...args) => execFileSync(path.join(NMH, command), args, { env: home.env() });
+const noRoom = () => Object.assign(new Error('no space left on device'), { code: 'ENOSPC' });
+
+testWith('nmh')('sequences that sortm has renumbered just before a removal are not renumbered again', async () => {
+  const home = new Home();
+  home.fill('inbox', [two, one, three]);
+  home.write('Mail/inbox/.mh_sequences', 'flagged: 1\n');
+  const inbox = open(home);
+  const last = (await inbox.refresh()).get(3);
+  before('openSync', isSequencesWrite, () => nmhNow(home, 'sortm', '+inbox'));
+  expect(await remove(inbox, [last], { unlink: true })).toEqual([]);
+  expect([home.messages('inbox'), home.read('Mail/inbox/.mh_sequences')]).toEqual([[one, two], 'flagged: 2\n']);
+});
+
+testWith('nmh')('a message that sortm has put on the number of new mail keeps its own sequences', async () => {
+  const home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
+  home.fill('inbox', [two]);
+  home.write('Mail/inbox/.mh_sequences', 'flagged: 1\n');
+  before('openSync', isSequencesWrite, () => nmhNow(home, 'sortm', '+inbox'));
+  expect((await deliver(open(home), [Buffer.from(one)])).number).toBe(1);
+  expect(home.read('Mail/inbox/.mh_sequences')).toBe('flagged: 2\nunseen: 1\n');
+});
+
+test('on a full disk, a flag that cannot be stored does not change the ids, so the message can be removed', async () => {
+  const home = new Home();
+  home.fill('inbox', [one, two, three]);
+  const inbox = open(home);
+  vi.spyOn(inbox.record, 'save').mockRejectedValue(noRoom());
+  await remove(inbox, [(await inbox.refresh()).get(1)], { unlink: true });
+  const second = inbox.snapshot.get(2);
+  await expect(setFlags(inbox, [second], adding(Flag.popDeleted))).rejects.toThrow(/no space/);
+  expect((await inbox.refresh()).get(2)).toEqual(second);
+  await remove(inbox, [second], { unlink: true });
+  expect(home.messages('inbox')).toEqual([three]);
+});
+
+test('on a full disk, a message that has just taken the number of the one to remove stays', async () => {
+  const home = new Home();
+  home.fill('inbox', [one]);
+  const inbox = open(home);
+  before('renameSync', Boolean, () => {
+    fs.renameSync(home.write('other', two), home.path('Mail/inbox/1'));
+    throw noRoom();
+  });
+  await remove(inbox, inbox.files([1]), { unlink: true });
+  expect(home.messages('inbox')).toEqual([two]);
+});
+
+for (const [what, act, flags] of [
+  ['flagged', (inbox, first) => setFlags(inbox, [first], adding(Flag.flagged)).then(() => inbox), Flag.flagged],
+  ['copied', (inbox, first, to) => copy(inbox, [first], to, { origin: 'client' }).then(() => to), 0],
+]) {
+  test(`a message that was annotated through a link elsewhere can be ${what}`, async () => {
+    const home = new Home();
+    home.fill('inbox', [one]);
+    const inbox = open(home);
+    const first = (await inbox.refresh()).get(1);
+    fs.linkSync(home.path('Mail/inbox/1'), home.path('link'));
+    fs.writeFileSync(home.path('link'), `Resent: ann\n${one}`);
+    const folder = await act(inbox, first, open(home, 'other'));
+    expect([...(await folder.refresh())]).toMatchObject([{ digest: first.digest, flags: Flag.seen | flags }]);
+  });
+}
+
+test('to flag the messages of a folder that has been removed is no fault', async () => {
+  const home = new Home();
+  home.fill('inbox', [one]);
+  const inbox = open(home);
+  const all = [...(await inbox.refresh())];
+  fs.rmSync(inbox.directory, { recursive: true });
+  await expect(setFlags(inbox, all, adding(Flag.popDeleted))).resolves.toBeUndefined();
+});
+
+test('a record that is put back from a backup does not bring back \\Deleted', async () => {
+  const home = new Home();
+  home.fill('inbox', [one]);
+  const inbox = open(home);
+  const all = [...(await inbox.refresh())];
+  await setFlags(inbox, all, adding(Flag.deleted | Flag.draft));
+  const backup = fs.readFileSync(inbox.record.file);
+  await setFlags(inbox, all, () => ({ flags: Flag.seen | Flag.draft, keywords: '' }));
+  fs.writeFileSync(inbox.record.file, backup);
+  expect((await open(home).refresh()).at(0).flags).toBe(Flag.seen | Flag.draft);
+});
+
+test('a second copy keeps its POP3 UID when another process is the first to see it refiled', async () => {
+  const home = new Home();
+  home.fill('inbox', [one, one]);
+  home.mkdir('Mail/other');
+  const offer = () => refreshTogether([open(home), open(home, 'other')], []);
+  await offer();
+  fs.rmSync(home.path('Mail/inbox/1'));
+  fs.renameSync(home.path('Mail/inbox/2'), home.path('Mail/other/1'));
+  await open(home).refresh();
+  expect((await offer())[1].at(0).copy).toBe(2);
+  expect((await offer())[1].at(0).copy).toBe(2);
+});
+
+test('messages keep their own numbers when some are in the folder already', async () => {
+  const home = new Home();
+  home.fill('inbox', [one, two, three]);
+  home.mkdir('Mail/other');
+  fs.linkSync(home.path('Mail/inbox/1'), home.path('Mail/other/9'));
+  const inbox = open(home);
+  await copy(inbox, inbox.files([1, 2, 3]), open(home, 'other'), { origin: 'outside', once: true, preserve: true });
+  expect(home.numbers('other')).toEqual([2, 3, 9]);
+});
+
+test('messages that have all gone cost no search for MH programs each', async () => {
+  const home = new Home();
+  home.fill('inbox', [one, two, three]);
+  const inbox = open(home);
+  const files = inbox.files([1, 2, 3]);
+  for (const { number } of files) fs.rmSync(home.path(`Mail/inbox/${number}`));
+  const readdir = vi.spyOn(fs, 'readdirSync');
+  onTestFinished(() => readdir.mockRestore());
+  expect(await copy(inbox, files, open(home, 'other'), { origin: 'outside' })).toEqual(files.map(() => undefined));
+  expect(readdir.mock.calls.length).toBeLessThan(2);
+});
