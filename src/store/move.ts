@@ -1,6 +1,8 @@
 // Files messages into other folders. A message gets its new name, on disk, before it loses the old one.
 import fs from 'node:fs';
 import { ensureDirectory, messagePath, readFolder, statMessage } from '../mh/folder.ts';
+import { LockTimeout } from '../mh/lock.ts';
+import { RENUMBERERS, waitForMh } from '../mh/overwriters.ts';
 import { readPrivate, readSequences, type Sequences } from '../mh/sequences.ts';
 import { ifExists, isMissing } from '../system/errors.ts';
 import { openRegular } from '../system/files.ts';
@@ -19,6 +21,8 @@ export interface CopyOptions {
   origin: Origin;
   /** Files no message that is there already, so that a move which was cut short is completed and not repeated. */
   once?: boolean;
+  /** Throws, and files none, if a message that is still there cannot be filed. Both folders must be tracked. */
+  allOrNone?: boolean;
   /** Leaves the sequences behind, as MH's refile does. */
   withoutSequences?: boolean;
   /** Keeps each number where it is free. */
@@ -42,8 +46,9 @@ export async function copy(
   const hasOwnFlags = messages.some((each) => 'id' in each && (each.flags & ~SEQUENCE_FLAGS || each.keywords !== ''));
   if (hasOwnFlags || (options.once && to.isTracked)) await to.refresh({ quick: true });
   const filed = messages.map((): Filed | undefined => undefined);
-  // A message that was renumbered in the meantime is found again by its id.
+  // A message that was renumbered or annotated in the meantime is found again by its id.
   for (let tries = 0; tries < (from.isTracked ? MAX_TRIES : 1); tries++) {
+    if (tries > 0) await waitForMh([...RENUMBERERS, 'anno'], from.directory, options.waitMs).catch(() => {});
     if (from.isTracked) await from.refresh({ quick: true });
     const pending = messages.flatMap((message, index) => {
       const source = filed[index] ? undefined : from.current(message);
@@ -63,8 +68,25 @@ export async function copy(
     }
     if (!made.includes(undefined)) break;
   }
+  if (options.allOrNone && filed.includes(undefined)) await undoIfPartial(from, messages, to, filed);
   if (hasOwnFlags) await to.record.sync();
   return filed;
+}
+
+/** Takes the copies back and throws, if a message that is still in `from` was not filed. */
+async function undoIfPartial(
+  from: Folder,
+  messages: readonly Filed[],
+  to: Folder,
+  filed: readonly (Filed | undefined)[],
+): Promise<void> {
+  await from.refresh({ quick: true });
+  if (messages.every((message, index) => filed[index] || !from.current(message))) return;
+  const originals = new Map(filed.flatMap((each, index) => (each ? [[each, messages[index]]] : [])));
+  // A copy whose original has gone meanwhile may be the only one.
+  const confirm = (each: Filed): boolean => isInPlace(from, originals.get(each));
+  await remove(to, [...originals.keys()], { unlink: true }, { confirm });
+  throw new LockTimeout(`another program is changing a message in ${from.directory}; try again later`);
 }
 
 /** Files the messages in `to`, and takes them out of `from`. One that is not safely there stays where it was. */

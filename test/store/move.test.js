@@ -64,3 +64,22 @@ test('messages move to another file system', async () => {
   expect(await move(choose(3), far)).toEqual({ 3: 1 });
   expect([fs.readFileSync(`${far}/1`, 'utf8'), home.numbers('inbox')]).toEqual(['three', [1, 2]]);
 });
+
+test('with allOrNone, a message that is being rewritten keeps the others from being filed', async () => {
+  const { home, source } = setUp();
+  home.mkdir('Mail/lists');
+  const [inbox, lists] = ['inbox', 'lists'].map((name) => openFolder(home.profile(), name));
+  const messages = [...(await inbox.refresh())];
+  await lists.refresh();
+  const options = { origin: 'client', allOrNone: true };
+  const fd = fs.openSync(`${source}/2`, 'r+');
+  fs.writeSync(fd, 'Replied: friend@example.org\n');
+  await expect(moveMessages(inbox, messages, lists, options)).rejects.toThrow('another program is changing a message');
+  expect([home.numbers('inbox'), home.numbers('lists')]).toEqual([[1, 2, 3], []]);
+
+  fs.writeSync(fd, 'two');
+  fs.closeSync(fd);
+  fs.rmSync(`${source}/3`);
+  await moveMessages(inbox, messages, lists, options);
+  expect([home.numbers('inbox'), home.messages('lists')]).toEqual([[], ['one', 'Replied: friend@example.org\ntwo']]);
+});
