@@ -96,7 +96,7 @@ export type Range = readonly [first: number, last: number];
 
 /**
  * A message to read. Its `read` throws `MessageGone` if the bytes are no longer there, or no longer the same. If none
- * were sent yet, the library calls `refresh` and tries once more. Otherwise it ends the connection.
+ * were sent yet, the library calls `refresh` and tries again, for up to 5 seconds. Otherwise it ends the connection.
  */
 export interface OpenMessage extends StoredMessage {
   close?(): void;

@@ -44,20 +44,30 @@ test.each([
   expect(state.open).toBe(0);
 });
 
-test.each([new Error('/home/secret: EIO'), new MessageGone()])(
-  'a message that gives %s does not keep back the others',
-  async (error) => {
-    const { inbox, select, errors } = await start(2);
-    interceptReads(inbox, (uid) => uid === 1 && fail(error)());
-    const client = await select();
-    expect(await client.send('FETCH 1:2 BODY.PEEK[TEXT]')).toEqual([
-      '* 2 FETCH (BODY[TEXT] {8}\r\nBody 2\r\n)',
-      'a NO [UNAVAILABLE]',
-    ]);
-    expect(client.last).not.toContain('secret');
-    expect(errors.splice(0)).toEqual([error]);
+test.each(['FETCH 1 BODY.PEEK[TEXT]', 'SEARCH BODY body'])(
+  '%s waits for a message that is being rewritten',
+  async (command) => {
+    const { inbox, select } = await start(1);
+    let tries = 0;
+    interceptReads(inbox, () => ++tries <= 4 && fail(new MessageGone())());
+    expect(await (await select()).ok(command)).toEqual([expect.stringMatching(/Body 1|SEARCH 1/)]);
   },
 );
+
+test.each([
+  [new Error('/home/secret: EIO'), 'UNAVAILABLE'],
+  [new MessageGone('/home/secret'), 'INUSE'],
+])('a message that gives %s does not keep back the others', async (error, code) => {
+  const { inbox, select, errors } = await start(2);
+  interceptReads(inbox, (uid) => uid === 1 && fail(error)());
+  const client = await select();
+  expect(await client.send('FETCH 1:2 BODY.PEEK[TEXT]')).toEqual([
+    '* 2 FETCH (BODY[TEXT] {8}\r\nBody 2\r\n)',
+    `a NO [${code}]`,
+  ]);
+  expect(client.last).not.toContain('secret');
+  expect(errors.splice(0)).toEqual(code === 'INUSE' ? [] : [error]);
+});
 
 test('a message that changes while it is sent ends the connection, with nothing added to its literal', async () => {
   const { inbox, select, errors } = await start([LARGE]);

@@ -75,7 +75,8 @@ async function sendContent(
   for (let next = 0; next < indexes.length; next++) {
     if (marksSeen && next % SEEN_BATCH === 0) await markSeen(session, view, indexes.slice(next, next + SEEN_BATCH));
     try {
-      const answer = readMessage(view, indexes[next], writer.writeContent);
+      // Once the command is sure to fail, no other message is waited for.
+      const answer = readMessage(view, indexes[next], writer.writeContent, failure && [0]);
       if (!(answer instanceof Promise ? await answer : answer)) someRemoved = true;
     } catch (error) {
       if (error instanceof Hangup) throw error;
