@@ -6,13 +6,18 @@ export type CharsetDecoder = (chunk: Buffer, isLast: boolean) => string;
 
 export interface Charsets {
   isKnown(charset: string): boolean;
-  /** Text whose character set is missing, unknown or ASCII is read as UTF-8 if it can be, else as Windows-1252. */
+  /**
+   * Text whose character set is missing, unknown or ASCII is read as UTF-8 if it can be, else as Windows-1252. Of a
+   * line that is plainly in some other script, only the ASCII is kept.
+   */
   decoder(charset: string | undefined): CharsetDecoder;
 }
 
 /** Those in which an ASCII byte may stand for something else, without an ESC before it. */
 const NOT_ASCII_BASED = /^(?:utf-?(?:7|16|32)|ucs-?[24]|unicode)/i;
 const WESTERN = /^(?:iso-8859-1|windows-1252)$/i;
+/** Chinese or Russian that is read as Windows-1252 has such runs. A row of one character is only a decoration. */
+const NOT_WESTERN = /([\x80-\uffff])(?!\1)([\x80-\uffff])(?!\2)[\x80-\uffff]{3}/;
 const NOT_CHARSETS = /^(?:base64|hex|binary)$/i;
 const MAX_NAME_LENGTH = 64;
 const MAX_WAITING_BYTES = 16 * 1024;
@@ -34,7 +39,10 @@ export async function loadCharsets(): Promise<Charsets> {
     if (isAscii(bytes) && !bytes.includes(ESC)) return bytes.toString('latin1');
     if (charset && WESTERN.test(charset)) return decodeWestern(bytes);
     if (charset && !/ascii/i.test(charset) && isKnown(charset)) return decode(bytes, charset);
-    return isUtf8(bytes) ? bytes.toString() : decodeWestern(bytes);
+    if (isUtf8(bytes)) return bytes.toString();
+    return decodeWestern(bytes).replace(/[^\n]+/g, (line) =>
+      NOT_WESTERN.test(line) ? line.replace(/[\x80-\uffff]/g, '\ufffd') : line,
+    );
   }
 
   /** Windows-1252 is Latin-1 but for 32 bytes, and Node decodes Latin-1 far faster. */

@@ -58,6 +58,12 @@ test('a message without a readable date was sent before any day', async () => {
   }
 });
 
+test('text without a character set is taken for Western, but not where it is plainly in another script', async () => {
+  expect(await finds('A: b\n\n\xaf\xaf\xaf\xaf\xaf\xaf M\xfcller\n', 'BODY', 'Müller')).toBe(true);
+  const chinese = `A: b\n\n${iconv.encode('手机短信息包月卡', 'gb2312').toString('latin1')} offer\n`;
+  expect([await finds(chinese, 'BODY', 'ü'), await finds(chinese, 'BODY', 'offer')]).toEqual([false, true]);
+});
+
 const TEXTS = [
   ['utf-8', 'Grüße 😀', 'GRÜSSE 😀'],
   ['iso-8859-1', 'Élan', 'élan'],
