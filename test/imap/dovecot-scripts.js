@@ -9,7 +9,12 @@ export const SCRIPTS = {
     1 NAMESPACE
     1 LIST "" ""
     1 CREATE a/b/c
+    1 SELECT a # in MH a level above a folder is a folder too
+    1 CLOSE # the same
+    1 CREATE a # the same
+    1 CREATE a/b # the same
     1 CREATE a/b/c
+    1 CREATE d
     1 CREATE d/e
     1 CREATE inbox # RFC 3501 §6.3.3 makes this an error
     1 CREATE Inbox/sub
@@ -28,22 +33,123 @@ export const SCRIPTS = {
     1 LIST "" *&AOk-
     1 LIST "" none
     1 LIST "" a/
-    1 SELECT a
     1 STATUS a/b/c (MESSAGES RECENT UIDNEXT UIDVALIDITY UNSEEN SIZE)
     1 STATUS none (MESSAGES)
     1 STATUS INBOX ()
     1 STATUS INBOX (WHAT)
     1 RENAME a/b x/y
-    1 LIST "" x*
+    1 LIST "" x/*
     1 RENAME none z
     1 RENAME d/e NIL
     1 RENAME d/e INBOX
     1 DELETE INBOX
     1 DELETE none
     1 DELETE x/y/c
-    1 CREATE d
-    1 DELETE d
-    1 LIST "" d*`,
+    1 DELETE d # RFC 9051 §6.3.5: a server may refuse while there are mailboxes below it
+    1 DELETE d/e
+    1 CREATE "two words/"
+    1 CREATE Kept (USE (\\Archive))
+    1 STATUS INBOX (APPENDLIMIT) # Dovecot has no APPENDLIMIT`,
+
+  login: `
+    0 NOOP
+    0 SELECT INBOX
+    0 ENABLE CONDSTORE # RFC 5161 §3.1: it is valid only after login
+    0 STARTTLS
+    0 LOGIN only
+    0 LOGIN reader wrong
+    0 AUTHENTICATE WHAT
+    0 AUTHENTICATE PLAIN
+    0 > *
+    0 AUTHENTICATE PLAIN AAA=BBB
+    0 AUTHENTICATE LOGIN
+    0 > *
+    0 LOGIN {6}
+    0 > reader "%password"
+    0 LOGIN reader "%password"
+    0 AUTHENTICATE PLAIN
+    0 STARTTLS
+    0 ID NIL
+    0 ID ("name" "test" "version" NIL)
+    0 CAPABILITY
+    0 CHECK
+    0 WHAT
+    0 UID WHAT
+    0 ENABLE # RFC 5161 §3.1: it needs an argument
+    0 ENABLE WHAT # RFC 5161 §3.1: ENABLED must be sent
+    0 IDLE
+    0 > done
+    0 LOGOUT`,
+
+  renaming: `${FIVE}
+    1 UNSELECT
+    1 RENAME box new
+    1 STATUS box (MESSAGES)
+    1 EXAMINE new
+    1 FETCH 1:* (UID FLAGS)
+    1 COPY 2:3 INBOX
+    1 UNSELECT
+    1 RENAME INBOX old
+    1 STATUS INBOX (MESSAGES)
+    1 STATUS INBOX (UIDNEXT) # we keep the UIDVALIDITY of INBOX, and so its count of UIDs
+    1 EXAMINE old
+    1 FETCH 1:* (FLAGS BODY[])
+    1 FETCH 2 INTERNALDATE
+    1 UNSELECT
+    1 DELETE new
+    1 CREATE new
+    1 STATUS new (MESSAGES UIDNEXT)
+    2 SELECT new
+    1 DELETE new
+    2 NOOP`,
+
+  appending: String.raw`
+    1 SELECT INBOX
+    1 APPEND INBOX (\Seen \Answered \Flagged \Deleted \Draft $Forwarded $Junk) <1>
+    1 APPEND INBOX () " 1-Jan-1971 00:00:00 -1200" <1>
+    1 APPEND INBOX "31-Dec-2015 23:59:59 +1400" <1>
+    1 APPEND INBOX "1-Jan-2020" {5}
+    1 APPEND INBOX {4}
+    1 > A: b
+    1 APPEND INBOX <2> <0>
+    1 FETCH 1:* (UID FLAGS RFC822.SIZE BODY.PEEK[])
+    1 FETCH 2:3 INTERNALDATE
+    1 STORE 1 FLAGS ()
+    1 FETCH 1 FLAGS
+    1 COPY 1:* INBOX
+    1 MOVE 2:3 INBOX # we send RECENT whenever it changes
+    1 FETCH 1:* (UID FLAGS)
+    1 FETCH 7:8 INTERNALDATE
+    1 STORE * +FLAGS.SILENT (\Deleted)
+    1 EXPUNGE
+    1 APPEND INBOX <1>
+    1 UID FETCH * UID`,
+
+  idle: String.raw`${FIVE}
+    2 SELECT box
+    3 ENABLE QRESYNC
+    3 EXAMINE box
+    2 IDLE
+    3 IDLE
+    1 STORE 2 +FLAGS.SILENT (\Answered)
+    2 > DONE
+    3 > DONE
+    2 IDLE
+    3 IDLE
+    1 MOVE 1 INBOX
+    2 > DONE
+    3 > DONE
+    1 CLOSE
+    3 IDLE
+    1 APPEND box <6>
+    3 > DONE
+    1 STATUS box (RECENT)
+    2 NOOP
+    2 FETCH * FLAGS
+    1 STATUS box (RECENT)
+    1 SELECT box
+    1 IDLE
+    1 > WHAT`,
 
   subscriptions: `
     1 CREATE a
@@ -52,6 +158,11 @@ export const SCRIPTS = {
     1 CREATE d2
     1 CREATE d2/e
     1 CREATE gone
+    1 LSUB "" * # our mailboxes are subscribed until they are unsubscribed
+    1 UNSUBSCRIBE INBOX
+    1 UNSUBSCRIBE a
+    1 UNSUBSCRIBE a/b
+    1 UNSUBSCRIBE d2
     1 SUBSCRIBE a/b/c2
     1 SUBSCRIBE d2/e
     1 SUBSCRIBE gone

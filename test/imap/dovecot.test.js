@@ -1,11 +1,13 @@
-// The same commands to the library and to Dovecot. A line starts with the number of its session. Where the two answer
-// differently, the line says why after ` # `, and then they must differ.
+// The same commands to mhimapd and to Dovecot. A line starts with the number of its session, of which only 0 has not
+// logged in. After `> ` comes the answer to a continuation. Where the two servers answer differently, the line says why
+// after ` # `, and then they must differ.
 import { afterAll, describe, expect, onTestFinished } from 'vitest';
 import { DOVECOT_IMAP_NEEDS, startDovecotImap } from '../support/dovecot-imap.js';
 import { ImapClient, literal } from '../support/imap-client.js';
 import { testWith } from '../support/programs.js';
+import { PASSWORD, Site } from '../support/servers.js';
 import { SCRIPTS } from './dovecot-scripts.js';
-import { message, start } from './server.js';
+import { message } from './server.js';
 
 let dovecot;
 afterAll(async () => (await dovecot)?.stop());
@@ -19,7 +21,8 @@ function comparable(responses) {
     .map((response) =>
       response
         .replace(/(UIDVALIDITY|APPENDUID|COPYUID|MODSEQ) (\(?)\d+/g, '$1 $2n')
-        .replace(' [CLIENTBUG]', '')
+        .replace(/ \[(CLIENTBUG|CAPABILITY .*)\]/, '')
+        .replace(/^(\* (ID|CAPABILITY|BYE)) .*/, '$1')
         .replace(/^(a (NO|BAD)) \[(?!TRYCREATE|EXPUNGEISSUED).*/, '$1')
         .replace(/^\* (LIST|LSUB|STATUS).*/, (line) => line.replace(/"| ?\\(Un)?Marked/gi, ''))
         .replace(/(FLAGS|LIST) \(([^)]*)\)/g, (_, name, flags) => `${name} (${sortWords(flags)})`)
@@ -28,18 +31,28 @@ function comparable(responses) {
     .sort();
 }
 
-/** `<n>` is a message as a literal. `%uidvalidity` and `%modseq` are from the last STATUS that gave them. */
-async function runScript(lines, login) {
+async function open({ port, user, password }, isToLogIn) {
+  const client = await ImapClient.connect(port);
+  onTestFinished(() => client.close());
+  if (isToLogIn) await client.ok(`LOGIN ${user} "${password}"`);
+  return client;
+}
+
+/** `<n>` is a message as a literal, and `<0>` an empty one. `%password` is the account's. `%uidvalidity` and `%modseq` are from the last STATUS that gave them. */
+async function runScript(lines, account) {
   const clients = {};
-  const values = {};
+  const values = { password: account.password };
   const answers = [];
   for (const line of lines) {
     const [, session, text] = /^(\d) (.*?)( # .*)?$/.exec(line);
-    clients[session] ??= await login();
+    clients[session] ??= await open(account, session !== '0');
     const command = text
-      .replace(/<(\d)>/g, (_, n) => literal(message(n)))
-      .replace(/%(uidvalidity|modseq)/g, (_, name) => values[name]);
-    const responses = await clients[session].send(command);
+      .replace(/<(\d)>/g, (_, n) => literal(n === '0' ? '' : message(n)))
+      .replace(/%(password|uidvalidity|modseq)/g, (_, name) => values[name]);
+    clients[session].write(`${command.startsWith('> ') ? command.slice(2) : `a ${command}`}\r\n`);
+    const responses = await clients[session].responses();
+    // Dovecot pushes a change half a second late, so it may come after the IDLE.
+    if (command === '> DONE') responses.push(...(await clients[session].ok('NOOP')));
     const status = responses.find((response) => response.startsWith('* STATUS'));
     for (const [, name, value] of status?.matchAll(/(UIDVALIDITY|MODSEQ) (\d+)/g) ?? [])
       values[name.toLowerCase()] = value;
@@ -55,13 +68,11 @@ describe('beside Dovecot', () => {
       const { port, password, deliver } = await dovecot;
       deliver(user, []);
       const lines = script.trim().split(/\s*\n\s*/);
-      const ours = await runScript(lines, (await start()).login);
-      const theirs = await runScript(lines, async () => {
-        const client = await ImapClient.connect(port);
-        onTestFinished(() => client.close());
-        await client.ok(`LOGIN ${user} ${password}`);
-        return client;
-      });
+      const server = await new Site({ profile: 'Unseen-Sequence: unseen\n' }).start('mhimapd');
+      const [ours, theirs] = await Promise.all([
+        runScript(lines, { port: server.port, user: 'reader', password: PASSWORD }),
+        runScript(lines, { port, user, password }),
+      ]);
       const surprises = lines.flatMap((line, i) =>
         (ours[i].join() === theirs[i].join()) === line.includes(' # ')
           ? `${line}\n  ours:    ${ours[i].join(' | ')}\n  Dovecot: ${theirs[i].join(' | ')}\n`

@@ -29,7 +29,7 @@ export async function mailboxOverImap({ port, user, password }) {
     return untagged;
   }
 
-  await ask(`LOGIN ${user} ${password}`);
+  await ask(`LOGIN ${user} "${password}"`);
   await ask('EXAMINE INBOX');
   return {
     async fetch(numbers, items) {
