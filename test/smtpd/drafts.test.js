@@ -93,7 +93,7 @@ test.each(['reset', 'half-close', 'close'])(
     const client = await site.smtp();
     const [worker] = site.mhsmtpd.children(/worker reader/);
     await client.begin();
-    client.write(crlf(letter('cut short')) + 'x\r\n'.repeat(1000));
+    client.write(crlf(letter('cut short')) + 'x\r\n'.repeat(50_000));
     await eventually(() => expect(fs.readdirSync(site.home.path('Mail/drafts'))).toHaveLength(1));
     client.socket[{ reset: 'resetAndDestroy', 'half-close': 'end', close: 'destroy' }[how]]();
     await site.mhsmtpd.waitFor(/disconnect .*submitted=0/);
