@@ -5,9 +5,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { statePath } from '../mh/state.ts';
-import { type Folder, linkMessage, type Message } from '../store/index.ts';
+import { type Folder, holdMessage, type Message, releaseMessage } from '../store/index.ts';
 import { ifExists } from '../system/errors.ts';
-import { readBounded, replaceFile, syncPath, temporaryPath } from '../system/files.ts';
+import { readBounded, replaceFile } from '../system/files.ts';
 import type { RedirectRule } from './parse.ts';
 import type { RuleSet } from './rule-set.ts';
 
@@ -55,16 +55,11 @@ function ruleFinder(rules: RuleSet): (key: string) => RedirectRule | undefined {
  */
 export function enqueue(rules: RuleSet, lists: readonly RedirectRule[], folder: Folder, message: Message): void {
   const names = lists.map((rule) => statePath(folder.profile, `redirect.1.${message.digest}.${keyOf(rules, rule)}`));
-  const files = [...new Set(names)].filter((file) => !fs.existsSync(file));
-  // Under other names until all are made, since the sender may take each at once.
-  const temporaries = files.map(() => temporaryPath(folder.profile.mhDirectory));
-  try {
-    for (const temporary of temporaries) linkMessage(folder, message, temporary);
-    for (const [index, file] of files.entries()) fs.renameSync(temporaries[index], file);
-  } catch (error) {
-    for (const file of [...files, ...temporaries]) fs.rmSync(file, { force: true });
-    throw error;
-  }
+  holdMessage(
+    folder,
+    message,
+    [...new Set(names)].filter((file) => !fs.existsSync(file)),
+  );
 }
 
 /** The oldest first. */
@@ -100,7 +95,6 @@ export function writeProgress({ file }: Waiting, progress: Progress): Promise<vo
 }
 
 export async function dequeue({ file }: Waiting): Promise<void> {
-  fs.rmSync(file, { force: true });
-  await syncPath(path.dirname(file));
+  await releaseMessage(file);
   fs.rmSync(`${file}.progress`, { force: true });
 }

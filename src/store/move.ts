@@ -1,11 +1,12 @@
 // Files messages into other folders. A message gets its new name, on disk, before it loses the old one.
 import fs from 'node:fs';
+import path from 'node:path';
 import { ensureDirectory, messagePath, readFolder, statMessage } from '../mh/folder.ts';
 import { LockTimeout } from '../mh/lock.ts';
 import { RENUMBERERS, waitForMh } from '../mh/overwriters.ts';
 import { readPrivate, readSequences, type Sequences } from '../mh/sequences.ts';
 import { ifExists, isMissing } from '../system/errors.ts';
-import { openRegular } from '../system/files.ts';
+import { openRegular, syncPath, temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { linkOrCopy } from '../system/link-file.ts';
 import { add } from './add.ts';
@@ -143,12 +144,27 @@ async function addLinks(
   });
 }
 
-/** Gives a message another name, outside any folder. Throws MessageChanged. */
-export function linkMessage(folder: Folder, message: Message, name: string): void {
+/** Gives a message these names outside any folder, all or none, so that it can be filed or removed meanwhile. */
+export function holdMessage(folder: Folder, message: Message, names: readonly string[]): void {
   const file = messagePath(folder.directory, message.number);
   // A new link changes the file's ctime, and raises no event in its folder.
   folder.survey.suspect([message.number]);
-  if (linkFile(file, message, name) === 0) throw new MessageChanged(`${file} has changed`);
+  // Under other names until all are made, since whoever waits for them may take each at once.
+  const temporaries = names.map((name) => temporaryPath(path.dirname(name)));
+  try {
+    for (const name of temporaries)
+      if (linkFile(file, message, name) === 0) throw new MessageChanged(`${file} has changed`);
+    for (const [index, name] of names.entries()) fs.renameSync(temporaries[index], name);
+  } catch (error) {
+    for (const name of [...names, ...temporaries]) fs.rmSync(name, { force: true });
+    throw error;
+  }
+}
+
+/** Removes a name that `holdMessage` gave. */
+export async function releaseMessage(name: string): Promise<void> {
+  fs.rmSync(name, { force: true });
+  await syncPath(path.dirname(name));
 }
 
 /** Makes `name` another name of the file, or a copy, and gives its inode. 0 if the file is no longer as it was seen. */

@@ -1,5 +1,4 @@
 // Turns what a child sent into a message of a known shape and bounded size, or throws. Nothing else is copied.
-import { isTag } from '../../imap/command.ts';
 import type { Credentials } from '../../sasl/credentials.ts';
 import { LOG_LEVELS, type LogFields } from '../../system/log.ts';
 import type { Ending, FromFront, FromWorker, LogMessage, Verdict } from '../messages.ts';
@@ -83,7 +82,10 @@ export function checkFromFront(value: unknown): FromFront {
     const lines = capabilities.map((line) => token(line, /^[\w -]+$/));
     const handover = { pending: text(pending, MAX_PENDING), capabilities: lines };
     if (tag === undefined) return { type, id, handover };
-    return typeof tag === 'string' && isTag(tag) ? { type, id, handover: { ...handover, tag } } : refuse('tag');
+    // The worker's library checks it against IMAP's grammar.
+    return typeof tag === 'string' && /^[!-~]+$/.test(tag)
+      ? { type, id, handover: { ...handover, tag } }
+      : refuse('tag');
   }
   if (type !== 'login') return refuse('type');
   const [conn, address] = [token(message.conn, /^\w+$/), token(message.address, /^[\da-f.:]+$/)];

@@ -1,0 +1,139 @@
+// The shape of the source, as docs/architecture.md gives it.
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT } from './support/programs.js';
+
+/** From the top. A directory imports only from the rows below its own. */
+const LAYERS = [
+  ['bin'],
+  ['mhctl'],
+  ['pop3d', 'imapd', 'smtpd'],
+  ['commands'],
+  ['incoming'],
+  ['rules'],
+  ['send'],
+  ['daemon'],
+  ['store'],
+  ['mh'],
+  ['auth'],
+  ['config'],
+  ['pop3', 'imap'],
+  ['sasl', 'message'],
+  ['system'],
+];
+/** Each protocol library is used by its own server alone, through its index. */
+const LIBRARIES = { pop3: 'pop3d', imap: 'imapd' };
+/** The names of the extensions are the values of a setting, and must not cost every process the whole library. */
+const OPEN_TO_ALL = 'imap/capabilities.ts';
+
+/** Outside the store, the only files that may change the disk, with what they change. None of it is in a folder. */
+const WRITERS = {
+  'auth/password-file.ts': 'the password file',
+  'daemon/detach.ts': 'standard output and error',
+  'daemon/supervisor/log-outputs.ts': 'the log',
+  'daemon/supervisor/pid-file.ts': 'the pid file',
+  'imapd/choices.ts': 'subscriptions',
+  'imapd/reserve.ts': 'the room that is set aside',
+  'incoming/inc-listing.ts': 'the audit file',
+  'incoming/inc.ts': 'the bytes of a hidden file that the store has made',
+  'incoming/maildrop/mailbox-file.ts': 'the maildrop',
+  'incoming/maildrop/maildir.ts': 'the maildrop',
+  'incoming/maildrop/pack-file.ts': "packf's file",
+  'incoming/maildrop/spool-lock.ts': "the maildrop's lock",
+  'incoming/question-notice.ts': 'the time of the last notice',
+  'mh/context.ts': 'the current folder',
+  'mh/data-file.ts': 'what the store or context.ts asks it to',
+  'mh/lock.ts': 'lock files',
+  'mh/run/pty.ts': "a command's terminal",
+  'mhctl/client-config/client-config.ts': "a client's settings",
+  'mhctl/init/imap.ts': 'the settings',
+  'mhctl/init/new-file.ts': 'the settings, the certificate and the units',
+  'rules/actions.ts': 'the Logfile',
+  'rules/ledger.ts': 'the ledger',
+  'rules/redirect-queue.ts': 'who has a redirected message',
+  'send/by-sendproc.ts': 'a file with no name, to see if there is room',
+  'send/failed-drafts.ts': 'which draft failed',
+  'send/in-flight.ts': 'which drafts are being sent',
+  'send/open-message.ts': 'a file with no name, for sendmail to read',
+};
+
+const SRC = path.join(ROOT, 'src');
+const sources = new Map(
+  fs
+    .readdirSync(SRC, { recursive: true })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => [file, fs.readFileSync(path.join(SRC, file), 'utf8')]),
+);
+
+const topOf = (file) => file.split('/')[0];
+
+function importsOf(file, text) {
+  const names = Array.from(text.matchAll(/(?:from |import\(|^import )'(\.[^']+\.ts)'/gm), ([, name]) => name);
+  return names.map((name) => path.join(path.dirname(file), name));
+}
+
+function wrongImports(files) {
+  const depth = (file) => LAYERS.findIndex((layer) => layer.includes(topOf(file)));
+  return [...files].flatMap(([file, text]) =>
+    importsOf(file, text).flatMap((target) => {
+      const [from, to] = [file, target].map(topOf);
+      const isInside = to === 'store' || to in LIBRARIES ? target !== `${to}/index.ts` : false;
+      const isAllowed =
+        depth(file) !== -1 && depth(file) < depth(target) && !isInside && (LIBRARIES[to] ?? from) === from;
+      return from === to || isAllowed || (target === OPEN_TO_ALL && depth(file) < depth(target))
+        ? []
+        : `${file} imports ${target}`;
+    }),
+  );
+}
+
+/** Imports of types count too. */
+function findCircle(files) {
+  const done = new Set();
+  const visit = (file, trail) => {
+    if (trail.includes(file)) return [...trail.slice(trail.indexOf(file)), file];
+    if (done.has(file)) return undefined;
+    done.add(file);
+    return importsOf(file, files.get(file) ?? '').reduce(
+      (found, next) => found ?? visit(next, [...trail, file]),
+      undefined,
+    );
+  };
+  return [...files.keys()].reduce((found, file) => found ?? visit(file, []), undefined);
+}
+
+const CALLS =
+  'link|symlink|rename|unlink|rm|rmdir|writeFile|appendFile|copyFile|cp|truncate|ftruncate|write|createWriteStream';
+const CHANGES_DISK = new RegExp(
+  `\\bfs\\.(promises\\.)?(${CALLS})(Sync)?\\(|\\b(replaceFile|writeAll|linkOrCopy|updateDataFile)\\(|O_CREAT|open\\w*\\(.*'[wa]x?\\+?'|from '(node:)?fs/promises'|import \\{.*\\} from 'node:fs'`,
+);
+const writersAmong = (files) =>
+  [...files].flatMap(([file, text]) => (!/^(store|system)\//.test(file) && CHANGES_DISK.test(text) ? file : []));
+
+test('imports point down, and reach the store and the libraries through their indexes', () => {
+  expect(wrongImports(sources)).toEqual([]);
+});
+
+test('no files import each other in a circle', () => {
+  expect(findCircle(sources)).toBeUndefined();
+});
+
+test('outside the store, only files that are known to leave folders alone change the disk', () => {
+  expect(writersAmong(sources).sort()).toEqual(Object.keys(WRITERS).sort());
+});
+
+test('the checks find what they are for', () => {
+  const planted = new Map([
+    ['mh/a.ts', "import { b } from '../rules/b.ts';"],
+    ['rules/b.ts', "import type { A } from '../mh/a.ts';\nawait import('../store/add.ts');\nfs.renameSync(from, to);"],
+    ['smtpd/c.ts', "import { c } from '../pop3/index.ts';"],
+  ]);
+  expect(wrongImports(planted)).toEqual([
+    'mh/a.ts imports rules/b.ts',
+    'rules/b.ts imports store/add.ts',
+    'smtpd/c.ts imports pop3/index.ts',
+  ]);
+  expect(findCircle(planted)).toEqual(['mh/a.ts', 'rules/b.ts', 'mh/a.ts']);
+  expect(writersAmong(planted)).toEqual(['rules/b.ts']);
+});
