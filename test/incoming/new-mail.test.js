@@ -267,4 +267,8 @@ withNmh("Msg-Protect and mh-sequences of .mhpopdrc hold for nmh's inc, and check
   expect((await home.mhctl(['check', 'reader'], { env: { MHPOPDRC: site.serverFile } })).stdout).toContain(
     'mh-sequences is .seqs here',
   );
+  fs.appendFileSync(home.path('.mhpopdrc'), `\nincproc: ${home.script('fetch', `${NMH}/inc`)}`);
+  expect((await home.mhctl(['check', 'reader'], { env: { MHPOPDRC: site.serverFile } })).stdout).toContain(
+    'Msg-Protect is 640 here',
+  );
 });

@@ -6,7 +6,7 @@ import type { Profile } from '../../config/profile.ts';
 import { readPickFile } from '../../incoming/pick-file.ts';
 import { settingsForMh } from '../../mh/context.ts';
 import { maildropPath, readMtsConf } from '../../mh/mts-conf.ts';
-import { type Command, findCommand, isMmh } from '../../mh/run/find-command.ts';
+import { type Command, findCommand, isMhProgram, isMmh } from '../../mh/run/find-command.ts';
 import { findRemover } from '../../store/index.ts';
 import { createLog } from '../../system/log.ts';
 import { at, attempt, type Findings, fromProblem } from './finding.ts';
@@ -31,7 +31,7 @@ export function* checkCommands(profile: Profile): Findings {
   yield* problems.map((problem) => fromProblem('pickfile', problem));
   for (const command of [inc, rmm, ...picks]) yield* checkMhCommand(profile, command);
   if (inc?.name === 'inc') yield* checkMaildrop(profile, inc);
-  if ([inc, rmm, ...picks].some((command) => command?.file !== undefined)) yield* checkSharedSettings(profile);
+  if ([inc, rmm, ...picks].some((command) => command?.file !== undefined)) yield* checkSharedSettings(profile, inc);
 }
 
 function findWorkingRmmproc(profile: Profile, rmmproc: readonly string[]): Command {
@@ -44,9 +44,12 @@ function findWorkingRmmproc(profile: Profile, rmmproc: readonly string[]): Comma
 }
 
 /** The user's own MH commands, and those in a script, read only the MH profile. */
-function* checkSharedSettings(profile: Profile): Findings {
+function* checkSharedSettings(profile: Profile, inc: Command | undefined): Findings {
+  const incIsScript = inc?.file !== undefined && !isMhProgram(inc);
   for (const { name, value, origin } of settingsForMh(profile)) {
-    const theirs = profile.mhEntries.get(name.toLowerCase()) ?? (name === 'mh-sequences' ? '.mh_sequences' : value);
+    const theirs =
+      profile.mhEntries.get(name.toLowerCase()) ??
+      (name === 'mh-sequences' ? '.mh_sequences' : incIsScript ? '600' : value);
     if (theirs.replace(/^0/, '') === value || profile.mhProfileFile === undefined) continue;
     const message = `${name} is ${value} here, but MH's own commands take it to be ${theirs}`;
     yield {
