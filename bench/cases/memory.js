@@ -1,80 +1,114 @@
-import fs from 'node:fs';
+import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { download, logIn, poll, submit } from '../rig/client.js';
-import { corpus, large, tenfold } from '../rig/mail.js';
+import { ImapSession, parseFetches, timeVisit } from '../rig/imap-client.js';
+import { asLiteral, corpus, large, sizes } from '../rig/mail.js';
+import { familyOf, memoryGrowth, privateMemory, proportionalMemory } from '../rig/processes.js';
 import { reportFigure } from '../rig/report.js';
 
-const IDLE_MS = 12_000;
+/** A process gives memory back after ten quiet seconds. */
+const QUIET_MS = 12_000;
 const CONNECTIONS = 1000;
+const WAYS = Object.entries({ plain: 'plain', tls: 'TLS' });
 
-/** The sum of these fields over these processes, in MB. */
-function megabytes(pids, file, fields) {
-  const lines = pids.flatMap((pid) => fs.readFileSync(`/proc/${pid}/${file}`, 'utf8').split('\n'));
-  return lines.filter((line) => fields.test(line)).reduce((sum, line) => sum + (/\d+/.exec(line)[0] * 1024) / 1e6, 0);
-}
-const privateMemory = (pids) => megabytes(pids, 'smaps_rollup', /^Private_(Clean|Dirty)/);
 const serving = (daemon, user) => [daemon.pid, ...daemon.children(new RegExp(`front|worker ${user.name}\\b`))];
 
-/** How far `work` raises the peak of the supervisor, the front and the worker together. */
-async function growth(daemon, user, work) {
-  const pids = serving(daemon, user);
-  for (const pid of pids) fs.writeFileSync(`/proc/${pid}/clear_refs`, '5');
-  const before = megabytes(pids, 'status', /^VmRSS/);
-  await work();
-  return megabytes(pids, 'status', /^VmHWM/) - before;
-}
-
-export default async function ({ ours }) {
-  const { mhpopd, mhsmtpd, pop3, smtp } = ours;
-  const users = [corpus, tenfold()].map((messages) => ours.addUser(messages));
+async function idleWorkers({ mhpopd, pop3, addUser }) {
+  const users = sizes().map((messages) => addUser(messages));
   for (const { name, messages } of users)
     for (let round = 0; round < 5; round++) await poll(pop3.plain, name, messages);
-  await sleep(IDLE_MS);
+  await sleep(QUIET_MS);
   for (const { name, messages } of users) {
-    const worker = mhpopd.children(new RegExp(`worker ${name}\\b`));
-    reportFigure(
-      `An idle worker's private memory, ${messages.length.toLocaleString('en')} messages`,
-      privateMemory(worker),
-      'MB',
-      20,
-    );
-  }
-
-  for (const [via, label] of [
-    ['plain', 'plain'],
-    ['tls', 'TLS'],
-  ]) {
-    const [user] = users;
-    const before = privateMemory(serving(mhpopd, user));
-    const connections = [];
-    while (connections.length < CONNECTIONS) connections.push(await logIn(pop3[via], user.name));
-    await sleep(IDLE_MS);
-    reportFigure(
-      `Each of 1,000 idle ${label} connections`,
-      ((privateMemory(serving(mhpopd, user)) - before) * 1000) / CONNECTIONS,
-      'KB',
-      100,
-    );
-    for (const { socket } of connections) socket.end();
-    await sleep(IDLE_MS);
-  }
-
-  const message = large(100);
-  for (const [via, label] of [
-    ['plain', 'plain'],
-    ['tls', 'TLS'],
-  ]) {
-    const user = ours.addUser(corpus.slice(0, 1));
-    await download(pop3[via], [user.name], user.messages, { pipelined: true });
-    user.deliver([message]);
-    const fetch = () => download(pop3[via], [user.name], user.messages, { pipelined: true });
-    reportFigure(`A 100 MB message out, ${label}, adds`, await growth(mhpopd, user, fetch), 'MB', 30);
-    await submit(smtp[via], user.name, corpus.slice(0, 1), 1);
-    reportFigure(
-      `A 100 MB message in, ${label}, adds`,
-      await growth(mhsmtpd, user, () => submit(smtp[via], user.name, [message], 1)),
-      'MB',
-      30,
-    );
+    const memory = privateMemory(mhpopd.children(new RegExp(`worker ${name}\\b`)));
+    reportFigure(`An idle POP3 worker with ${messages.length.toLocaleString('en')} messages`, memory, 'MB', 20);
   }
 }
+
+async function startIdling(target, user) {
+  const session = await ImapSession.logIn(target, user, 0, Buffer.alloc(4096));
+  await session.run('SELECT INBOX');
+  await session.idle();
+  return session.connection;
+}
+
+/** Both servers are measured in the same quiet seconds. The plain connections stay while those with TLS are added. */
+async function idleConnections(ours) {
+  const user = ours.addUser(corpus);
+  const servers = [
+    { what: 'idle POP3', daemon: ours.mhpopd, connect: (via) => logIn(ours.pop3[via], user.name) },
+    { what: 'idling IMAP', daemon: ours.mhimapd, connect: (via) => startIdling(ours.imap[via], user.name) },
+  ];
+  const connections = [];
+  async function memoryAfter(count, via) {
+    for (const { connect } of servers) for (let n = 0; n < count; n++) connections.push(await connect(via));
+    await sleep(QUIET_MS);
+    return servers.map(({ daemon }) => privateMemory(serving(daemon, user)));
+  }
+  let before = await memoryAfter(1, 'plain');
+  for (const [via, label] of WAYS) {
+    const after = await memoryAfter(CONNECTIONS, via);
+    for (const [index, { what }] of servers.entries()) {
+      const kilobytes = ((after[index] - before[index]) * 1000) / CONNECTIONS;
+      reportFigure(`Each of 1,000 ${what} connections, ${label}`, kilobytes, 'KB', 100);
+    }
+    before = after;
+  }
+  for (const { socket } of connections) socket.end();
+}
+
+async function largeMessages({ mhpopd, mhsmtpd, mhimapd, pop3, smtp, imap, addUser }) {
+  const message = large(100);
+  const literal = asLiteral(message);
+  for (const [via, label] of WAYS) {
+    const user = addUser(corpus.slice(0, 1));
+    const measure = async (command, daemon, work) => {
+      const growth = await memoryGrowth(serving(daemon, user), work);
+      reportFigure(`Memory added by ${command} of 100 MB, ${label}`, growth, 'MB', 30);
+    };
+    const retrieve = () => download(pop3[via], [user.name], user.messages, { pipelined: true });
+    await retrieve();
+    await submit(smtp[via], user.name, corpus.slice(0, 1), 1);
+    const session = await ImapSession.logIn(imap[via], user.name, literal.length);
+    await session.run('SELECT INBOX');
+    await session.run('FETCH 1 BODY.PEEK[]');
+
+    await measure('a submission', mhsmtpd, () => submit(smtp[via], user.name, [message], 1));
+    await measure('an APPEND', mhimapd, () => session.run([`APPEND INBOX {${literal.length}+}\r\n`, literal]));
+    user.messages.push(message);
+    await measure('a FETCH', mhimapd, async () => {
+      const fetches = parseFetches(await session.run('FETCH 2 BODY.PEEK[]'));
+      assert.ok(fetches[0].literals[0].equals(literal), 'the message is wrong');
+    });
+    await measure('a RETR', mhpopd, retrieve);
+    await session.logOut();
+  }
+}
+
+/** One user has polled and sent a message, and has a client idling. */
+async function atRest(startServers, dovecot) {
+  for (const [starter, asUser] of Object.entries({ 'the user': true, root: false })) {
+    const ours = await startServers({ asUser });
+    const { name } = ours.addUser(corpus);
+    await poll(ours.pop3.plain, name, corpus);
+    await submit(ours.smtp.plain, name, corpus.slice(0, 1), 1);
+    const { socket } = await startIdling(ours.imap.plain, name);
+    await sleep(QUIET_MS);
+    const pids = [ours.mhpopd, ours.mhsmtpd, ours.mhimapd].flatMap(({ pid }) => familyOf(pid));
+    reportFigure(`All three servers at rest, started by ${starter}`, proportionalMemory(pids), 'MB', 130);
+    socket.end();
+    await ours.stop();
+  }
+  const account = { server: dovecot, user: dovecot.addUser(corpus) };
+  await timeVisit(account, 0, async (session) => {
+    await session.run('SELECT INBOX');
+    const memory = proportionalMemory(dovecot.imapProcesses());
+    return () => reportFigure('Dovecot at rest', memory, 'MB');
+  });
+}
+
+export default ({ ours, startServers, dovecot }) => ({
+  'memory-worker': () => idleWorkers(ours),
+  'memory-connections': () => idleConnections(ours),
+  'memory-large': () => largeMessages(ours),
+  'memory-rest': () => ours.stop().then(() => atRest(startServers, dovecot)),
+});

@@ -1,58 +1,64 @@
 import { poll } from '../rig/client.js';
-import { corpus, distinct, tenfold } from '../rig/mail.js';
+import { corpus, distinct, once, sizes, tenfold } from '../rig/mail.js';
 import { reportTimes, sample } from '../rig/report.js';
 
-export default async function ({ ours, dovecot, floor }) {
-  const polling = (server, user, before) => async () => {
-    await before?.(user);
-    return poll(server.pop3.plain, user.name, user.messages);
-  };
+const polling = (server, user, before) => async () => {
+  await before?.(user);
+  return poll(server.pop3.plain, user.name, user.messages);
+};
+const report = (work, messages, target, samples) =>
+  reportTimes({ table: 'POP3', work, count: messages.length, target }, samples);
 
-  for (const messages of [corpus, tenfold()]) {
-    const count = `${messages.length.toLocaleString('en')} messages`;
-    const [mine, theirs] = [ours.addUser(messages), dovecot.addUser(messages)];
-    const both = (options, before) => sample(options, polling(ours, mine, before), polling(dovecot, theirs, before));
-    reportTimes(`Poll, worker warm, ${count}`, 'Dovecot', 0.25, await both({ runs: 31, warm: 5 }));
+export default function ({ ours, dovecot, floor }) {
+  const usersWith = once((messages) => [ours.addUser(messages), dovecot.addUser(messages)]);
+  function both(messages, plan, before) {
+    const [mine, theirs] = usersWith(messages);
+    return sample(plan, polling(ours, mine, before), polling(dovecot, theirs, before));
+  }
 
-    if (messages === corpus) {
+  return {
+    async 'poll-warm'() {
+      for (const messages of sizes()) report('Poll', messages, 0.2, await both(messages, { runs: 31, warm: 5 }));
+    },
+
+    async 'poll-incproc'() {
+      const [mine] = usersWith(corpus);
       mine.write('.mhpopdrc', 'incproc: inc\nMailDrop: drop');
       mine.write('Mail/drop', '');
-      reportTimes(
-        `Poll with the default \`incproc\` and an empty maildrop, ${count}`,
-        'Dovecot',
-        0,
-        await both({ runs: 31 }),
-      );
+      report('Poll, default `incproc`, empty maildrop', corpus, 0, await both(corpus, { runs: 31 }));
       mine.write('.mhpopdrc', '');
-      const fromMemory = () => poll(floor, 'any', corpus);
-      reportTimes(
-        `Poll, ${count}`,
-        'The floor',
-        0,
-        await sample({ runs: 31, warm: 5 }, polling(ours, mine), fromMemory),
-      );
-    }
-    reportTimes(
-      `Poll after one new message, ${count}`,
-      'Dovecot',
-      0.5,
-      await both({ runs: 21 }, (user) => user.deliver([distinct()])),
-    );
-    if (messages !== corpus) {
-      const cold = await sample(
-        { runs: 9 },
-        polling(ours, mine, () => ours.coolDown()),
-        polling(dovecot, theirs),
-      );
-      reportTimes(`Poll with a cold worker and the index on disk, ${count}`, 'Dovecot', 1.5, cold);
-    }
+    },
 
-    const bare = dovecot.addUser(messages, { sizesInNames: false });
-    const forget = async (user) => {
-      await ours.coolDown();
-      user.dropIndex();
-    };
-    const first = await sample({ runs: 7 }, polling(ours, mine, forget), polling(dovecot, bare, forget));
-    reportTimes(`First login with no index, ${count}`, 'Dovecot, no sizes in names', 1.5, first);
-  }
+    async 'poll-floor'() {
+      const fromMemory = () => poll(floor, 'any', corpus);
+      const samples = await sample({ runs: 31, warm: 5 }, polling(ours, usersWith(corpus)[0]), fromMemory);
+      reportTimes({ work: 'Poll', count: corpus.length, peer: 'The floor' }, samples);
+    },
+
+    async 'poll-new'() {
+      for (const messages of sizes()) {
+        const samples = await both(messages, { runs: 15 }, (user) => user.deliver([distinct()]));
+        report('Poll after one new message', messages, 0.5, samples);
+      }
+    },
+
+    async 'poll-cold'() {
+      const [mine, theirs] = usersWith(tenfold());
+      const cold = polling(ours, mine, () => ours.coolDown());
+      report('Poll with a cold worker', tenfold(), 1.2, await sample({ runs: 7 }, cold, polling(dovecot, theirs)));
+    },
+
+    async 'poll-first'() {
+      const forget = async (user) => {
+        await ours.coolDown();
+        user.dropIndex();
+      };
+      for (const messages of sizes()) {
+        const [mine] = usersWith(messages);
+        const bare = dovecot.addUser(messages, { sizesInNames: false });
+        const samples = await sample({ runs: 5 }, polling(ours, mine, forget), polling(dovecot, bare, forget));
+        report('First login, with no index', messages, 1, samples);
+      }
+    },
+  };
 }

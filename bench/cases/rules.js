@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { poll } from '../rig/client.js';
-import { distinct, tenfold } from '../rig/mail.js';
+import { asMaildrop, distinct, quoteFrom, tenfold } from '../rig/mail.js';
 import { median, reportFigure, sample } from '../rig/report.js';
 
 const NEW_MESSAGES = 10;
@@ -17,9 +17,9 @@ const RULES =
   numbered(5, (n) => `SetAttribute Mine:tag${n} Value yes Query "Message822:Subject=*[tT]ag${n}x*"`) +
   numbered(5, (n) => `Expire inbox Folder list${n} Status Old Age 30d`);
 
-export default async function ({ ours, dovecot }) {
+async function measureRules({ ours, dovecot }) {
   const settings = 'incproc: builtin\nMailDrop: drop';
-  const [withRules, without] = [ours.addUser(tenfold(), settings), ours.addUser(tenfold(), settings)];
+  const [withRules, without] = [ours.addUser(tenfold(), { settings }), ours.addUser(tenfold(), { settings })];
   const theirs = dovecot.addUser(tenfold());
   withRules.write('Mail/.rules', RULES);
 
@@ -28,30 +28,24 @@ export default async function ({ ours, dovecot }) {
   const login = (user) => () => {
     const arriving = Array.from({ length: NEW_MESSAGES }, (_, n) => {
       const isListMail = n % 2 === 0;
-      const text = `${isListMail ? `List-Id: <${list(n)}>\n` : ''}${distinct().toString('latin1').replaceAll('\nFrom ', '\n>From ')}`;
-      const message = Buffer.from(text, 'latin1');
+      const message = Buffer.concat([Buffer.from(isListMail ? `List-Id: <${list(n)}>\n` : ''), quoteFrom(distinct())]);
       if (!isListMail || user === without) user.messages.push(message);
       return message;
     });
     if (user === withRules) rounds++;
-    const delimiter = Buffer.from('From sender@example.org Thu Jan  1 00:00:00 2026\n');
-    user.write('Mail/drop', Buffer.concat(arriving.flatMap((message) => [delimiter, message, Buffer.of(10)])));
+    user.write('Mail/drop', asMaildrop(arriving));
     return poll(ours.pop3.plain, user.name, user.messages);
   };
   const dovecotPoll = () => poll(dovecot.pop3.plain, theirs.name, theirs.messages);
   // Each of our logins comes after one of Dovecot's, since the first sync after that has more to write.
   const sides = [login(withRules), dovecotPoll, login(without), dovecotPoll];
-  const [ruled, peer, plain] = (await sample({ runs: 61, warm: 10 }, ...sides)).map(median);
+  const [ruled, peer, plain] = (await sample({ runs: 41, warm: 10 }, ...sides)).map(median);
   assert.equal(
     fs.readdirSync(`${withRules.home}/Mail/inbox/list2`).filter((name) => /^\d+$/.test(name)).length,
     rounds,
   );
 
-  const detail = `${ruled.toFixed(1)} ms with, ${plain.toFixed(1)} without, Dovecot ${peer.toFixed(1)}`;
-  reportFigure(
-    `50 rules on 10 new messages among 60,460 add, of Dovecot's poll time (${detail})`,
-    (100 * (ruled - plain)) / peer,
-    '%',
-    10,
-  );
+  reportFigure("Login time added by 50 rules, as a share of Dovecot's poll", (100 * (ruled - plain)) / peer, '%', 10);
 }
+
+export default (rig) => ({ rules: () => measureRules(rig) });

@@ -7,7 +7,7 @@ import { reportTimes, sample } from '../rig/report.js';
 
 const bodyOf = (bytes) => bytes.toString('latin1', bytes.indexOf('\n\n')).replaceAll('\r\n', '\n');
 
-export default async function ({ ours, directory }) {
+async function compareSubmissions({ ours, directory }) {
   const messages = corpus.filter((_, index) => index % 3 === 0).slice(0, 2000);
   const bodies = messages.map(bodyOf).sort();
   const { name, home } = ours.addUser([]);
@@ -28,12 +28,12 @@ export default async function ({ ours, directory }) {
   }
   try {
     reportTimes(
-      '2,000 synced submissions over 10 connections',
-      'Postfix',
-      1,
-      await sample({ runs: 7 }, toUs, toPostfix),
+      { work: 'Submissions, synced', count: messages.length, peer: 'Postfix', target: 1 },
+      await sample({ runs: 5 }, toUs, toPostfix),
     );
   } finally {
     await postfix.stop();
   }
 }
+
+export default (rig) => ({ submit: () => compareSubmissions(rig) });

@@ -5,17 +5,19 @@ import tls from 'node:tls';
 import { onTheWire, wireSize } from './mail.js';
 
 export const PASSWORD = 'secret';
-const READ_BYTES = 256 * 1024;
-const [LINE_END, BLOCK_END] = ['\r\n', '\r\n.\r\n'].map((text) => Buffer.from(text));
+export const READ_BYTES = 256 * 1024;
+const endsWith = (end) => (bytes) => bytes.length >= end.length && end.compare(bytes, bytes.length - end.length) === 0;
+const [LINE_END, BLOCK_END] = ['\r\n', '\r\n.\r\n'].map((text) => endsWith(Buffer.from(text)));
 
 // Reused, so that no run pays for fresh pages.
 const spare = [];
-function borrow(bytes) {
+export function borrow(bytes) {
   const index = spare.findIndex((buffer) => buffer.length >= bytes && buffer.length <= 2 * bytes);
   return index === -1 ? Buffer.alloc(bytes, 1) : spare.splice(index, 1)[0];
 }
+export const giveBack = (...buffers) => spare.push(...buffers);
 
-class Connection {
+export class Connection {
   length = 0;
   #check = () => {};
 
@@ -38,15 +40,16 @@ class Connection {
     );
   }
 
-  /** Sends, and resolves with what has come by the time that it ends with `end`. */
-  exchange(data, end = LINE_END) {
+  /** Sends, and resolves with what has come by the time that `isWhole` accepts it. */
+  exchange(data, isWhole = LINE_END) {
     const { buffer, length: start } = this;
     if (data) this.socket.write(data);
     return new Promise((resolve, reject) => {
       this.#check = (closed) => {
         const { length } = this;
-        if (length - start >= end.length && end.compare(buffer, length - end.length, length) === 0) {
-          resolve(buffer.subarray(start, length));
+        const reply = buffer.subarray(start, length);
+        if (isWhole(reply)) {
+          resolve(reply);
         } else if (closed) {
           reject(
             new Error(`the server closed after: ${buffer.toString('latin1', Math.max(start, length - 200), length)}`),
@@ -77,7 +80,7 @@ async function timed(buffers, work) {
   const check = await work();
   const ms = performance.now() - start;
   check?.();
-  spare.push(...buffers);
+  giveBack(...buffers);
   return ms;
 }
 

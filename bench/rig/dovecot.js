@@ -1,44 +1,67 @@
-// Dovecot with its best settings for POP3.
+// Dovecot with its best settings for POP3 and IMAP.
 import fs from 'node:fs';
 import path from 'node:path';
-import { startDovecot } from '../../test/support/dovecot.js';
+import { startDovecotImap } from '../../test/support/dovecot-imap.js';
 import { PASSWORD } from './client.js';
 import { makeOwned, wireSize, writeOwned } from './mail.js';
+import { familyOf } from './processes.js';
 
 const NOBODY = 65534;
 const SETTINGS = `maildir_very_dirty_syncs = yes
 pop3_no_flag_updates = yes
+mailbox_list_index_very_dirty_syncs = yes
+mail_never_cache_fields =
 mail_max_userip_connections = 0
-service pop3-login {
-  service_count = 0
-  process_min_avail = 1
-}`;
+${['pop3-login', 'imap-login', 'imap'].map((name) => `service ${name} {\n  service_count = 0\n  process_min_avail = 1\n}\n`).join('')}`;
 
-export async function startPeerDovecot({ certFile, keyFile, ca }) {
-  const dovecot = await startDovecot({ password: PASSWORD, tls: { cert: certFile, key: keyFile }, settings: SETTINGS });
+function makeMaildir(maildir) {
+  for (const part of ['', '/cur', '/new', '/tmp']) makeOwned(maildir + part, NOBODY);
+}
+
+/** With `syncs` it syncs every change, as we do. */
+export async function startPeerDovecot({ certFile, keyFile, ca }, { syncs } = {}) {
+  const dovecot = await startDovecotImap({
+    password: PASSWORD,
+    tls: { cert: certFile, key: keyFile },
+    settings: `${SETTINGS}mail_fsync = ${syncs ? 'always' : 'optimized'}`,
+  });
   let users = 0;
+  let files = 0;
   return {
-    pop3: { plain: { port: dovecot.port }, tls: { port: dovecot.tlsPort, ca } },
+    pop3: { plain: { port: dovecot.pop3Port }, tls: { port: dovecot.pop3TlsPort, ca } },
+    imap: { plain: { port: dovecot.port } },
+    imapProcesses: () => familyOf(dovecot.pid),
     stop: dovecot.stop,
+    dropImapCache: ({ name }) => fs.rmSync(`${dovecot.maildir(name)}/dovecot.index.cache`, { force: true }),
 
-    addUser(messages, { sizesInNames = true } = {}) {
+    addUser(messages, { sizesInNames = true, isUnseen } = {}) {
       const name = `user${++users}`;
       const maildir = dovecot.maildir(name);
-      for (const part of [path.dirname(maildir), maildir, `${maildir}/cur`, `${maildir}/new`, `${maildir}/tmp`]) {
-        makeOwned(part, NOBODY);
+      makeOwned(path.dirname(maildir), NOBODY);
+      function write(directory, message, flags = '') {
+        const sizes = sizesInNames ? `,S=${message.length},W=${wireSize(message)}` : '';
+        const file = `${1_700_000_000 + ++files}.example.org${sizes}${flags}`;
+        writeOwned(`${directory}/${file}`, message, NOBODY);
+        return file;
       }
-      const user = { name, messages: [] };
-      user.deliver = (more, part = 'new') => {
-        for (const message of more) {
-          const sizes = sizesInNames ? `,S=${message.length},W=${wireSize(message)}` : '';
-          const file = `${1_700_000_000 + user.messages.push(message)}.example.org${sizes}${part === 'cur' ? ':2,' : ''}`;
-          writeOwned(`${maildir}/${part}/${file}`, message, NOBODY);
-        }
+      function fill(directory, mail) {
+        makeMaildir(directory);
+        for (const [index, message] of mail.entries())
+          write(`${directory}/cur`, message, isUnseen?.(index) ? ':2,' : ':2,S');
+      }
+      fill(maildir, messages);
+
+      const user = { name, messages: [...messages] };
+      user.receive = (message) => {
+        const file = write(`${maildir}/tmp`, message);
+        fs.renameSync(`${maildir}/tmp/${file}`, `${maildir}/new/${file}`);
+        user.messages.push(message);
       };
+      user.deliver = (more) => more.forEach(user.receive);
+      user.addFolder = (folder, mail) => fill(`${maildir}/.${folder}`, mail);
       user.dropIndex = () => {
         for (const file of fs.readdirSync(maildir)) if (file.startsWith('dovecot')) fs.rmSync(`${maildir}/${file}`);
       };
-      user.deliver(messages, 'cur');
       return user;
     },
   };

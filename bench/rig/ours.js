@@ -3,12 +3,14 @@ import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Daemon, safeSettings } from '../../test/support/daemon.js';
 import { PASSWORD } from './client.js';
-import { makeOwned, writeOwned } from './mail.js';
+import { asMaildrop, makeOwned, quoteFrom, writeOwned } from './mail.js';
 
 const FIRST_UID = 61_000;
 
-export async function startOurs(directory, { certFile, keyFile, ca }) {
-  fs.mkdirSync(directory);
+/** With `asUser` the first user starts them, and they serve nobody else. */
+export async function startOurs(directory, { certFile, keyFile, ca }, { asUser } = {}) {
+  const starter = asUser ? FIRST_UID + 1 : 0;
+  makeOwned(directory, starter);
   fs.writeFileSync(`${directory}/accounts`, '');
   fs.writeFileSync(
     `${directory}/mhpopdrc`,
@@ -17,7 +19,9 @@ tls-cert: ${certFile}
 tls-key: ${keyFile}
 pop3sport: 0
 smtpsport: 0
-max-connections-per-ip: 2000
+imapsport: 0
+max-connections: 3000
+max-connections-per-ip: 3000
 timeout: 600
 incproc:
 sendproc:
@@ -27,50 +31,68 @@ rmm-timeout: 0
 Draft-Folder: drafts
 `,
   );
-  const options = { wrapper: ['setpriv', '--pdeathsig', 'TERM'] };
-  const [mhpopd, mhsmtpd] = await Promise.all(
-    ['mhpopd', 'mhsmtpd'].map((program) => Daemon.start(program, ['-s', `${directory}/mhpopdrc`], options)),
+  const ids = asUser ? [`--reuid=${starter}`, `--regid=${starter}`, '--clear-groups'] : [];
+  const options = {
+    wrapper: ['setpriv', ...ids, '--pdeathsig', 'TERM'],
+    env: { PATH: process.env.PATH, HOME: directory },
+  };
+  const [mhpopd, mhsmtpd, mhimapd] = await Promise.all(
+    ['mhpopd', 'mhsmtpd', 'mhimapd'].map((program) => Daemon.start(program, ['-s', `${directory}/mhpopdrc`], options)),
   );
   const targets = (daemon) => ({ plain: { port: daemon.port }, tls: { port: daemon.portOf('tls'), ca } });
   let users = 0;
 
+  /** Ends every user's worker, and waits until the server is at rest again. */
+  async function coolDown(daemon = mhpopd) {
+    await daemon.reload();
+    while (daemon.children(/: worker/).length > 0 || daemon.children(/spare/).length === 0) await sleep(20);
+    await sleep(100);
+  }
+
   return {
     mhpopd,
     mhsmtpd,
+    mhimapd,
     pop3: targets(mhpopd),
     smtp: targets(mhsmtpd),
-    stop: () => Promise.all([mhpopd.stop(), mhsmtpd.stop()]),
+    imap: targets(mhimapd),
+    imapProcesses: () => [mhimapd.pid, ...mhimapd.children(/front|worker/)],
+    stop: () => Promise.all([mhpopd.stop(), mhsmtpd.stop(), mhimapd.stop()]),
+    coolDown,
+    dropImapCache: () => coolDown(mhimapd),
 
-    addUser(messages, settings = '') {
+    addUser(messages, { settings = '', isUnseen } = {}) {
       const [name, uid] = [`user${++users}`, FIRST_UID + users];
       const home = `${directory}/${name}`;
       const write = (file, content) => writeOwned(`${home}/${file}`, content, uid);
-      for (const part of ['', '/Mail', '/Mail/inbox']) makeOwned(home + part, uid);
+      for (const part of ['', '/Mail']) makeOwned(home + part, uid);
       write('.mhpopdpass', PASSWORD);
       write('.mh_profile', 'Path: Mail\nUnseen-Sequence: unseen\n');
       write('.mhpopdrc', settings);
       fs.appendFileSync(`${directory}/accounts`, `[${name}]\nhome = ${home}\nuid = ${uid}\ngid = ${uid}\n`);
-      let number = 0;
-      const user = { name, home, write, messages: [] };
+
+      const user = { name, home, write, messages: [...messages] };
+      user.addFolder = (folder, mail) => {
+        makeOwned(`${home}/Mail/${folder}`, uid);
+        for (const [index, message] of mail.entries()) write(`Mail/${folder}/${index + 1}`, message);
+        const unseen = mail.flatMap((_, index) => (isUnseen?.(index) ? index + 1 : []));
+        if (unseen.length > 0) write(`Mail/${folder}/.mh_sequences`, `unseen: ${unseen.join(' ')}\n`);
+      };
+      /** Straight into the inbox. */
       user.deliver = (more) => {
-        for (const message of more) {
-          write(`Mail/inbox/${++number}`, message);
-          user.messages.push(message);
-        }
+        for (const message of more) write(`Mail/inbox/${user.messages.push(message)}`, message);
+      };
+      /** Into the maildrop, which must be empty. */
+      user.receive = (message) => {
+        write('Mail/drop.new', asMaildrop([quoteFrom(message)]));
+        fs.renameSync(`${home}/Mail/drop.new`, `${home}/Mail/drop`);
       };
       user.dropIndex = () => {
         for (const file of fs.readdirSync(`${home}/Mail`))
           if (file.endsWith('.record')) fs.rmSync(`${home}/Mail/${file}`);
       };
-      user.deliver(messages);
+      user.addFolder('inbox', messages);
       return user;
-    },
-
-    /** Ends every user's worker, and waits until the server is at rest again. */
-    async coolDown(daemon = mhpopd) {
-      await daemon.reload();
-      while (daemon.children(/: worker/).length > 0 || daemon.children(/spare/).length === 0) await sleep(20);
-      await sleep(100);
     },
   };
 }

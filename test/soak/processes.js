@@ -14,6 +14,10 @@ export const descriptorsOf = (pid) => fs.readdirSync(`/proc/${pid}/fd`).map(Numb
 export const residentMegabytes = (pid) => Number(/^VmRSS:\s+(\d+)/m.exec(read(pid, 'status'))?.[1] ?? 0) / 1024;
 export const childrenOf = (pid) => read(pid, `task/${pid}/children`).split(' ').filter(Boolean).map(Number);
 
+export function countWatches(pid) {
+  return descriptorsOf(pid).flatMap((fd) => read(pid, `fdinfo/${fd}`).match(/^inotify/gm) ?? []).length;
+}
+
 export function idsOf(pid) {
   const [, uid, gid] = /^Uid:\s+(\d+).*\nGid:\s+(\d+)/m.exec(read(pid, 'status')).map(Number);
   return { uid, gid };

@@ -31,5 +31,5 @@ service imap-login {
 }
 ${settings}`,
   });
-  return { ...dovecot, port, tlsPort: options.tls && tlsPort };
+  return { ...dovecot, pop3Port: dovecot.port, pop3TlsPort: dovecot.tlsPort, port, tlsPort: options.tls && tlsPort };
 }
