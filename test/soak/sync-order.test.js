@@ -1,7 +1,9 @@
 // A kill leaves the page cache whole, so it cannot show what a power cut would. The order of system calls does.
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { crlf } from '../support/clients.js';
 import { mbox, message } from '../support/home.js';
+import { literal } from '../support/imap-client.js';
 import { testWith } from '../support/programs.js';
 import { gate, Site } from '../support/servers.js';
 
@@ -30,7 +32,7 @@ function parseTrace(trace) {
 /** The calls of a server and all that it starts, with the home directory as `~`. */
 async function traceOf(site, program, act) {
   const file = site.path('trace');
-  const wrapper = ['strace', '-f', '--seccomp-bpf', '-y', '-s', '200', '-o', file, '-e', `trace=${CALLS}`];
+  const wrapper = ['strace', '-f', '--seccomp-bpf', '-y', '-s', '600', '-o', file, '-e', `trace=${CALLS}`];
   await site.start(program, [], { wrapper });
   await act();
   await site[program].stop();
@@ -164,4 +166,48 @@ withStrace('a sorted message has its new name on disk before it loses the old on
   const calls = await traceOf(site, 'mhpopd', () => site.download());
   expect(site.home.messages('near')).toEqual([one]);
   expect(durabilityAt(calls, /^(unlink|rename) "~\/Mail\/inbox\/1"/)).toMatchObject(synced('Mail/near', 'Mail'));
+});
+
+withStrace('all that an IMAP command has changed is on disk before its OK', async () => {
+  const site = new Site({ profile: 'Unseen-Sequence: unseen' });
+  site.home.fill('inbox', [one, two]);
+  // Each with the files that it must have changed. `record` stands for that of the folder.
+  const commands = [
+    ['EXAMINE INBOX', ['inbox record']],
+    // Which session has had a message as \Recent is not worth a sync.
+    ['SELECT INBOX', []],
+    ['CREATE work', ['Mail']],
+    [
+      `APPEND work (Work) ${literal(crlf(one))}`,
+      ['Mail/work', 'Mail/work/1', 'Mail/work/.mh_sequences', 'work record'],
+    ],
+    ['STORE 1:2 +FLAGS.SILENT (\\Flagged)', ['Mail/inbox/.mh_sequences', 'inbox record']],
+    ['STORE 1 +FLAGS.SILENT (\\Deleted)', ['inbox record']],
+    ['COPY 1 work', ['Mail/work', 'Mail/work/.mh_sequences', 'work record']],
+    ['MOVE 2 work', ['Mail/work', 'work record', 'Mail/inbox', 'Mail/inbox/.mh_sequences', 'inbox record']],
+    ['EXPUNGE', ['Mail/inbox', 'Mail/inbox/.mh_sequences', 'inbox record']],
+    ['UNSUBSCRIBE INBOX', ['Mail', 'Mail/.mhpopd.mailboxes']],
+    ['RENAME work job', ['Mail', 'job record']],
+    ['DELETE job', ['Mail']],
+  ];
+  const calls = await traceOf(site, 'mhimapd', async () => {
+    const client = await site.imap();
+    for (const [index, [command]] of commands.entries()) {
+      client.write(`tag${index} ${command}\r\n`);
+      expect((await client.responses()).at(-1)).toMatch(/ OK/);
+    }
+  });
+  const named = calls
+    .map((call) => call.replace(/Mail\/\.mhpopd\.(\w+)\.\w+\.record/g, '$1 record'))
+    // A hidden file or a stale record that comes back after a power cut does no harm.
+    .filter((call) => !/^unlink "[^"]*(mhpopd-tmp[^"]*| record)"/.test(call));
+  let start = 0;
+  for (const [index, [command, files]] of commands.entries()) {
+    const acknowledgement = new RegExp(`^write "(socket|TCP).*tag${index} OK`);
+    const states = durabilityAt(named.slice(start), acknowledgement);
+    expect(states, command).toMatchObject(synced(...files));
+    start = named.findIndex((call) => acknowledgement.test(call));
+  }
+  const untilRemoval = durabilityAt(named, /^(unlink|rename) "~\/Mail\/inbox\/2"/);
+  expect(untilRemoval).toMatchObject(synced('Mail/work', 'Mail/work/.mh_sequences'));
 });
