@@ -23,7 +23,7 @@ import { MessageReader } from './message-reader.ts';
 import { holdFolder } from './open-folders.ts';
 import { noSuchMailbox, refusing } from './refusal.ts';
 import { expunge } from './removal.ts';
-import { spendReserve } from './reserve.ts';
+import { spendReserve, withReserve } from './reserve.ts';
 import { receive } from './upload.ts';
 
 /** No event tells of an edit through a link in another folder. Such files are checked at first, and then this often. */
@@ -57,7 +57,7 @@ export class FolderMailbox implements Mailbox {
       }
       const quick = performance.now() < this.linksDue;
       if (!quick) this.linksDue = performance.now() + CHECK_LINKS_MS;
-      this.listing = await this.look(quick);
+      this.listing = await withReserve(this.folder.profile, () => this.look(quick));
       return this.listing;
     });
   }
@@ -93,13 +93,7 @@ export class FolderMailbox implements Mailbox {
       });
       return changed;
     };
-    return refusing(this.log, () =>
-      store().catch((error) => {
-        if (!isNoRoom(error)) throw error;
-        spendReserve(folder.profile);
-        return store();
-      }),
-    );
+    return refusing(this.log, () => withReserve(folder.profile, store));
   }
 
   expunge(uids: readonly number[]): Promise<void> {

@@ -5,8 +5,11 @@ import type { Profile } from '../config/profile.ts';
 import type { Session } from '../daemon/worker/worker.ts';
 import { planInc } from '../incoming/incproc.ts';
 import { takeInMail } from '../incoming/intake.ts';
+import { ensureDirectory } from '../mh/folder.ts';
 import { maildropPath, readMtsConf } from '../mh/mts-conf.ts';
+import { announce } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
+import { holdFolder } from './open-folders.ts';
 
 /** A delivery raises several events. */
 const GATHER_MS = 10;
@@ -27,7 +30,26 @@ export async function followNewMail(session: Session, ended: AbortSignal): Promi
   // Before the run, so that no delivery falls between the two.
   watch?.close();
   watch = new MaildropWatch(session);
-  await takeInMail(session);
+  await markNewMail(session);
+  await takeIn(session);
+}
+
+function takeIn(session: Session): Promise<void> {
+  return takeInMail({ ...session, beforeSorting: () => markNewMail(session) });
+}
+
+/**
+ * For a user with no Unseen-Sequence, an announcement marks as unread what has come since the one before. That must
+ * be done before the pick file or a rule takes a message out of the inbox.
+ */
+async function markNewMail({ profile, log }: Session): Promise<void> {
+  if (profile.settings.unseenSequence !== undefined) return;
+  const { folder, release } = holdFolder(profile, profile.settings.inbox, log);
+  // SELECT meets a fault again, and reports it.
+  await ensureDirectory(profile, folder.directory)
+    .then(() => announce(folder, { quick: true }))
+    .catch(() => {});
+  release();
 }
 
 class MaildropWatch {
@@ -96,7 +118,7 @@ class MaildropWatch {
     this.tried = mail;
     this.state = 'running';
     try {
-      if (planInc(this.session.profile)) await takeInMail(this.session);
+      if (planInc(this.session.profile)) await takeIn(this.session);
     } catch (error) {
       this.session.log.warn('new mail was not incorporated and sorted', { reason: errorMessage(error) });
     }

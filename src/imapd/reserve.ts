@@ -1,4 +1,5 @@
-// Room that is set aside for a full disk. To remove mail, a client must first store \Deleted, and that takes room.
+// Room that is set aside for a full disk. To remove mail, a client must first select it and store \Deleted, and
+// both may take room.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
@@ -26,6 +27,15 @@ export function keepReserve(profile: Profile): void {
 
 export function spendReserve(profile: Profile): void {
   fs.rmSync(fileOf(profile), { force: true });
+}
+
+/** Runs `work` a second time, with the reserve, if it found no room. */
+export function withReserve<T>(profile: Profile, work: () => Promise<T>): Promise<T> {
+  return work().catch((error) => {
+    if (!isNoRoom(error)) throw error;
+    spendReserve(profile);
+    return work();
+  });
 }
 
 /** Only a write tells, since the user may be over a quota. */

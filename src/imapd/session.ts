@@ -2,7 +2,7 @@
 import type net from 'node:net';
 import type { Ending, Handover } from '../daemon/messages.ts';
 import type { Session } from '../daemon/worker/worker.ts';
-import { type Backend, ImapConnection, INBOX, MessageContent, serveAuthenticated } from '../imap/index.ts';
+import { type Backend, ImapConnection, MessageContent, serveAuthenticated } from '../imap/index.ts';
 import { reportInterruptedSends } from '../send/in-flight.ts';
 import { FolderBackend } from './backend.ts';
 import { followNewMail } from './new-mail.ts';
@@ -39,18 +39,7 @@ async function openMail(session: Session, ended: AbortSignal): Promise<Backend> 
   const backend = new FolderBackend(profile, log);
   await reportInterruptedSends(profile, log);
   await backend.createSpecialFolders();
-  // With no Unseen-Sequence, mail counts as new if it comes after the inbox's first announcement.
-  if (profile.settings.unseenSequence === undefined) await announceInbox(backend);
   await followNewMail(session, ended);
   keepReserve(profile);
   return backend;
-}
-
-async function announceInbox(backend: Backend): Promise<void> {
-  try {
-    const inbox = await backend.open(INBOX);
-    await inbox.refresh().finally(() => inbox.close?.());
-  } catch {
-    // SELECT meets the fault again, and the other folders can still be served.
-  }
 }

@@ -20,6 +20,8 @@ export interface Recipient {
   profile: Profile;
   password?: string;
   log: Log;
+  /** Runs between inc and the pick file. */
+  beforeSorting?(): Promise<void>;
 }
 
 const runs = new SharedRun();
@@ -66,6 +68,7 @@ async function runOnce(recipient: Recipient): Promise<void> {
       // An inc goes on when its worker is killed, and a second one would write over its messages.
       if (plan?.command.file !== undefined) await waitForMh(OVERWRITERS, inbox.directory, waitMs);
       if (plan) await runInc(recipient, plan);
+      await recipient.beforeSorting?.();
       if (pickRules.length > 0) await applyPickRules(profile, pickRules, () => unfinishedId(profile), log);
       // Until inc has written the sequences, its mail looks as if it had been read.
       if (hasRulesFile && !overdueInc) {

@@ -118,19 +118,22 @@ async function findReady(folder: Folder): Promise<number> {
   let ready = nextId;
   const doubtful = news.find((each) => looksRead(each) && each.origin === 'outside' && isWithin(MAX_WAIT_MS, each));
   if (doubtful && findAtWork(DELIVERERS, folder.directory) !== undefined) ready = doubtful.id;
-  const unsorted = isInbox && news.find((each) => each.origin !== 'client' && isWithin(MAX_SORTING_MS, each));
-  if (unsorted && (await isSorting(profile))) ready = Math.min(ready, unsorted.id);
+  const complete = news.filter(({ id }) => id < ready);
+  const unsorted = isInbox && complete.find((each) => each.origin !== 'client' && isWithin(MAX_SORTING_MS, each));
+  if (unsorted && (await isSorting(profile))) ready = unsorted.id;
+  if (profile.settings.unseenSequence === undefined) await markNewMail(folder, complete, isInbox);
+  return ready;
+}
 
-  // Without an Unseen-Sequence, MH puts new mail in none. A message that is announced as read rings no phone.
-  if (profile.settings.unseenSequence !== undefined) return ready;
+/** Without an Unseen-Sequence, MH puts new mail in none. A message that is announced as read rings no phone. */
+async function markNewMail(folder: Folder, news: readonly Message[], isInbox: boolean): Promise<void> {
   const isNewMail = ({ id, originalId, origin, flags, arrived, mtimeMs }: Message): boolean =>
     id === originalId &&
     (flags & Flag.popDeleted) === 0 &&
     (origin === 'inc' || ((isInbox || origin === 'rule') && arrived - mtimeMs < DELIVERY_MS));
-  const unread = news.filter((each) => each.id < ready && looksRead(each) && isNewMail(each));
-  if (unread.length === 0) return ready;
+  const unread = news.filter((each) => looksRead(each) && isNewMail(each));
+  if (unread.length === 0) return;
   await setFlags(folder, unread, ({ flags, keywords }) => ({ flags: flags & ~Flag.seen, keywords })).catch(() => {});
-  return ready;
 }
 
 /** A program may set the time of its file after we have first seen it. */

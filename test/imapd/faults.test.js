@@ -40,6 +40,16 @@ withRoot('mail that comes while the record cannot grow is announced once there i
   expect(await client.ok('NOOP')).toContain('* 41 EXISTS');
 });
 
+withRoot('a folder is opened for the first time on a full disk', async () => {
+  const site = imapSite();
+  const disk = await startOnSmallDisk(site, 'mhimapd');
+  disk.home.fill('old', [one]);
+  const client = await site.imap();
+  disk.fill();
+  await client.ok('SELECT old');
+  expect(await mailOf(client)).toEqual({ 1: one });
+});
+
 withRoot('a folder that cannot be written is read, flagged and copied from, and loses nothing', async () => {
   const site = imapSite({ uid: 61001, gid: 61001 });
   site.home.fill('shared', [one, two]);

@@ -39,6 +39,15 @@ describe('new mail', () => {
     }
   }
 
+  test('comes unread with no Unseen-Sequence also where it is sorted to, and to an inbox that is yet to be made', async () => {
+    const site = imapSite({ profile: '', rc: 'inc-timeout: 0\npick-timeout: 0' });
+    fs.rmSync(site.home.path('Mail/inbox'), { recursive: true });
+    site.home.write('Mail/.pick', 'spam: pick -subject junk\n');
+    site.home.write('Mail/drop', mbox(junk, late));
+    for (const mailbox of ['spam', 'INBOX'])
+      expect(Object.values(await flagsOf(await selected(site, mailbox))), mailbox).toEqual(['']);
+  });
+
   test('comes from a Maildir that is made after the login', async () => {
     const site = imapSite({ rc: 'incproc: builtin\ninc-interval: 0' });
     const client = await selected(site);
