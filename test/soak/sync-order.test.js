@@ -8,7 +8,7 @@ import { testWith } from '../support/programs.js';
 import { gate, Site } from '../support/servers.js';
 
 const withStrace = testWith('strace');
-const CALLS = '/^(fsync|syncfs|write|writev|pwrite64|ftruncate|(link|unlink|rename|mkdir)(at|at2)?)$';
+const CALLS = '/^(fsync|syncfs|write|writev|pwrite64|ftruncate|(link|unlink|rename|mkdir|rmdir)(at|at2)?)$';
 const [one, two] = ['one', 'two'].map((subject) => message(subject));
 
 /** The calls as `name arguments`. A sync comes twice: as `syncing` where it starts, and as itself where it succeeds. */
@@ -53,7 +53,7 @@ function durabilityAt(calls, acknowledgement) {
     // A temporary name that comes back after a power cut does no harm.
     if (name === 'unlink' && first.includes('/.mhpopd-tmp.')) continue;
     if (name === 'write' || name === 'ftruncate') states.set(first, { is: 'changed' });
-    if (name === 'unlink' || name === 'rename' || name === 'mkdir') states.set(parent(first), { is: 'changed' });
+    if (['unlink', 'rename', 'mkdir', 'rmdir'].includes(name)) states.set(parent(first), { is: 'changed' });
     if (name === 'link' || name === 'rename') {
       states.set(parent(second), { is: 'changed' });
       // A name that reaches the disk before its content would be a half-written file, whatever is synced later.
