@@ -74,6 +74,9 @@ class Feed {
     try {
       const watcher = fs.watch(directory, { persistent: false }, (_event, name) => {
         if (names && name && !names.includes(name)) return;
+        // On a full disk each failed try to save the record raises an event, which must not start the next try at once.
+        const { record } = this.folder;
+        if (name === path.basename(record.file) && record.counters !== record.saved) return this.lookIn(MAX_RETRY_MS);
         this.retryMs = MIN_RETRY_MS;
         this.lookIn(GATHER_MS);
       });
