@@ -130,7 +130,7 @@ export class FolderMailbox implements Mailbox {
     const messages = this.findAll(uids);
     return refusing(this.log, async () => {
       await target.look();
-      const filed = await how(folder, messages, target.folder, { origin: 'client' }).catch((error) => {
+      const filed = await how(folder, messages, target.folder, { origin: 'client', allOrNone: true }).catch((error) => {
         // Many clients delete by a move to the trash, so their next try gets the room.
         if (isNoRoom(error) && how === move) spendReserve(folder.profile);
         throw error;

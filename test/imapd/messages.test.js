@@ -318,6 +318,17 @@ describe('APPEND, COPY and MOVE', () => {
     expect(await flagsOf(await selected(site))).toMatchObject({ 1: '\\Deleted \\Seen' });
   });
 
+  test('nothing is copied while one of the messages is being written to', async () => {
+    const site = imapSite();
+    site.home.mkdir('Mail/work');
+    const client = await selected(site);
+    const fd = fs.openSync(site.home.path('Mail/inbox/2'), 'r+');
+    fs.writeSync(fd, `Replied: yes\n${two}`);
+    expect([await outcome(client, 'COPY 1:3 work'), site.home.numbers('work')]).toEqual(['NO [INUSE]', []]);
+    fs.closeSync(fd);
+    expect(await outcome(client, 'COPY 1:3 work')).toMatch(/^OK \[COPYUID \d+ 1:3 /);
+  });
+
   test('a keyword that comes from another folder in another case has one spelling', async () => {
     const site = imapSite();
     site.home.mkdir('Mail/work');
