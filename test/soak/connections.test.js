@@ -3,9 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { Pop3Client, SmtpClient } from '../support/clients.js';
 import { message } from '../support/home.js';
+import { ImapClient } from '../support/imap-client.js';
 import { testWith } from '../support/programs.js';
 import { eventually, PASSWORD, Site } from '../support/servers.js';
-import { descriptorsOf, residentMegabytes } from './processes.js';
+import { deliverToMaildrop } from './mail-actions.js';
+import { countWatches, descriptorsOf, residentMegabytes } from './processes.js';
 import { isFull, LONG, report, scale } from './scale.js';
 
 const test = testWith('openssl');
@@ -17,22 +19,34 @@ const EACH = AT_ONCE / USERS;
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const mailOf = (user, index) => message(`${index} for ${user}`, `.${user} ${index}\n`.repeat(1 + 2 * index));
 
-async function crowdedSite(program) {
+async function connectImap(port, options) {
+  const client = await ImapClient.connect(port, options);
+  client.login = async (user, password) => (await client.send(`LOGIN ${user} "${password}"`)).at(-1);
+  return client;
+}
+
+const CONNECT = {
+  mhpopd: (port, options) => Pop3Client.connect(port, options),
+  mhsmtpd: (port, options) => SmtpClient.connect(port, options),
+  mhimapd: connectImap,
+};
+
+async function crowdedSite(program, rc = 'sendproc:\nDraft-Folder: drafts') {
   const site = new Site();
   const { cert, settings } = await site.certificate();
   site.configure(`${settings}max-connections-per-ip: 2000\ntimeout: 600\nlog-logins: no`);
-  const homes = times(USERS, (index) => site.addAccount(`user${index}`, { rc: 'sendproc:\nDraft-Folder: drafts' }));
+  const homes = times(USERS, (index) => site.addAccount(`user${index}`, { rc }));
   const daemon = await site.start(program);
   const ports = { plain: daemon.port, tls: daemon.portOf('tls') };
-  const Client = program === 'mhpopd' ? Pop3Client : SmtpClient;
-  const connect = (secure) => (secure ? Client.connect(ports.tls, { tls: { ca: cert } }) : Client.connect(ports.plain));
+  const connect = (secure) =>
+    secure ? CONNECT[program](ports.tls, { tls: { ca: cert } }) : CONNECT[program](ports.plain);
   return { homes, daemon, connect };
 }
 
 /** Resolves when all are logged in together. One in seven speaks TLS. */
-function logInAll({ homes, connect }, expected) {
+function logInAll({ homes, connect }, expected, count = AT_ONCE) {
   return Promise.all(
-    times(AT_ONCE, async (index) => {
+    times(count, async (index) => {
       const [home, turn] = [homes[index % USERS], Math.floor(index / USERS)];
       const client = await connect(index % 7 === 0);
       expect(await client.login(home.name, PASSWORD)).toMatch(expected);
@@ -86,11 +100,12 @@ test(
 
 // The ways for a connection to go. It is then closed, or reset.
 const leave = async () => {};
-const guess = async (client, user) => expect(await client.login(user, 'wrong')).toMatch(/^(-ERR|535)/);
+const guess = async (client, user) => expect(await client.login(user, 'wrong')).toMatch(/^(-ERR|535|a NO)/);
 const loggedIn = (act) => async (client, user) => {
-  expect(await client.login(user, PASSWORD)).toMatch(/^(\+OK|235)/);
+  expect(await client.login(user, PASSWORD)).toMatch(/^(\+OK|235|a OK)/);
   await act(client, user);
 };
+const inInbox = (act) => loggedIn((client, user) => client.ok('SELECT INBOX').then(() => act(client, user)));
 const VISITS = {
   mhpopd: [
     leave,
@@ -108,6 +123,23 @@ const VISITS = {
     loggedIn(async (client, user) => expect(await client.submit(mailOf(user, 1))).toMatch(/^250/)),
     loggedIn(async (client) => {
       await client.begin();
+      await new Promise((resolve) => client.socket.write('Subject: cut short\r\n\r\nThe first half', resolve));
+    }),
+  ],
+  mhimapd: [
+    leave,
+    guess,
+    inInbox((client) => client.send('IDLE')),
+    inInbox(async (client, user) => {
+      expect(String(await client.ok('FETCH 1 BODY.PEEK[]'))).toContain(`for ${user}\r`);
+      await client.ok('LOGOUT');
+    }),
+    inInbox((client) => {
+      client.write('a FETCH 2 BODY.PEEK[]\r\n');
+      return client.line();
+    }),
+    inInbox(async (client) => {
+      await client.send('APPEND INBOX {1000}');
       await new Promise((resolve) => client.socket.write('Subject: cut short\r\n\r\nThe first half', resolve));
     }),
   ],
@@ -139,6 +171,7 @@ function measure(daemon, of) {
 const census = (daemon) => ({
   processes: measure(daemon, () => 1),
   descriptors: measure(daemon, (pid) => descriptorsOf(pid).length),
+  watches: measure(daemon, countWatches),
 });
 
 /** The census once it has stood still, with the spare worker up. */
@@ -152,6 +185,41 @@ async function settledCensus(daemon) {
   });
   return JSON.parse(last);
 }
+
+test(
+  `${AT_ONCE} idling IMAP connections of ${USERS} users all hear of new mail, and leave nothing behind`,
+  async () => {
+    const crowd = await crowdedSite('mhimapd', 'incproc: builtin');
+    const { daemon, homes } = crowd;
+    const deliver = (index) =>
+      Promise.all(homes.map((home) => deliverToMaildrop(home.path('Mail/drop'), [mailOf(home.name, index)])));
+    async function idleUntilMail(sessions, count) {
+      const clients = sessions.map(({ client }) => client);
+      for (const client of clients) {
+        await client.ok('SELECT INBOX');
+        expect(await client.send('IDLE')).toEqual(['+']);
+      }
+      await deliver(count);
+      for (const client of clients) expect(await client.response()).toBe(`* ${count} EXISTS`);
+      for (const [index, client] of clients.entries()) {
+        if (index % 3 === 0) client.write('DONE\r\nb LOGOUT\r\n');
+        else if (index % 3 === 1 && !client.socket.encrypted) client.socket.resetAndDestroy();
+        else client.close();
+      }
+    }
+
+    const cold = await settledCensus(daemon);
+    await idleUntilMail(await logInAll(crowd, /^a OK/, USERS), 1);
+    const warm = await settledCensus(daemon);
+    const sessions = await logInAll(crowd, /^a OK/);
+    expect(census(daemon).descriptors.workers).toBeGreaterThanOrEqual(warm.descriptors.workers + AT_ONCE);
+    await idleUntilMail(sessions, 2);
+    await eventually(() => expect(census(daemon)).toEqual(warm));
+    await daemon.reload();
+    await eventually(() => expect(census(daemon)).toEqual(cold));
+  },
+  LONG,
+);
 
 /** Memory is given back after ten seconds of quiet. */
 const QUIET_MS = 13_000;
