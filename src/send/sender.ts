@@ -3,7 +3,7 @@ import os from 'node:os';
 import type { Profile } from '../config/profile.ts';
 import type { Header } from '../message/header.ts';
 import { localAddress } from '../mh/notice.ts';
-import { findCommand, isMmh } from '../mh/run/find-command.ts';
+import { findCommand, isMhProgram, isMmh } from '../mh/run/find-command.ts';
 import { type Envelope, isCarriable, isPlainAddress } from './envelope.ts';
 import { SmtpError } from './errors.ts';
 import { type Sendproc, writeMhHeader } from './mh-header.ts';
@@ -51,7 +51,9 @@ export function findSenders(profile: Profile, anyRelay?: TargetRelay): Senders {
   const targetRelay: TargetRelay | undefined =
     anyRelay && ((address, header) => (isOwnAddress(profile, address) ? undefined : anyRelay(address, header)));
   const sendproc = findSendproc(profile);
-  const piped: Route = sendproc?.sendmail === undefined ? undefined : { kind: 'sendmail', program: sendproc.sendmail };
+  // Only nmh's own send is sure to use that sendmail. A script of its name may send in another way.
+  const program = sendproc?.command && isMhProgram(sendproc.command) ? sendproc.sendmail : undefined;
+  const piped: Route = program === undefined ? undefined : { kind: 'sendmail', program };
   const router = builtInRouter(profile, defaultTransport(profile) ?? piped, targetRelay);
   if (!sendproc || sendproc.isMhSend) return { sendproc, router, targetRelay };
   // A sendproc of the user's own is bypassed only where their rules say so.
