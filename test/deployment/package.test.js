@@ -122,6 +122,16 @@ test('every dependency that has an install script is declared', () => {
   expect(Object.keys(manifest.allowScripts).sort()).toEqual(names);
 });
 
+test('what a bundled dependency needs as a peer is a dependency of ours, since npm bundles no peers', () => {
+  const { packages } = JSON.parse(fs.readFileSync(`${ROOT}/package-lock.json`, 'utf8'));
+  const peers = Object.values(packages)
+    .filter(({ dev }) => !dev)
+    .flatMap(({ peerDependencies = {}, peerDependenciesMeta = {} }) =>
+      Object.keys(peerDependencies).filter((name) => !peerDependenciesMeta[name]?.optional),
+    );
+  expect(Object.keys(manifest.dependencies)).toEqual(expect.arrayContaining(peers));
+});
+
 test('a set-up that fails says what is missing in a line', async () => {
   const checkout = scratch();
   fs.cpSync(`${ROOT}/scripts`, `${checkout}/scripts`, { recursive: true });
