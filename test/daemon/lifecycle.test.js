@@ -223,7 +223,12 @@ describe('SIGHUP', () => {
     site.configure('reportmail: never\ntimeout: soon');
     await site.mhpopd.reload();
     expect(site.mhpopd.log).toMatch(/keeping the old configuration .*mhpopdrc:\d+: timeout/);
+    expect(site.mhpopd.log).toContain('error reload failed kept=configuration');
+    expect(site.mhpopd.log).not.toContain('reloaded');
     expect(await site.download()).toHaveLength(1);
+    site.configure('');
+    await site.mhpopd.reload();
+    expect(site.mhpopd.log).toContain('info reloaded');
   });
 });
 

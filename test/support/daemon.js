@@ -86,7 +86,7 @@ export class Daemon {
   async reload() {
     const from = this.log.length;
     process.kill(this.pid, 'SIGHUP');
-    await this.waitFor(/ reloaded/, from);
+    await this.waitFor(/ reloaded| reload failed/, from);
   }
 
   stop() {

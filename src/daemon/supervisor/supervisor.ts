@@ -15,7 +15,7 @@ import type { Credentials } from '../../system/privileges.ts';
 import { VERSION } from '../../system/version.ts';
 import type { TlsMaterial } from '../messages.ts';
 import type { ServerProgram } from '../services.ts';
-import { notify } from '../systemd.ts';
+import { notify, preventRestart, showStatus } from '../systemd.ts';
 import { readTlsMaterial } from '../tls.ts';
 import { type FrontPlan, FrontProcess } from './front-process.ts';
 import { activatedListeners, activationErrors, type Listener, openListeners } from './listeners.ts';
@@ -53,14 +53,26 @@ export function frontCredentials({ runAs }: Settings): Credentials | undefined {
   return { uid: user.uid, gid: user.gid, groups: [user.gid] };
 }
 
+/** Reads all that a start needs from the settings. A second try would meet the same fault, unlike with a busy port. */
+function readForStart(launch: Launch): { config: Config; warnings: string[]; tls?: TlsMaterial; runAs?: Credentials } {
+  try {
+    const { config, warnings } = readConfig(launch);
+    return { config, warnings, tls: readTlsMaterial(config.settings), runAs: frontCredentials(config.settings) };
+  } catch (error) {
+    preventRestart();
+    throw error;
+  }
+}
+
 /** Starts the server, and resolves with its warnings once it accepts connections. It then runs until a signal. */
 export async function supervise(launch: Launch): Promise<string[]> {
   const { program } = launch;
   const script = (role: string): string => path.join(launch.children, `${program}-${role}.cjs`);
-  const { config: initial, warnings } = readConfig(launch);
+  const { config: initial, warnings, tls: initialTls, runAs } = readForStart(launch);
   let config = initial;
-  let tls = readTlsMaterial(config.settings);
-  const runAs = frontCredentials(config.settings);
+  let tls = initialTls;
+  /** The parts that the last reload could not renew. */
+  let kept: string[] = [];
 
   // A signal that comes early waits its turn behind the start, as a stop does behind a reload.
   const { promise: started, resolve: markStarted } = deferred();
@@ -121,6 +133,7 @@ export async function supervise(launch: Launch): Promise<string[]> {
       return renew();
     } catch (error) {
       log.error(`reload: keeping the old ${what}`, { reason: errorMessage(error) });
+      kept.push(what);
       return old;
     }
   }
@@ -129,6 +142,8 @@ export async function supervise(launch: Launch): Promise<string[]> {
     if (stopping) return;
     notify('RELOADING');
     const before = listeners;
+    const failedLastTime = kept.length > 0;
+    kept = [];
     const next = orKeep('configuration', { config, warnings: [] }, () => readConfig(launch));
     config = next.config;
     const { settings } = config;
@@ -140,7 +155,13 @@ export async function supervise(launch: Launch): Promise<string[]> {
     logins.reconfigure(config);
     await front.update(plan());
     announce(before, next.warnings);
-    log.info('reloaded');
+    if (kept.length > 0) {
+      log.error('reload failed', { kept: kept.join(',') });
+      showStatus(`The last reload failed, and kept the old ${kept.join(' and ')}. The log says why.`);
+    } else {
+      log.info('reloaded');
+      if (failedLastTime) showStatus('');
+    }
     notify('READY');
   }
 
