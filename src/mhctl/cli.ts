@@ -13,7 +13,7 @@ export async function runCli(args: string[]): Promise<void> {
   const cli = yargs(args).scriptName('mhctl').usage('$0 <command>');
   cli.command(
     'init [user]',
-    'Set up the servers for you, or as root for the system',
+    'Set up and start the servers for you, or as root for the system',
     (command) =>
       command.positional('user', { type: 'string', describe: 'As root, the account whose password to set' }).options({
         config: { ...serverFile, describe: 'The server configuration file to write' },
@@ -27,12 +27,13 @@ export async function runCli(args: string[]): Promise<void> {
         imapport: { ...value, describe: 'The IMAP port with STARTTLS' },
         imapsport: { ...value, describe: 'The IMAP port with implicit TLS' },
         imap: { type: 'boolean', describe: 'Add IMAP to an existing set-up; --no-imap leaves it out of a new one' },
-        'tls-cert': { ...value, describe: 'A certificate to use, in place of a self-signed one' },
+        'tls-cert': { ...value, describe: 'A certificate to use, in place of finding or making one' },
         'tls-key': { ...value, describe: 'Its key' },
         relay: { ...value, describe: 'The smtp:// or smtps:// URL for outgoing mail, or none' },
         'mh-path': { ...value, describe: 'The directory of the MH commands, or builtin' },
         accounts: { ...value, describe: "A file of accounts outside the system's" },
         'password-stdin': { type: 'boolean', describe: 'Read the mail password from standard input' },
+        start: { type: 'boolean', describe: 'Start the servers without asking, and at every boot' },
         prompt: { type: 'boolean', default: true, describe: 'Ask on a terminal; --no-prompt never asks' },
         units: { type: 'boolean', default: true, describe: 'Install the systemd units; --no-units does not' },
       }),
@@ -58,10 +59,11 @@ export async function runCli(args: string[]): Promise<void> {
   );
   cli.command(
     'check [user]',
-    'Show the settings, and find what stops logins or sending',
+    'Show what is set, and find what stops logins or sending',
     (command) =>
       command.positional('user', { type: 'string', describe: 'The account to check; root may name any' }).options({
         config: serverFile,
+        all: { alias: 'a', type: 'boolean', describe: 'Also show the settings that have their defaults' },
         json: { type: 'boolean', describe: 'Print the settings and findings as JSON' },
         quiet: { alias: 'q', type: 'boolean', describe: 'Print only errors and warnings' },
       }),
@@ -88,7 +90,7 @@ export async function runCli(args: string[]): Promise<void> {
     .version(`mhctl ${VERSION}`)
     .alias({ h: 'help', v: 'version' })
     .fail((message, error) => {
-      throw error ?? new Error(`${message}; mhctl --help lists the commands`);
+      throw error ?? new Error(`${message}${message.endsWith('?') ? '' : ';'} mhctl --help lists the commands`);
     })
     .parseAsync();
 }

@@ -30,3 +30,13 @@ test('the man pages name every subcommand and option that --help lists', async (
     ).toEqual([]);
   }
 });
+
+test('mhctl help COMMAND shows the help of that command', async () => {
+  const said = async (...args) => (await runOurs('mhctl', args)).stdout;
+  expect(await said('help', 'init')).toContain('--hostname');
+  expect(await said('help', 'pick')).toContain('-subject');
+  expect(await said('help')).toContain('mhctl client-config');
+  expect((await runOurs('mhctl', ['chek'])).stderr).toBe(
+    'mhctl: Did you mean check? mhctl --help lists the commands\n',
+  );
+});

@@ -69,6 +69,8 @@ test('it shows every setting with the line that decided it, and no secret', asyn
   );
   const text = await machine.ok('mhctl check alice');
   expect(text).toMatch(/^ {2}Inbox +post +\/home\/alice\/.mhpopdrc:2$/m);
+  expect(text).not.toContain('pop3port');
+  expect(await machine.ok('mhctl check --all alice')).toMatch(/^ {2}pop3port +110 +default$/m);
   expect(text).toMatch(/\n0 errors, 0 warnings\n$/);
   expect(text + report.stdout).not.toContain('hunter2');
   expect(await machine.ok('mhctl check -q alice')).toBe('');
@@ -222,4 +224,12 @@ test("root reads a user's files with that user's rights, and nobody else may nam
     matching(/^error account .*only root or alice/),
   );
   expect((await check(machine, '007')).faults).toEqual(matching(/^error account .*no account "007"/));
+});
+
+test('"rmmproc: rmm" in the MH profile is an error that names the right file', async () => {
+  const machine = await soundMachine();
+  machine.write('/home/alice/.mh_profile', 'Path: Mail\nrmmproc: rmm\n');
+  expect((await check(machine)).faults).toEqual(
+    matching(/^error command .*\.mh_profile:2 .* => move .* to ~\/.mhpopdrc/),
+  );
 });

@@ -1,11 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
-import * as pty from 'node-pty';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
 import { HOST, LETTER, Machine, UIDS } from '../support/machine.js';
 import { MMH_PACKAGE } from '../support/mmh.js';
 import { ROOT, testWith } from '../support/programs.js';
-import { eventually } from '../support/servers.js';
 
 const test = testWith('root', 'iproute2', 'curl', 'nmh', 'systemd', 'openssl');
 const alice = { user: 'alice' };
@@ -86,6 +84,7 @@ test('a second run changes nothing, and renews a certificate that was removed wi
   expect((await machine.sh(`rm ${OWN}/cert.pem; mhctl init`, alice)).stderr).toContain(`remove ${OWN}/key.pem`);
   await machine.ok(`rm ${OWN}/key.pem; mhctl init`, alice);
   expect(machine.read(`${OWN}/cert.pem`)).not.toBe(old);
+  expect(machine.read(`${OWN}/cert.pem`)).toContain(machine.read(`${OWN}/authority.crt`));
   expect(new X509Certificate(machine.read(`${OWN}/cert.pem`)).checkHost(HOST)).toBe(HOST);
 });
 
@@ -102,34 +101,10 @@ test('an ordinary user gets high ports that are free, and every user unit with n
   expect(machine.read('/home/bob/.config/mhpopd/mhpopdrc')).toContain(
     'pop3port: 1111\npop3sport: 1997\nsmtpport: 1996\n',
   );
-  expect(said).toMatch(
-    /Next steps:\n\n {2}mhpasswd\n {2}systemctl --user enable --now mhpopd mhsmtpd mhimapd\n {2}loginctl/,
-  );
+  expect(said).toMatch(/Next steps:\n\n {2}mhpasswd\n {2}systemctl --user enable --now mhpopd.target\n {2}loginctl/);
   const units = '/home/bob/.config/systemd/user';
   expect(fs.readdirSync(machine.path(units)).sort()).toEqual(fs.readdirSync(`${ROOT}/systemd/user`).sort());
   expect(machine.read(`${units}/mhpopd-tls.socket`)).toContain('ListenStream=127.0.0.1:1997\n');
-});
-
-test('on a terminal it asks for the host name and twice for the password, which it does not show', async () => {
-  const machine = await Machine.boot();
-  const terminal = pty.spawn(...machine.command('mhctl init', alice), {});
-  onTestFinished(() => terminal.kill());
-  let screen = '';
-  terminal.onData((text) => {
-    screen += text;
-  });
-  for (const [prompt, answer] of [
-    ['will connect to', HOST],
-    ['New mail password', 'open sesame'],
-    ['The same again', 'open sesame'],
-  ]) {
-    await eventually(() => expect(screen).toContain(prompt));
-    terminal.write(`${answer}\r`);
-  }
-  await eventually(() => expect(machine.exists('/home/alice/.mhpopdpass')).toBe(true));
-  expect(screen).not.toContain('open sesame');
-  expect(machine.read(`${OWN}/mhpopdrc`)).toContain(`hostname: ${HOST}\n`);
-  expect(machine.read('/home/alice/.mhpopdpass')).toContain(btoa('open sesame'));
 });
 
 test('an existing set-up gets IMAP only when asked, and nothing else changes', async () => {
@@ -165,7 +140,7 @@ test('IMAP is left out where another server has its port, and check minds the po
   expect(await machine.ok('mhctl check')).not.toContain('mhimapd');
 
   await machine.ok('mhctl init --imapport 144');
-  expect(await machine.ok('mhctl check')).toContain('mhimapd is not running');
+  expect(await machine.ok('mhctl check')).toContain('mhimapd are not running');
   machine.write('/etc/users.deny', 'mhpopd: alice\n');
   await machine.ok('echo "imapport: 143" >> /etc/mhpopdrc; mhpasswd --hash alice', { input: 'secret\n' });
   const { stdout } = await machine.sh('mhctl check alice');

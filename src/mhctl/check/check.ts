@@ -15,13 +15,14 @@ import { formatFindings, formatSettings, formatTotals, ordered, shownSettings } 
 export interface CheckOptions {
   user?: string;
   config?: string;
+  all?: boolean;
   json?: boolean;
   quiet?: boolean;
 }
 
 const JSON_VERSION = 1;
 
-export async function runCheck({ user, config: flag, json, quiet }: CheckOptions): Promise<void> {
+export async function runCheck({ user, config: flag, all, json, quiet }: CheckOptions): Promise<void> {
   const chosen = chooseServerFile(flag);
   const serverFile = chosen && path.resolve(chosen);
   const server = await diagnoseServer(serverFile);
@@ -41,7 +42,9 @@ export async function runCheck({ user, config: flag, json, quiet }: CheckOptions
   } else if (quiet) {
     process.stdout.write(formatFindings(findings.filter(({ severity }) => severity !== 'note')));
   } else {
-    process.stdout.write(`Settings\n${formatSettings(settings)}\n${formatFindings(findings)}${formatTotals(findings)}`);
+    const heading = all ? 'Settings' : 'Settings that are set (--all adds the defaults)';
+    const table = formatSettings(settings.filter(({ file }) => all || file !== undefined)) || '  none\n';
+    process.stdout.write(`${heading}\n${table}\n${formatFindings(findings)}${formatTotals(findings)}`);
   }
 }
 

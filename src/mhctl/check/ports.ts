@@ -7,7 +7,7 @@ import { programsOf, SERVICES, type ServerProgram } from '../../daemon/services.
 import { bindEndpoint, type Endpoint, endpointsOf } from '../../daemon/supervisor/listeners.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
-import { startCommand } from '../places.ts';
+import { listed, startCommand } from '../places.ts';
 import { at, type Finding, type Findings, fromMessage } from './finding.ts';
 import { portHolders, procFile } from './port-holders.ts';
 import { may } from './rights.ts';
@@ -15,22 +15,30 @@ import { checkSocketUnit, enabledSocketUnits } from './socket-units.ts';
 
 export function* checkPorts(config: Config, serverFile: string): Findings {
   yield* findClashes(config);
+  const stopped = stoppedPrograms(config);
+  if (stopped.length > 0) {
+    const message = `${listed(stopped)} ${stopped.length === 1 ? 'is' : 'are'} not running`;
+    yield { severity: 'note', topic: 'running', message, fix: `run: ${startCommand(stopped, config, serverFile)}` };
+  }
   for (const program of programsOf(config)) {
     // With socket activation the ports are systemd's, and the settings do not choose them.
     const units = enabledSocketUnits(program);
     const isActivated = units.length > 0;
     for (const unit of units) yield* checkSocketUnit(unit, config.settings);
     const pid = runningPid(program, config);
-    if (pid === undefined && !isActivated) {
-      const fix = `run: ${startCommand([program], serverFile)}`;
-      yield { severity: 'note', topic: 'running', message: `${program} is not running`, fix };
-    }
     for (const endpoint of endpointsOf(program, config.settings)) {
       if (endpoint.port === 0 || (isActivated && endpoint.role !== 'metrics')) continue;
       const finding = probe(program, endpoint, pid);
       if (finding) yield { ...finding, ...at(config.origins[SERVICES[program].portSettings[endpoint.role]]) };
     }
   }
+}
+
+/** The set-up's servers that neither run nor would be started by a connection to a socket of systemd's. */
+export function stoppedPrograms(config: Config): ServerProgram[] {
+  return programsOf(config).filter(
+    (program) => runningPid(program, config) === undefined && enabledSocketUnits(program).length === 0,
+  );
 }
 
 function* findClashes({ settings, origins }: Config): Findings {

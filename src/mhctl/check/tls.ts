@@ -36,6 +36,10 @@ export function* checkTls({ settings, origins }: Config): Findings {
   }
 }
 
+export function isCertificateFor(certificate: X509Certificate, host: string): boolean {
+  return (net.isIP(host) ? certificate.checkIP(host) : certificate.checkHost(host, { subject: 'never' })) !== undefined;
+}
+
 function* flawsOf(certificate: X509Certificate, host: string): Iterable<Omit<Finding, 'topic'>> {
   const [from, to] = [certificate.validFrom, certificate.validTo].map(Date.parse);
   const day = (time: number): string => new Date(time).toISOString().slice(0, 10);
@@ -51,7 +55,7 @@ function* flawsOf(certificate: X509Certificate, host: string): Iterable<Omit<Fin
     const message = `the certificate lasts over ${APPLE_MAX_DAYS} days, which Apple's devices refuse`;
     yield { severity: 'warning', message, fix: RENEW };
   }
-  if (!(net.isIP(host) ? certificate.checkIP(host) : certificate.checkHost(host, { subject: 'never' }))) {
+  if (!isCertificateFor(certificate, host)) {
     yield {
       severity: 'warning',
       message: `the certificate is not for ${host}; its subjectAltName is ${certificate.subjectAltName ?? 'missing'}`,

@@ -24,6 +24,7 @@ export interface InitOptions {
   mhPath?: string;
   accounts?: string;
   passwordStdin?: boolean;
+  start?: boolean;
   prompt: boolean;
   units: boolean;
 }

@@ -7,7 +7,8 @@ import type { Config } from '../../config/config.ts';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
 import { programsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
-import { isRoot, unitDirectory } from '../places.ts';
+import { ifExists } from '../../system/errors.ts';
+import { isRoot, TARGET, unitDirectory } from '../places.ts';
 import { packageDirectory, programFile } from './installation.ts';
 import { createFile } from './new-file.ts';
 
@@ -18,10 +19,18 @@ export async function installUnits(serverFile: string, config: Config): Promise<
   const source = path.join(packageDirectory(), 'systemd', isRoot() ? 'system' : 'user');
   for (const name of fs.readdirSync(source).sort()) {
     if (!programsOf(config).includes(programOf(name))) continue;
+    if (name === TARGET && !areServicesInTarget()) continue;
     const template = fs.readFileSync(path.join(source, name), 'utf8');
     const text = name.endsWith('.socket') ? fillSocket(name, template, settings) : fillService(template, serverFile);
     if (text !== undefined) await createFile(path.join(unitDirectory(), name), text, 0o644);
   }
+}
+
+/** The target could not stop or reload services that were kept and do not name it. */
+function areServicesInTarget(): boolean {
+  return (
+    ifExists(() => fs.readFileSync(path.join(unitDirectory(), 'mhpopd.service'), 'utf8'))?.includes(TARGET) === true
+  );
 }
 
 /** systemd.syntax(7). A `%` would start a specifier. */
