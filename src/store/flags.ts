@@ -1,6 +1,7 @@
 // Changes messages' flags: those that are sequences in the sequences, and the others in the record.
 import fs from 'node:fs';
 import { NumberSet } from '../mh/number-set.ts';
+import { RENUMBERERS, waitForMh } from '../mh/overwriters.ts';
 import type { Sequences } from '../mh/sequences.ts';
 import type { Folder } from './folder.ts';
 import { flagSequences, SEQUENCE_FLAGS } from './marks.ts';
@@ -8,6 +9,7 @@ import { Flag, type Message } from './message.ts';
 import { addTo, removeFrom, updateSequences } from './sequences.ts';
 
 const MAX_TRIES = 5;
+const WAIT_PER_TRY_MS = 2000;
 
 export type Flags = Pick<Message, 'flags' | 'keywords'>;
 
@@ -46,6 +48,8 @@ export function setFlags(
     let pending = wanted.filter(({ changed }) => changed & SEQUENCE_FLAGS);
     for (let tries = 0; pending.length > 0; tries++) {
       if (tries === MAX_TRIES) throw new Error(folder.doubt ?? 'another program keeps renumbering them');
+      // A message that is being annotated or renumbered cannot be marked until that is over.
+      if (tries > 0) await waitForMh([...RENUMBERERS, 'anno'], folder.directory, WAIT_PER_TRY_MS).catch(() => {});
       await updateSequences(folder, (sequences) => mark(folder, sequences, pending, makeCurrent));
       // A file that was touched through a link elsewhere has raised no event, and would be passed over every time.
       if (tries > 0) folder.survey.suspect(pending.flatMap(({ message }) => folder.current(message)?.number ?? []));
