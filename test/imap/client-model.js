@@ -48,10 +48,10 @@ export class ClientModel {
   }
 
   /** With QRESYNC it keeps what it knew, and is told only what has changed. */
-  async select() {
+  select() {
     const known = this.extension === 'QRESYNC' && this.#highestModseq ? this.messages : undefined;
     const remembered = known ? ` (QRESYNC (${this.facts.get('UIDVALIDITY')} ${this.#highestModseq}))` : '';
-    await this.#exchange(`SELECT INBOX${remembered}`, (responses) => {
+    return this.#exchange(`SELECT INBOX${remembered}`, (responses) => {
       const vanished = responses.flatMap((each) => /^\* VANISHED \(EARLIER\) (.*)/.exec(each)?.[1] ?? []);
       const gone = new Set(vanished.flatMap(numbersIn));
       this.messages = known?.filter(({ uid }) => !gone.has(uid)) ?? [];

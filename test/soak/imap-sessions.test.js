@@ -72,13 +72,14 @@ class World {
       if (command.endsWith(' INBOX')) this.arrivals += originals.length;
       for (const uid of uids) if (!originals.includes(uid)) this.passedOver.add(uid);
     }
-    const isCertain = !command.includes('UNCHANGEDSINCE');
+    // A message that has gone keeps its number for a while, and its last flags.
+    const isCertain = !command.includes('UNCHANGEDSINCE') && !responses.at(-1).includes('EXPUNGEISSUED');
     for (const uid of command.endsWith(`(${keyword})`) ? uids : []) {
       own.set(uid, isCertain ? !command.includes('-FLAGS') : undefined);
     }
     for (const { uid, flags } of model.messages) {
       if (own.get(uid) === undefined || this.replaced.has(uid)) continue;
-      expect(flags.includes(keyword), `${keyword} on ${uid} after ${command}`).toBe(own.get(uid));
+      expect(flags.includes(keyword), `${keyword} on ${uid} after ${command}: ${responses}`).toBe(own.get(uid));
     }
   }
 
