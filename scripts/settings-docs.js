@@ -17,21 +17,29 @@ const GROUPS = [
   ['User settings', Object.values(USER_SETTINGS)],
   ['Server settings', Object.values(SERVER_SETTINGS)],
 ];
+const INTRODUCTIONS = {
+  'User settings': "These go in a user's own files, or in the server file for everyone. One with no default is unset.",
+  'Server settings': 'These go in the server file alone. One with no default is unset.',
+};
 
 function wrap(text, width, prefix = '') {
   return text.match(new RegExp(`\\S.{0,${width - prefix.length - 1}}(?= |$)`, 'g')).map((line) => prefix + line);
 }
 
+/** One item of a Markdown list: the name and the default, and below them the meaning. */
+function markdownItem(setting) {
+  const heading = `- **\`${setting.name}\`**${setting.default ? ` (default \`${setting.default}\`)` : ''}`;
+  const empty = setting.empty ? ` With no value: ${setting.empty}.` : '';
+  const meaning = `${setting.description}${empty}`.replace(/[*[~]/g, '\\$&');
+  return [heading, '', ...wrap(meaning, 120, '  '), ''];
+}
+
 const markdown = GROUPS.flatMap(([title, settings]) => [
   `## ${title}`,
   '',
-  '| Setting | Default | With no value | Meaning |',
-  '| --- | --- | --- | --- |',
-  ...settings.map((each) => {
-    const meaning = each.description.replace(/[*[~]/g, '\\$&');
-    return `| \`${each.name}\` | ${each.default ? `\`${each.default}\`` : 'unset'} | ${each.empty ?? 'ignored'} | ${meaning} |`;
-  }),
+  INTRODUCTIONS[title],
   '',
+  ...settings.flatMap(markdownItem),
 ]);
 
 const sentences = (text) => text.split(/(?<=\.) (?=[A-Z\d"-])/).flatMap((sentence) => wrap(sentence, 76));
@@ -49,7 +57,7 @@ const mdoc = GROUPS.flatMap(([title, settings]) => [
 ]);
 
 const sample = [
-  '# /etc/mhpopdrc: the settings of mhpopd and mhsmtpd. See mhpopdrc(5).',
+  '# /etc/mhpopdrc: the settings of mhpopd, mhsmtpd and mhimapd. See mhpopdrc(5).',
   '# Each is shown with its default. To change one, remove the # before its name.',
   ...GROUPS.toReversed().flatMap(([title, settings]) => [
     '',
