@@ -14,7 +14,7 @@ import { SEQUENCE_FLAGS } from './marks.ts';
 import type { Filed, Message } from './message.ts';
 import type { Arrival } from './recognise.ts';
 import { reserveNumbers } from './reserve.ts';
-import { addTo, forget, updateSequences, type Visibility } from './sequences.ts';
+import { addTo, forget, forgetMissing, updateSequences, type Visibility } from './sequences.ts';
 
 const MAX_TRIES = 5;
 /** nmh sleeps for a second when it finds the sequences locked. */
@@ -94,6 +94,7 @@ class Adding {
   private hasSequenceFault = false;
   /** Whether the numbers have yet to shed what their former holders belonged to. */
   private isFirstWrite = true;
+  private formerCur: NumberSet | undefined;
 
   constructor(folder: Folder, additions: Additions) {
     this.folder = folder;
@@ -189,6 +190,11 @@ class Adding {
         removeIf(this.folder.directory, number, (file) => fs.lstatSync(file).ino === this.inodes[index]);
       if (this.pace.isDue) await this.pace.rest();
     }
+    if (this.isFirstWrite) return;
+    await updateSequences(this.folder, (all) => {
+      forgetMissing(all, this.folder.directory);
+      if (this.additions.makeCurrent) all.set('cur', this.formerCur ?? NumberSet.EMPTY);
+    });
   }
 
   close(): void {
@@ -249,6 +255,7 @@ class Adding {
         return;
       }
       this.isFirstWrite = false;
+      if (isFirst) this.formerCur = all.get('cur');
       if (isFirst) forget(all, added);
       for (const [name, numbers] of members) addTo(all, name, numbers);
       if (isFirst && makeCurrent && added.first) all.set('cur', NumberSet.of([added.first]));

@@ -100,12 +100,19 @@ export async function move(
   if (messages.length === 0) return [];
   // To find out only after the filing would leave the messages in both folders.
   fs.accessSync(from.directory, fs.constants.W_OK);
-  const filed = await copy(from, messages, to, options);
-  if (to.isTracked) await to.refresh({ quick: true });
-  const copies = new Map(messages.map((message, index) => [message, filed[index]]));
-  const isFiled = (message: Filed): boolean => isInPlace(to, copies.get(message));
-  await remove(from, messages, { unlink: true }, { confirm: isFiled, waitMs: options.waitMs });
-  return filed;
+  const filed = new Map<Filed, Filed | undefined>();
+  const confirm = (message: Filed): boolean => isInPlace(to, filed.get(message));
+  let pending = messages;
+  for (let tries = 0; pending.length > 0 && tries < (from === to ? 1 : MAX_TRIES); tries++) {
+    // MH has renumbered or annotated their copies, which `once` finds again.
+    if (tries > 0) await waitForMh([...RENUMBERERS, 'anno'], to.directory, options.waitMs);
+    const made = await copy(from, pending, to, { ...options, once: options.once || tries > 0 });
+    for (const [index, message] of pending.entries()) if (made[index]) filed.set(message, made[index]);
+    pending = pending.filter((_, index) => made[index]);
+    if (to.isTracked) await to.refresh({ quick: true });
+    pending = await remove(from, pending, { unlink: true }, { confirm, waitMs: options.waitMs });
+  }
+  return messages.map((message) => filed.get(message));
 }
 
 /** Whether a message that was filed is still in its new folder. */
@@ -207,13 +214,9 @@ function findEarlier(from: Folder, sources: readonly Filed[], to: Folder): (Mess
   const byKey = groupBy(candidates, keyOf);
   return sources.map((source) => {
     const found = byKey.get(keyOf(source))?.pop();
+    if (!found) return undefined;
     // lstat: a symbolic link to the source would dangle once the source is removed.
-    return found &&
-      isSameFile(
-        found,
-        ifExists(() => fs.lstatSync(messagePath(to.directory, found.number))),
-      )
-      ? found
-      : undefined;
+    const stats = ifExists(() => fs.lstatSync(messagePath(to.directory, found.number)));
+    return isSameFile(found, stats) ? found : undefined;
   });
 }

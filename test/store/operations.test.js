@@ -3,7 +3,17 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { copy, deliver, Flag, Folder, refreshTogether, remove, setFlags } from '../../src/store/index.ts';
+import {
+  copy,
+  deliver,
+  Flag,
+  Folder,
+  move,
+  NewMail,
+  refreshTogether,
+  remove,
+  setFlags,
+} from '../../src/store/index.ts';
 import { Home, message } from '../support/home.js';
 import { NMH, testWith } from '../support/programs.js';
 
@@ -150,4 +160,30 @@ test('messages that have all gone cost no search for MH programs each', async ()
   onTestFinished(() => readdir.mockRestore());
   expect(await copy(inbox, files, open(home, 'other'), { origin: 'outside' })).toEqual(files.map(() => undefined));
   expect(readdir.mock.calls.length).toBeLessThan(2);
+});
+
+testWith('nmh')('a move is completed though sortm renumbers the new folder just before the removal', async () => {
+  const home = new Home();
+  home.fill('inbox', [one]);
+  home.fill('other', [two]);
+  home.write('Mail/inbox/.mh_sequences', 'cur: 1\n');
+  const inbox = open(home);
+  const isRemoval = (file, flags) => isSequencesWrite(file, flags) && file.includes('inbox');
+  before('openSync', isRemoval, () => nmhNow(home, 'sortm', '+other'));
+  const [filed] = await move(inbox, [...(await inbox.refresh())], open(home, 'other'), { origin: 'client' });
+  expect([filed.number, home.messages('inbox'), home.messages('other')]).toEqual([1, [], [one, two]]);
+});
+
+test('new mail that is taken back leaves the sequences as they were', async () => {
+  const home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
+  home.fill('inbox', [one]);
+  home.write('Mail/inbox/.mh_sequences', 'cur: 1\nunseen: 1\n');
+  const inbox = open(home);
+  await inbox.refresh();
+  vi.spyOn(inbox, 'update').mockResolvedValueOnce().mockRejectedValue(new Error('input/output error'));
+  const mail = await NewMail.open(inbox, { makeCurrent: true, warn() {}, onProgress() {} });
+  fs.writeSync(await mail.staging.startFile(), two);
+  mail.staging.endFile();
+  await expect(mail.commit().finally(() => mail.staging.remove())).rejects.toThrow(/input/);
+  expect([home.numbers('inbox'), home.read('Mail/inbox/.mh_sequences')]).toEqual([[1], 'cur: 1\nunseen: 1\n']);
 });
