@@ -59,9 +59,8 @@ async function lockIfExists(
   waitMs?: number,
 ): Promise<LockedFile | undefined> {
   try {
-    return fs.existsSync(file)
-      ? await lockFile(file, { method: profile.settings.datalocking, shared, waitMs })
-      : undefined;
+    if (!fs.existsSync(file)) return undefined;
+    return await lockFile(file, { method: profile.settings.datalocking, shared, waitMs });
   } catch (error) {
     if (isMissing(error)) return undefined;
     throw error;

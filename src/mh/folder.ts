@@ -20,23 +20,19 @@ export function messageNumber(fileName: string): number | undefined {
 }
 
 /** Creates a directory and its missing parents with Folder-Protect, whatever the umask, and syncs them. */
-export async function ensureDirectory(
-  profile: Profile,
-  directory: string,
-  mode: number = profile.settings.folderProtect,
-): Promise<void> {
+export async function ensureDirectory(profile: Profile, directory: string): Promise<void> {
   if (fs.existsSync(directory)) return;
   // A home that is missing may be one that is not mounted yet; mail written there would vanish under the mount.
   if (directory === path.resolve(profile.account.home)) throw new Error(`the home directory ${directory} is missing`);
   const parent = path.dirname(directory);
   await ensureDirectory(profile, parent);
   try {
-    fs.mkdirSync(directory, mode);
+    fs.mkdirSync(directory, profile.settings.folderProtect);
   } catch (error) {
     if (errorCode(error) === 'EEXIST') return;
     throw error;
   }
-  fs.chmodSync(directory, mode);
+  fs.chmodSync(directory, profile.settings.folderProtect);
   await syncPath(parent);
 }
 

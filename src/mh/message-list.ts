@@ -4,7 +4,7 @@ import { isMissing } from '../system/errors.ts';
 import type { Caller } from './caller.ts';
 import { listMessages, sortNumbers } from './folder.ts';
 import { type NamedFolder, resolveFolder } from './folder-argument.ts';
-import { NumberSet } from './number-set.ts';
+import { firstAtLeast, NumberSet } from './number-set.ts';
 import { readSequences, type Sequences } from './sequences.ts';
 
 /** A folder as it was when it was listed. No lock or descriptor is held. */
@@ -87,7 +87,7 @@ function fromRange(folder: ListedFolder, word: string): readonly number[] {
   const [name] = word.split(/[-:=]/, 1);
   const suffix = word.slice(name.length);
   const anchor = resolveName(folder, name, word);
-  const [from, past] = [countBelow(messages, anchor), countBelow(messages, anchor + 1)];
+  const [from, past] = [firstAtLeast(messages, anchor), firstAtLeast(messages, anchor + 1)];
   if (suffix === '') {
     if (from === past && !/^\d/.test(name)) throw new Error(`no ${name} message`);
     return messages.slice(from, past);
@@ -95,7 +95,7 @@ function fromRange(folder: ListedFolder, word: string): readonly number[] {
   if (suffix.startsWith('-')) {
     const last = resolveName(folder, suffix.slice(1), word);
     if (last < anchor) throw badList(word);
-    return messages.slice(from, countBelow(messages, last + 1));
+    return messages.slice(from, firstAtLeast(messages, last + 1));
   }
   const count = parseCount(suffix, word);
   const backwards = count.sign === '' ? name === 'last' || name === 'prev' : count.sign === '-';
@@ -109,8 +109,8 @@ function resolveName({ messages, cur }: ListedFolder, name: string, word: string
     last: messages.at(-1),
     cur,
     '.': cur,
-    prev: messages[countBelow(messages, cur ?? 0) - 1],
-    next: messages[countBelow(messages, (cur ?? 0) + 1)],
+    prev: messages[firstAtLeast(messages, cur ?? 0) - 1],
+    next: messages[firstAtLeast(messages, (cur ?? 0) + 1)],
   };
   if (!Object.hasOwn(reserved, name)) throw badList(word);
   const number = reserved[name];
@@ -135,16 +135,6 @@ function take(numbers: readonly number[], { size, single }: Count, fromEnd: bool
   const taken = fromEnd ? numbers.slice(-size) : numbers.slice(0, size);
   if (!single) return taken;
   return taken.length < size ? [] : [taken[fromEnd ? 0 : size - 1]];
-}
-
-function countBelow(ascending: readonly number[], limit: number): number {
-  let [low, high] = [0, ascending.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (ascending[middle] < limit) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 const badList = (word: string): Error => new Error(`bad message list ${word}`);

@@ -1,5 +1,16 @@
 type Range = readonly [first: number, last: number];
 
+/** The index of the first of the ascending `values` that is `wanted` or higher, or else `length`. */
+export function firstAtLeast(values: ArrayLike<number>, wanted: number, length: number = values.length): number {
+  let low = 0;
+  for (let high = length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (values[middle] < wanted) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** An immutable set of message numbers. It is kept as ranges, so `1-999999999` costs no more than `1`. */
 export class NumberSet {
   static readonly EMPTY: NumberSet = new NumberSet([]);

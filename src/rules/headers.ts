@@ -55,10 +55,8 @@ export class MessageHeader {
 
   /** In lower case. */
   recipients(): string[] {
-    const mailboxes = RECIPIENT_FIELDS.flatMap((field) => rawValues(this.whole(), field)).flatMap(
-      this.decoders.addresses,
-    );
-    return mailboxes.flatMap(({ address }) => address.toLowerCase() || []);
+    const values = RECIPIENT_FIELDS.flatMap((field) => rawValues(this.whole(), field));
+    return values.flatMap(this.decoders.addresses).flatMap(({ address }) => address.toLowerCase() || []);
   }
 
   subject(): string {

@@ -5,7 +5,7 @@ import type { Profile } from '../config/profile.ts';
 import { statePath } from '../mh/state.ts';
 import type { Message } from '../store/index.ts';
 import { ifExists } from '../system/errors.ts';
-import { openRegular, readBounded, replaceFile, writeAll } from '../system/files.ts';
+import { appendWhole, readBounded, replaceFile } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 
 /**
@@ -201,16 +201,9 @@ export class Ledger {
   }
 
   private append(batch: Batch): void {
-    const { fd, stats } = openRegular(this.file, fs.constants.O_WRONLY);
-    try {
-      writeAll(fd, Buffer.from(formatLine({ inode: stats.ino, ...batch })), stats.size);
-      this.stats = fs.fstatSync(fd);
-    } catch (error) {
-      fs.ftruncateSync(fd, stats.size);
-      throw error;
-    } finally {
-      fs.closeSync(fd);
-    }
+    const { ino, size } = fs.statSync(this.file);
+    appendWhole(this.file, size, Buffer.from(formatLine({ inode: ino, ...batch })));
+    this.stats = fs.statSync(this.file);
   }
 
   private async rewrite(): Promise<void> {

@@ -5,11 +5,10 @@ import type { Profile } from '../config/profile.ts';
 import { messageNumber, messagePath } from '../mh/folder.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
 import { syncPath, temporaryPath } from '../system/files.ts';
-import { add } from './add.ts';
 import { openFolder } from './folder.ts';
 import { Flag, fileOf } from './message.ts';
-import { linkFile } from './move.ts';
 import { append, NewMessage } from './new-message.ts';
+import { copyFiles, findFile } from './outside-files.ts';
 import { remove } from './remove.ts';
 
 export function startDraft(profile: Profile): Promise<NewMessage> {
@@ -90,10 +89,10 @@ export async function keepDraft(profile: Profile, file: string, fd?: number): Pr
 }
 
 async function linkAsDraft(profile: Profile, file: string): Promise<string> {
-  const folder = openFolder(profile, path.dirname(file));
-  const link = (_index: number, name: string): number => linkFile(file, fileOf(0, fs.statSync(file)), name);
-  const { numbers } = await add(folder, { count: 1, link, sequences: () => [], facts: () => ({ origin: 'server' }) });
-  return messagePath(folder.directory, numbers[0]);
+  const directory = path.dirname(file);
+  const [draft] = await copyFiles([findFile(file)], openFolder(profile, directory));
+  if (!draft) throw new Error(`${file} changed while it was being kept as a draft`);
+  return messagePath(directory, draft.number);
 }
 
 /** Gives the backup of a sent draft a name that the next message does not take. That needs no room on the disk. */

@@ -277,10 +277,8 @@ export class Folder {
     for (const canWrite of this.isDryRun ? [false] : [true, false]) {
       try {
         const options = canWrite ? { createMode: 0o600 } : { shared: true };
-        return {
-          ...(await lockFile(this.lockFile, { method: 'fcntl', waitMs: WAIT_FOR_LOCK_MS, ...options })),
-          canWrite,
-        };
+        const lock = await lockFile(this.lockFile, { method: 'fcntl', waitMs: WAIT_FOR_LOCK_MS, ...options });
+        return { ...lock, canWrite };
       } catch (error) {
         if (!CANNOT_WRITE.includes(errorCode(error) ?? '')) throw error;
         if (canWrite) this.lockFailure = error;

@@ -56,12 +56,8 @@ export async function copy(
       return source ? { source, index } : [];
     });
     if (pending.length === 0) break;
-    const made = await addLinks(
-      from,
-      pending.map(({ source }) => source),
-      to,
-      options,
-    );
+    const sources = pending.map(({ source }) => source);
+    const made = await addLinks(from, sources, to, options);
     for (const [at, { source, index }] of pending.entries()) {
       filed[index] = made[at];
       // It may have been edited through a link in another folder, which raises no event in this one.

@@ -6,7 +6,7 @@
 import fs from 'node:fs';
 import type { LockedFile } from '../mh/lock.ts';
 import { errorCode, isMissing } from '../system/errors.ts';
-import { fsync, openRegular, readAt, replaceFile, syncPath, writeAll } from '../system/files.ts';
+import { appendWhole, fsync, openRegular, readAt, replaceFile, syncPath, writeAll } from '../system/files.ts';
 import { Flag, type Message } from './message.ts';
 import { type Counters, decodeBatches, encodeBatch, FRAME_BYTES, HEADING, mergeBatches } from './record-format.ts';
 import { ROW_BYTES, Snapshot } from './snapshot.ts';
@@ -203,15 +203,7 @@ export class FolderRecord {
       put: Snapshot.EMPTY.with(ids.flatMap((id) => this.snapshot.get(id) ?? [])),
       dropped: ids.filter((id) => this.snapshot.rowOf(id) === -1),
     });
-    const { fd } = openRegular(this.file, fs.constants.O_WRONLY);
-    try {
-      writeAll(fd, batch, this.length);
-    } catch (error) {
-      fs.ftruncateSync(fd, this.length);
-      throw error;
-    } finally {
-      fs.closeSync(fd);
-    }
+    appendWhole(this.file, this.length, batch);
     this.noteLastBatch(this.length, batch);
   }
 

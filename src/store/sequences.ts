@@ -61,10 +61,8 @@ export async function updateSequences(
     const parts = { public: new Map(), private: new Map() };
     for (const [name, members] of all) {
       const cannotStay = !canPublish && members.toString() !== shown.get(name)?.toString();
-      parts[cannotStay ? 'private' : (visibility.get(name) ?? (hidden.has(name) ? 'private' : 'public'))].set(
-        name,
-        members,
-      );
+      const place = visibility.get(name) ?? (hidden.has(name) ? 'private' : 'public');
+      parts[cannotStay ? 'private' : place].set(name, members);
     }
     return parts;
   };

@@ -1,5 +1,6 @@
 // A folder's messages at one moment, in the order of their ids. They are held in columns, in memory as on disk, since
 // an object for each would take three times the room, and most of a login's time to load.
+import { firstAtLeast } from '../mh/number-set.ts';
 import { type Message, ORIGINS } from './message.ts';
 
 const DOUBLES = 'number ino bytes mtimeMs ctimeMs size firstBytes firstSize arrived date modseq' as const;
@@ -29,17 +30,6 @@ function indexOfKeywords(keywords: string): number {
 function cell(message: Message, name: ColumnName): number {
   if (name === 'origin') return ORIGINS.indexOf(message.origin);
   return name === 'keywords' ? indexOfKeywords(message.keywords) : message[name];
-}
-
-/** The index of the first of the ascending `values` that is `wanted` or higher, or else `length`. */
-export function firstAtLeast(values: Column, wanted: number, length: number): number {
-  let low = 0;
-  for (let high = length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (values[middle] < wanted) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 /** It never changes. Later snapshots share its memory where they can, so a column may be longer than `count`. */

@@ -1,6 +1,7 @@
 // Finds the files of a folder that differ from a snapshot. It looks only at those that inotify names, where it can.
 import fs from 'node:fs';
 import { messageNumber, readFolder, statMessage } from '../mh/folder.ts';
+import { firstAtLeast } from '../mh/number-set.ts';
 import { DirectoryReader, type FileFacts } from '../system/directory-reader.ts';
 import { errorCode, isMissing } from '../system/errors.ts';
 import { isOpenForWriting } from '../system/fcntl.ts';
@@ -8,7 +9,7 @@ import { DirectoryWatch } from '../system/inotify.ts';
 import { Pace } from '../system/pace.ts';
 import { identify, type Sighting } from './identify.ts';
 import { removeSpentMarker } from './link.ts';
-import { firstAtLeast, type Snapshot } from './snapshot.ts';
+import type { Snapshot } from './snapshot.ts';
 
 /** A number whose file is not as the snapshot has it. */
 export interface Difference {
@@ -127,12 +128,8 @@ export class Survey {
         const row = rows[index];
         const seen = this.stat(reader, number);
         const hasSameInode = row !== -1 && seen?.ino === ino[row];
-        if (
-          hasSameInode &&
-          seen.size === bytes[row] &&
-          seen.mtimeMs === mtimeMs[row] &&
-          seen.ctimeMs === ctimeMs[row]
-        ) {
+        const hasSameContent = hasSameInode && seen.size === bytes[row] && seen.mtimeMs === mtimeMs[row];
+        if (hasSameContent && seen.ctimeMs === ctimeMs[row]) {
           if (found.size > 0) found.delete(number);
           if (index % 256 !== 0) continue;
         } else {
@@ -187,7 +184,7 @@ function rowsWithNumbers(snapshot: Snapshot, numbers: Float64Array): Int32Array 
   for (let row = 0, index = 0; row < snapshot.count && numbers.length > 0; row++) {
     const number = column[row];
     if (number < numbers[0] || number > numbers[numbers.length - 1]) continue;
-    if (numbers[index] !== number) index = firstAtLeast(numbers, number, numbers.length);
+    if (numbers[index] !== number) index = firstAtLeast(numbers, number);
     if (numbers[index] === number) rows[index++] = row;
   }
   return rows;

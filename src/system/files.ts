@@ -50,6 +50,19 @@ export function writeAll(fd: number, data: Uint8Array, position?: number): void 
   }
 }
 
+/** Writes `data` at the end of a file of this `length`, all of it or none. */
+export function appendWhole(file: string, length: number, data: Uint8Array): void {
+  const { fd } = openRegular(file, fs.constants.O_WRONLY);
+  try {
+    writeAll(fd, data, length);
+  } catch (error) {
+    fs.ftruncateSync(fd, length);
+    throw error;
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
 const syncs = new Map<string, SharedRun>();
 
 /** Syncs a file, or the names in a directory. Messages that are stored at once share the sync of their folder. */
