@@ -27,24 +27,34 @@ interface Prepared {
  * draft has become a backup with a comma before its name.
  */
 export async function sendDraft(profile: Profile, file: string, router: Router): Promise<Rejection[]> {
-  const { fd, stats } = openRegular(file);
+  const { fd } = openRegular(file);
   try {
-    const header = readHeaderFrom(fd);
-    const kept = readEnvelope(header);
-    const { envelope, message, fcc } = kept
-      ? asSubmitted(profile, kept, header, fd)
-      : await asWritten(profile, header, fd);
-    const rejections = await dispatch(profile, envelope, message, router);
-    for (const folder of fcc) {
-      await deliver(openFolder(profile, folder), chunksOf(message), { unseen: false }).catch((error) =>
-        rejections.push({ address: `+${folder}`, reason: errorMessage(error) }),
-      );
-    }
-    if (rejections.length === 0) await removeDraft(profile, file, stats);
-    return rejections;
+    return await sendOpenDraft(profile, { file, fd }, router);
   } finally {
     fs.closeSync(fd);
   }
+}
+
+/** The same for a draft that is open. By now `file` may be the name of another. */
+export async function sendOpenDraft(
+  profile: Profile,
+  { file, fd }: { file: string; fd: number },
+  router: Router,
+): Promise<Rejection[]> {
+  const stats = fs.fstatSync(fd);
+  const header = readHeaderFrom(fd);
+  const kept = readEnvelope(header);
+  const { envelope, message, fcc } = kept
+    ? asSubmitted(profile, kept, header, fd)
+    : await asWritten(profile, header, fd);
+  const rejections = await dispatch(profile, envelope, message, router, { fitsHeader: true });
+  for (const folder of fcc) {
+    await deliver(openFolder(profile, folder), chunksOf(message), { unseen: false }).catch((error) =>
+      rejections.push({ address: `+${folder}`, reason: errorMessage(error) }),
+    );
+  }
+  if (rejections.length === 0) await removeDraft(profile, file, stats);
+  return rejections;
 }
 
 /** The client's own bytes, less its Bcc. RFC 6409 §8.2 and §8.3: a missing Date or Message-ID is added. */

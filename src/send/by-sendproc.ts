@@ -4,14 +4,14 @@
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import type { Program } from '../mh/run/find-command.ts';
-import { describeFailure, lastWords, runCommand } from '../mh/run/run-command.ts';
-import { removeDraft } from '../store/index.ts';
+import { describeFailure, lastWords, type Outcome, runCommand } from '../mh/run/run-command.ts';
 import { temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { declare } from '../system/libc.ts';
 import type { Log } from '../system/log.ts';
 import { shellWord } from '../system/shell-word.ts';
 import { sendmailArguments, sendmailFailure } from './by-sendmail.ts';
+import { lendDraft } from './draft-name.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError } from './errors.ts';
 import type { Sendproc } from './mh-header.ts';
@@ -34,11 +34,10 @@ export async function sendBySendproc(
   profile: Profile,
   { isMhSend, dialect, sendmail }: Sendproc,
   command: Program,
-  { file, envelope }: { file: string; envelope: Envelope },
+  { file, fd, envelope }: { file: string; fd: number; envelope: Envelope },
   { log, alive }: { log: Log; alive(): void },
 ): Promise<Rejection[]> {
-  const stats = fs.statSync(file);
-  const { size } = stats;
+  const { size } = fs.fstatSync(fd);
   // post makes a second copy for Bcc. mmh's send makes two, and spost one.
   const temporaryDirectories = dialect === 'mmh' ? [profile.mhDirectory, '/tmp'] : [profile.mhDirectory];
   const findFull = (bytes: number): string | undefined =>
@@ -49,22 +48,28 @@ export async function sendBySendproc(
   const args = [...command.args];
   if (isMhSend && dialect === 'nmh') args.push(...NMH_SWITCHES);
   if (sendmail !== undefined) args.push('-sendmail', sendmailWrapper(sendmail, envelope));
-  const outcome = await runCommand(profile, command, [...args, file], { log, alive });
+  // post says nothing of a sendmail that SIGINT has killed. Without our wrapper, that must not happen.
+  const ignoresSigint = dialect === 'nmh' && sendmail === undefined;
+  await lendDraft(profile, { file, fd }, isMhSend, async (name) => {
+    checkOutcome(await runCommand(profile, command, [...args, name], { log, alive, ignoresSigint }), sendmail);
+    full = findFull(size);
+    if (full !== undefined) throw new SendError(`${full} became full, so MH may have sent only a part`);
+  });
+  return isMhSend && sendmail === undefined ? droppedByMh(envelope.to) : [];
+}
 
+/** Throws a SendError for a failure. `sendmail` is the program in our wrapper, if there was one. */
+function checkOutcome(outcome: Outcome, sendmail: string | undefined): void {
   const reported = REPORTED_STATUS.exec(outcome.output);
   if (sendmail !== undefined && reported) {
     const status = Number(reported[1]);
     if (status !== 0) throw sendmailFailure(sendmail, status, lastWords(outcome.output.slice(0, reported.index)));
-    if (outcome.status !== 0) await removeDraft(profile, file, stats);
   } else if (outcome.status !== 0) {
     throw new SendError(describeFailure(outcome), PERMANENT_FAILURE.test(outcome.output));
   } else {
     const failed = FAILED_SENDMAIL.exec(outcome.output);
     if (failed) throw sendmailFailure('sendmail', Number(failed[1]), lastWords(outcome.output));
   }
-  full = findFull(size);
-  if (full !== undefined) throw new SendError(`${full} became full, so MH may have sent only a part`);
-  return isMhSend && sendmail === undefined ? droppedByMh(envelope.to) : [];
 }
 
 /**

@@ -6,6 +6,7 @@ import type { Profile } from '../config/profile.ts';
 import { serverName } from '../config/server-config.ts';
 import { findInNetrc, netrcFile } from '../mh/netrc.ts';
 import { errorMessage } from '../system/errors.ts';
+import { withAsciiHeader } from './ascii-header.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError, TransportDown } from './errors.ts';
 import { chunksOf, isEightBit, type OpenMessage } from './open-message.ts';
@@ -41,12 +42,18 @@ function credentialsFor(profile: Profile, transport: SmtpTransport): { user: str
   );
 }
 
+export interface SmtpOptions {
+  /** Raw UTF-8 in the header is encoded for a server without SMTPUTF8. Mail that we only pass on stays as it came. */
+  fitsHeader?: boolean;
+}
+
 /** Resolves with the recipients that the server refused, if it took the message for at least one. */
 export async function sendBySmtp(
   profile: Profile,
   transport: SmtpTransport,
   envelope: Envelope,
   message: OpenMessage,
+  { fitsHeader }: SmtpOptions = {},
 ): Promise<Rejection[]> {
   const { host, port, tls, verify } = transport;
   if (!(port >= 1 && port <= 65535))
@@ -66,7 +73,6 @@ export async function sendBySmtp(
     requireTLS: tls === 'required' || (tls !== 'implicit' && guardsPassword),
     tls: { rejectUnauthorized: verify, minVersion: 'TLSv1.2' },
   });
-  const content = Readable.from(chunksOf(message), { objectMode: false });
   const broken = new Promise<never>((_resolve, reject) => {
     connection.on('error', reject).on('end', () => setImmediate(reject, new Error('the connection was closed')));
   });
@@ -79,6 +85,7 @@ export async function sendBySmtp(
     ]);
 
   let isReady = false;
+  let content: Readable | undefined;
   try {
     await step((done) => connection.connect(done));
     const takesUtf8 = /^250[ -]SMTPUTF8\b/im.test(connection.lastServerResponse || '');
@@ -91,8 +98,11 @@ export async function sendBySmtp(
     const to = envelope.to.filter((address) => !unfit.includes(address));
     const noUtf8 = `553 5.6.7 ${host} takes only ASCII addresses, as it lacks SMTPUTF8`;
     if (to.length === 0 || unfit.includes(envelope.from)) throw new SendError(`${unfit[0]}: ${noUtf8}`, true);
-    const smtpEnvelope = { from: envelope.from, to, use8BitMime: isEightBit(message) };
-    const info = await step<{ rejectedErrors?: SmtpFailure[] }>((done) => connection.send(smtpEnvelope, content, done));
+    const fitted = fitsHeader && !takesUtf8 ? await withAsciiHeader(message, host) : message;
+    const smtpEnvelope = { from: envelope.from, to, use8BitMime: isEightBit(fitted) };
+    const stream = Readable.from(chunksOf(fitted), { objectMode: false });
+    content = stream;
+    const info = await step<{ rejectedErrors?: SmtpFailure[] }>((done) => connection.send(smtpEnvelope, stream, done));
     connection.quit();
     return [
       ...unfit.map((address) => ({ address, reason: noUtf8 })),
@@ -110,7 +120,7 @@ export async function sendBySmtp(
     const permanent = responseCode >= 500 && responseCode !== 530 && (code === 'EENVELOPE' || code === 'EMESSAGE');
     throw new SendError(`${host} port ${port}: ${errorMessage(error)}`, permanent);
   } finally {
-    content.destroy();
+    content?.destroy();
   }
 }
 

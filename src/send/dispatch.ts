@@ -5,7 +5,7 @@ import { deliver, openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { groupBy } from '../system/group-by.ts';
 import { sendBySendmail } from './by-sendmail.ts';
-import { sendBySmtp } from './by-smtp.ts';
+import { type SmtpOptions, sendBySmtp } from './by-smtp.ts';
 import { type Envelope, isCarriable, type Rejection } from './envelope.ts';
 import { SendError } from './errors.ts';
 import { chunksOf, type OpenMessage } from './open-message.ts';
@@ -20,6 +20,7 @@ export async function dispatch(
   envelope: Envelope,
   message: OpenMessage,
   router: Router,
+  options: SmtpOptions = {},
 ): Promise<Rejection[]> {
   if (envelope.to.length === 0) throw new SendError('the message has no recipient', true);
   const unfit = [...envelope.to, envelope.from || 'none'].find((address) => !isCarriable(address));
@@ -39,7 +40,7 @@ export async function dispatch(
     try {
       if (route === 'inbox') await deliver(openFolder(profile, profile.settings.inbox), chunksOf(message));
       else if (route.kind === 'sendmail') await sendBySendmail(profile, route.program, { ...envelope, to }, message);
-      else rejections.push(...(await sendBySmtp(profile, route, { ...envelope, to }, message)));
+      else rejections.push(...(await sendBySmtp(profile, route, { ...envelope, to }, message, options)));
     } catch (error) {
       if (index === 0) throw error instanceof SendError ? error : new SendError(errorMessage(error));
       rejections.push(...to.map((address) => ({ address, reason: errorMessage(error) })));

@@ -33,7 +33,9 @@ export function tidy(directory: string): number[] {
   const { numbers, doubtful, temporaries } = readFolder(directory);
   for (const file of temporaries.map((name) => path.join(directory, name))) {
     const stats = fs.lstatSync(file, { throwIfNoEntry: false });
-    if (stats?.isFile() && Date.now() - stats.ctimeMs > TEMPORARY_ABANDONED_MS) fs.rmSync(file, { force: true });
+    if (!stats || Date.now() - stats.ctimeMs <= TEMPORARY_ABANDONED_MS) continue;
+    // A directory of this name holds only the link under which MH's send got a draft.
+    if (stats.isFile() || file.endsWith('.send')) fs.rmSync(file, { force: true, recursive: true });
   }
   const removed = doubtful.filter((number) => removeSpentMarker(directory, number, true));
   return removed.length === 0 ? numbers : numbers.filter((number) => !removed.includes(number));

@@ -61,6 +61,19 @@ for (const name of ['built-in send, relay', 'nmh, smtp']) {
     expect(received).toMatchObject([{ to: ['Ann@example.org', 'ann@example.org'] }]);
   });
 
+  test(`${name}: without SMTPUTF8, a raw UTF-8 header is encoded, or refused with the cause`, async () => {
+    const { client, received } = await withHop(name);
+    await expectSent(
+      client.submit(letter('Jörg <friend@example.org>', 'Cc: al@bücher.example\nOrganization: Grüße\n')),
+    );
+    expect(received[0].text).toContain(
+      'To: =?UTF-8?B?SsO2cmc=?= <friend@example.org>\nCc: al@xn--bcher-kva.example\nOrganization: =?UTF-8?B?R3LDvMOfZQ==?=\n',
+    );
+    expect(received[0].text).toMatch(/\n\nText.\n$/);
+    expect(await client.submit(letter(undefined, 'Cc: jörg@example.net\n'))).toMatch(/^554 .*Cc field.*SMTPUTF8/);
+    expect(received).toHaveLength(1);
+  });
+
   test(`${name}: without SMTPUTF8, a domain goes in punycode and a local part is refused for good`, async () => {
     const { site, client, received } = await withHop(name);
     const send = (from, ...to) => client.submit(letter(to[0]), { from, to });

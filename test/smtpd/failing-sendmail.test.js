@@ -19,7 +19,7 @@ for (const name of ['nmh, sendmail/pipe', 'nmh, sendmail/pipe, a postproc', 'bui
       'exit 67': /^554 .*67/,
       'kill -KILL $$': /^451 /,
     };
-    // post says nothing of this signal, so behind a postproc it cannot be known.
+    // Behind a postproc, sendmail is shielded from this signal: see the next test.
     if (!name.includes('postproc')) cases['kill -INT $$'] = /^451 /;
     for (const [script, reply] of Object.entries(cases)) {
       site.home.script('sendmail', script);
@@ -32,6 +32,43 @@ for (const name of ['nmh, sendmail/pipe', 'nmh, sendmail/pipe, a postproc', 'bui
     expect(subjects(site.home.messages('drafts'))).toEqual([...Object.keys(cases), 'missing']);
   });
 }
+
+for (const own of [false, true]) {
+  nmh(
+    `SIGINT, of which post says nothing, cannot kill sendmail behind a ${own ? 'sendproc' : 'postproc'}`,
+    async () => {
+      const site = await siteSendingBy('nmh, sendmail/pipe, a postproc', {
+        sendmail: 'kill -INT $$; /bin/cat > ~/got',
+      });
+      if (own) site.setRc(`sendproc: ${site.home.script('post-it', 'exec /usr/bin/mh/send "$1"')}`);
+      await expectSent((await site.smtp()).submit(letter('one')));
+      expect(subjects([site.home.read('got')])).toEqual(['one']);
+    },
+  );
+}
+
+describe('when the drafts are renumbered', () => {
+  /** Shell commands that move draft 1 to 7, and give its number to a draft of the user's. */
+  const renumber = `cd ~/Mail/drafts; /bin/mv 1 7; printf '${letter('private')}' > 1`;
+
+  nmh("nmh's send still sends the right one, and the other stays a draft", async () => {
+    const site = await siteSendingBy('nmh, sendmail/pipe', { sendmail: '/bin/cat > ~/got' });
+    const { home } = site;
+    const postproc = home.script('post', `${renumber}; exec /usr/lib/mh/post "$@"`);
+    home.write('.mh_profile', `${home.read('.mh_profile')}postproc: ${postproc}\n`);
+    await expectSent((await site.smtp()).submit(letter('one')));
+    expect(subjects([home.read('got'), home.read('Mail/drafts/,7')])).toEqual(['one', 'one']);
+    expect(subjects(home.messages('drafts'))).toEqual(['private']);
+  });
+
+  test("a sendproc of the user's own is not believed, and both stay drafts", async () => {
+    const site = new Site();
+    const script = site.home.script('post-it', `${renumber}; /bin/mv 1 ,1`);
+    site.home.write('.mhpopdrc', `sendproc: ${script}\nsend-timeout: 0\nDraft-Folder: drafts`);
+    expect(await (await site.smtp()).submit(letter('one'))).toMatch(/^451 .*renumbered/);
+    expect(subjects(site.home.messages('drafts')).sort()).toEqual(['one', 'private']);
+  });
+});
 
 SENDERS['nmh, sendmail/pipe to msmtp'].test('msmtp passes on the 451 of its relay, and the null sender', async () => {
   const next = await sink({ refuse: { 'busy@example.org': 451 } });

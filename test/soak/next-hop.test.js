@@ -40,8 +40,6 @@ for (const [name, sender] of Object.entries(SENDERS)) {
       const site = await siteSendingBy(name, { port: hop.port, sendmail: SENDMAIL });
       const { home } = site;
       home.mkdir('queue');
-      // Behind a postproc nothing shows a death by SIGINT: see Limits in docs/reliability.md.
-      const faults = SENDMAIL_FAULTS.filter((fault) => !(name.includes('postproc') && fault.includes('INT')));
       const messages = [];
       // The client waits for the result of one half, and gets its 250 ahead of the result for the other.
       for (const timeout of [0, 0.001]) {
@@ -49,7 +47,7 @@ for (const [name, sender] of Object.entries(SENDERS)) {
         const client = await site.smtp();
         for (let count = 0; count < MESSAGES / 2; count++) {
           const subject = `number ${messages.length}.`;
-          const fault = random.chance(0.5) ? random.pick(faults) : ':';
+          const fault = random.chance(0.5) ? random.pick(SENDMAIL_FAULTS) : ':';
           const body = `${`A line of ${subject}\n`.repeat(random.below(2000))}The end of ${subject}\n`;
           const text = `From: reader@example.org\nTo: ${TO[0]}\nSubject: ${subject}\nX-Fault: ${fault}\n\n${body}`;
           messages.push({ subject, body: `\n\n${body}`, reply: await client.submit(text, { to: TO }) });

@@ -27,6 +27,8 @@ export interface RunOptions {
   prompt?: Prompt;
   /** Variables beside those that every command gets. */
   env?: Record<string, string>;
+  /** The command, and whatever it starts, begins with SIGINT ignored. */
+  ignoresSigint?: boolean;
   /** Told of each sign of life. */
   alive?: () => void;
 }
@@ -41,7 +43,7 @@ export async function runCommand(
   profile: Profile,
   command: Program,
   args: readonly string[],
-  { log, prompt, cwd = profile.account.home, alive, env }: RunOptions,
+  { log, prompt, cwd = profile.account.home, alive, env, ignoresSigint }: RunOptions,
 ): Promise<Outcome> {
   log.debug('running', { command: command.file, args: args.slice(0, 20).join(' ') });
   const chunks: Buffer[] = [];
@@ -55,7 +57,8 @@ export async function runCommand(
   let status: number | undefined;
   let waitedForInput = false;
   try {
-    status = await runProgram([command.file, ...args], { ...commandEnvironment(profile), ...env }, cwd, prompt, keep);
+    const environment = { ...commandEnvironment(profile), ...env };
+    status = await runProgram([command.file, ...args], environment, cwd, { prompt, ignoresSigint }, keep);
   } catch (error) {
     waitedForInput = error instanceof WaitedForInput;
     keep(`\n${command.name}: ${errorMessage(error)}\n`);
@@ -73,17 +76,18 @@ async function runProgram(
   argv: readonly string[],
   env: Record<string, string>,
   cwd: string,
-  prompt: RunOptions['prompt'],
+  { prompt, ignoresSigint }: Pick<RunOptions, 'prompt' | 'ignoresSigint'>,
   keep: (output: Uint8Array) => void,
 ): Promise<number> {
   // The native module would slow the start of every mhctl command.
   const { startPty } = await import('./pty.ts');
   const answer = answerPrompts(prompt, (text) => pty.type(text));
-  const pty: Pty = startPty(argv, env, cwd, (output) => {
+  const onOutput = (output: Buffer): void => {
     keep(output);
     answer(output);
     input.sawOutput(output);
-  });
+  };
+  const pty: Pty = startPty(argv, env, cwd, onOutput, ignoresSigint);
   const input = new InputWatch(pty);
   const { status, signal } = await pty.exited.finally(() => input.stop());
   if (input.hasEndedCommand) throw new WaitedForInput('ended, because it waited for input that a server cannot give');
