@@ -1,10 +1,15 @@
 // Finds the postmarks in an mbox stream.
+import { BodyLength } from './body-length.ts';
 import type { Cutter, Part } from './delivery.ts';
 import { fullPostmarkLength, POSTMARK_WINDOW, type Position, postmarkLength } from './postmark.ts';
 
 const LF = 10;
 const CR = 13;
 const FROM = Buffer.from('From ');
+/** How much we hold in memory to see whether a Content-Length is exact. */
+const MAX_LOOKAHEAD_BYTES = 64 * 1024 * 1024;
+/** An empty line and a postmark. */
+const BOUNDARY_BYTES = 2 + POSTMARK_WINDOW;
 
 /** A delimiter is a postmark with the empty line before it, if there is one. An empty last line is dropped too. */
 export class MboxCutter implements Cutter {
@@ -13,13 +18,22 @@ export class MboxCutter implements Cutter {
   private heldStartsLine = true;
   /** Where `held` begins in the stream. */
   private offset = 0;
+  private body: BodyLength | undefined;
+  /** What has come behind `held`, and how many more bytes must, before a Content-Length can be judged. */
+  private readonly ahead: Buffer[] = [];
+  private missing = 0;
 
   push(chunk: Buffer): Part[] {
-    return this.cut(this.held.length === 0 ? chunk : Buffer.concat([this.held, chunk]), false);
+    this.missing -= chunk.length;
+    if (this.missing > 0) {
+      this.ahead.push(Buffer.from(chunk));
+      return [];
+    }
+    return this.cut(this.held.length === 0 ? chunk : Buffer.concat([this.held, ...this.ahead.splice(0), chunk]), false);
   }
 
   end(): Part[] {
-    return this.cut(this.held, true);
+    return this.cut(Buffer.concat([this.held, ...this.ahead.splice(0)]), true);
   }
 
   private cut(data: Buffer, isLast: boolean): Part[] {
@@ -46,9 +60,21 @@ export class MboxCutter implements Cutter {
       if (this.offset + hit === 0) position = 'start-of-file';
       const length = full || postmarkLength(data.subarray(hit, hit + POSTMARK_WINDOW), position);
       if (length === 0) continue;
+      // Where Content-Length is exact, a postmark within the body is text.
+      this.body?.read(data, this.offset, hit);
+      const bodyEnd = (this.body?.end ?? 0) - this.offset;
+      if (bodyEnd >= hit + length && bodyEnd - hit <= MAX_LOOKAHEAD_BYTES) {
+        if (!isLast && data.length < bodyEnd + BOUNDARY_BYTES) {
+          this.missing = bodyEnd + BOUNDARY_BYTES - data.length;
+          undecided = hit;
+          break;
+        }
+        if (endsMessage(data, bodyEnd)) continue;
+      }
       if (start > done) parts.push(data.subarray(done, start));
       parts.push({ delimiterAt: this.offset + hit });
       done = hit + length;
+      this.body = new BodyLength(this.offset + done);
     }
 
     // A last line this short may yet become "From " or an empty line.
@@ -56,9 +82,19 @@ export class MboxCutter implements Cutter {
     if (!isLast && data.length - lastLine < FROM.length) undecided ??= lastLine;
     const keep = withEmptyLine(undecided ?? data.length);
     if (keep > done) parts.push(data.subarray(done, keep));
+    this.body?.read(data, this.offset, keep);
     this.heldStartsLine = startsLine(keep);
     this.held = Buffer.from(data.subarray(keep));
     this.offset += keep;
     return parts;
   }
+}
+
+/** Whether a postmark or the end of the mailbox is at `at`, or one line end behind it. */
+function endsMessage(data: Buffer, at: number): boolean {
+  const next = at + (/^\r?\n/.exec(data.toString('latin1', at, at + 2))?.[0].length ?? 0);
+  if (next >= data.length) return next === data.length;
+  const rest = data.subarray(next);
+  const startsWithFrom = data[next - 1] === LF && rest.subarray(0, FROM.length).equals(FROM);
+  return startsWithFrom && postmarkLength(rest, next > at ? 'after-empty-line' : 'after-text') > 0;
 }

@@ -41,6 +41,24 @@ function pack(format, messages, sizes) {
   return packed;
 }
 
+test.each(['\n', '\r\n'])('a postmark in a body is text only where Content-Length is exact, with %j', (eol) => {
+  const lines = (text) => text.replaceAll('\n', eol);
+  const filler = lines(`${'x'.repeat(99)}\n`.repeat(100));
+  const quoted = lines(`${P}\nSubject: quoted\n\n`) + filler;
+  const last = lines('Subject: last\n\n') + filler;
+  const postmark = lines(`${P}\n`);
+  for (const body of [quoted, filler + eol + quoted + eol + quoted]) {
+    const counted = (error) => lines(`Content-Length: ${body.length + error}\n\n`) + body;
+    for (const sizes of [[], [1], [7, 5000], [4096]]) {
+      const read = (...messages) => split(messages.map((text) => postmark + text + eol).join(''), sizes);
+      expect(read(counted(0), last, counted(0))).toEqual([counted(0), last, counted(0)]);
+      for (const error of [-3, 3, 1e6]) {
+        expect(read(counted(error), last).slice(-2)).toEqual([quoted.slice(postmark.length), last]);
+      }
+    }
+  }
+});
+
 test.each([
   ['nothing', '', []],
   ['two messages', `${P}\nA: 1\n\nx\n\n${P}\nB: 2\n\ny\n\n`, ['A: 1\n\nx\n', 'B: 2\n\ny\n']],
