@@ -56,6 +56,8 @@ export interface IncRequest {
   /** Looks for the source. Undefined where it is plain that there is no mail. */
   findSource(): Promise<Source | undefined>;
   isRemote: boolean;
+  /** It asks for SASL and not for TLS. nmh may then encrypt by a mechanism that we lack. */
+  reliesOnSasl: boolean;
   /** Whether the source gives up its mail. */
   truncates: boolean;
   /** The mailbox file that takes a server's mail in place of the folder. */
@@ -89,6 +91,7 @@ export async function parseInc(caller: Caller, args: readonly string[], maildrop
       return own === undefined ? undefined : localSource(caller, own, '');
     },
     isRemote: Boolean(host),
+    reliesOnSasl: Boolean(host && line.lastOf('sasl', 'saslmech')?.on && !line.lastOf('tls', 'initialtls')?.on),
     truncates: maildrop !== undefined || (line.flag('truncate') ?? file === undefined),
     pack: host ? line.value('pack') : undefined,
     changesCur: line.flag('changecur') ?? true,

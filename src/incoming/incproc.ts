@@ -64,8 +64,13 @@ export async function runIncproc(profile: Profile, plan: IncPlan, options: RunOp
   const asked = await parseInc(caller, command.args, imposesMaildrop ? maildrop : undefined);
   const request = { ...asked, changesCur: false, listing: { ...asked.listing, isSilent: true } };
   if (command.file === undefined) return void (await runBuiltIn(caller, request, options));
-  if (request.isRemote || !request.truncates)
-    return runAsItIs(profile, command, plan, request.folder.directory, options);
+  const asItIs = (): Promise<void> => runAsItIs(profile, command, plan, request.folder.directory, options);
+  if (!request.truncates || request.pack !== undefined) return asItIs();
+  if (request.isRemote) {
+    if (isMmh(command) || request.reliesOnSasl || !(await fetchInPlaceOf(command, caller, request, options)))
+      await asItIs();
+    return;
+  }
 
   // The incs of nmh and mmh report success after they have dropped text, and empty the maildrop before anything is
   // synced. So we lock, read and empty it, and they at most file the messages.
@@ -99,6 +104,39 @@ async function store(caller: Caller, request: IncRequest, through?: RunInc): Pro
   const { numbers, problems } = await incorporate(caller, request, { through });
   if (problems.length > 0) throw new Error(`inc: ${problems.join('; ')}`);
   return numbers;
+}
+
+/**
+ * nmh's inc deletes mail at a POP server before anything is synced, so we fetch it, and nmh files it. Gives false if
+ * we did not get as far as the mail: nmh may know a way to log in, or trust an authority, that we do not.
+ */
+async function fetchInPlaceOf(
+  inc: Program,
+  caller: Caller,
+  request: IncRequest,
+  options: RunOptions,
+): Promise<boolean> {
+  let hasReachedMail = false;
+  const findSource: IncRequest['findSource'] = async () => {
+    const source = await request.findSource();
+    if (!source) return undefined;
+    const drain: typeof source.drain = (delivery) => {
+      const open: typeof delivery.open = () => {
+        hasReachedMail = true;
+        return delivery.open();
+      };
+      return source.drain({ ...delivery, open });
+    };
+    return { ...source, drain };
+  };
+  try {
+    await runInPlaceOf(inc, caller, { ...request, findSource }, options);
+    return true;
+  } catch (error) {
+    if (hasReachedMail) throw error;
+    options.log.warn("cannot fetch the mail; nmh's inc tries by itself", { reason: errorMessage(error) });
+    return false;
+  }
 }
 
 async function runInPlaceOf(inc: Program, caller: Caller, request: IncRequest, options: RunOptions): Promise<void> {

@@ -1,0 +1,43 @@
+// A login whose incproc is nmh's inc with a POP server has the mail on disk before the server gives it up.
+import { expect } from 'vitest';
+import { message } from '../support/home.js';
+import { testWith } from '../support/programs.js';
+import { PASSWORD, Site } from '../support/servers.js';
+
+const TWO = [message('one'), message('two')];
+const withNmh = testWith('nmh');
+
+async function fetchingSite(switches = '') {
+  const provider = new Site({ rc: 'incproc:\nrmmproc: builtin' });
+  provider.home.fill('inbox', TWO);
+  const port = (await provider.start('mhpopd')).portOf('plain');
+  const site = new Site({ rc: 'inc-timeout: 0', profile: `inc: -host 127.0.0.1 -port ${port} ${switches}\n` });
+  site.home.write('.netrc', `machine 127.0.0.1 login reader password "${PASSWORD}"\n`);
+  return { site, provider };
+}
+
+const countAt = async (provider) => (await (await provider.pop3()).send('STAT')).split(' ')[1];
+
+withNmh('the mail is stored once, and deleted at the server', async () => {
+  const { site, provider } = await fetchingSite();
+  await (await site.pop3()).quit();
+  expect([site.home.messages('inbox'), await countAt(provider)]).toEqual([TWO, '0']);
+});
+
+testWith('nmh', 'strace')('when it cannot be synced, it stays at the server', async () => {
+  const { site, provider } = await fetchingSite();
+  const calls = 'fsync,fdatasync,syncfs';
+  const wrapper = ['strace', '-D', '-fo', '/dev/null', '-e', `trace=${calls}`, '-e', `inject=${calls}:error=EIO`];
+  await site.start('mhpopd', [], { wrapper });
+  await (await site.connectPop3()).login('reader', PASSWORD);
+  await site.mhpopd.waitFor(/cannot store mail/);
+  expect(await countAt(provider)).toBe('2');
+});
+
+withNmh("where we cannot log in, nmh's inc tries by itself", async () => {
+  const { site } = await fetchingSite();
+  site.home.write('.netrc', 'machine 127.0.0.1 login reader password wrong\n');
+  await (await site.pop3()).quit();
+  await site.mhpopd.waitFor(/nmh's inc tries by itself/);
+  await site.mhpopd.waitFor(/inc: .*-ERR/);
+});
