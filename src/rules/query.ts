@@ -18,6 +18,8 @@ export interface Term {
   test: Test;
   /** For an order: whether a text is of a kind that has a place in it. */
   canCompare?: Test;
+  /** Why the value cannot be what was meant. Such a term is neither true nor false. */
+  slip?: string;
   position(): Position;
 }
 
@@ -36,6 +38,7 @@ export function matches(query: Query, lookup: Lookup): boolean {
 function evaluate(query: Query, lookup: Lookup): boolean | undefined {
   switch (query.kind) {
     case 'term': {
+      if (query.slip) return undefined;
       const values = lookup(query.attribute);
       if (values.length === 0) return query.operator === '=' && query.pattern === '';
       if (values.some(query.test)) return true;
@@ -77,10 +80,10 @@ export function makeTerm(name: string, operator: Term['operator'], pattern: stri
   if (operator === '=') return { ...term, test: compileValue(pattern) };
   const bound = literalOf(pattern);
   if (bound === undefined) throw new RuleError(`${operator} compares with a plain value, not a pattern`, position());
-  if (MISTYPED_NUMBER.test(bound)) {
-    throw new RuleError(`${shown(bound)} would be compared as text; write a number such as 100000 or 0.5`, position());
-  }
-  return { ...term, ...compileOrder(operator, bound) };
+  const slip = MISTYPED_NUMBER.test(bound)
+    ? `${shown(bound)} is no number; write one such as 100000 or 0.5`
+    : undefined;
+  return { ...term, ...compileOrder(operator, bound), slip };
 }
 
 const LEADING_NUMBER = /^[+-]?\d+(\.\d+)?/;
@@ -154,11 +157,16 @@ export function parseQuery(word: Word): Query {
     const operator = take(/[=!<>]=|[=<>]/y);
     if (operator === undefined) throw expected('=, !=, <, >, <= or >=');
     const plain = /^[=!]/.test(operator) ? '=' : (operator as Term['operator']);
-    const term = makeTerm(name, plain, value(operator === '!=' || negations > 0), () => positionIn(word, start));
+    const isCurly = /^\s*[“‘„]/.test(text.slice(at));
+    const term = makeTerm(name, plain, value(), () => positionIn(word, start));
+    // Under a negation, a value that never occurs would hold for every message.
+    if (isCurly && /[”’“]$/.test(term.pattern) && (operator === '!=' || negations > 0)) {
+      term.slip = "curly quotes are part of the value; write 'straight' ones";
+    }
     return operator === '!=' ? { kind: 'not', part: term } : term;
   }
 
-  function value(isNegated: boolean): string {
+  function value(): string {
     const quote = take(/\\?["']/y);
     // A value that starts like an operator is a slip such as => or <>.
     if (quote === undefined && /[=<>]/.test(text[at] ?? '')) throw expected('a value', '; put this one in quotes');
@@ -168,10 +176,6 @@ export function parseQuery(word: Word): Query {
     at = Math.min(at, text.length);
     const found = text.slice(start, at);
     if (quote === undefined && found === '') throw expected('a value', "; an empty one is ''");
-    // Under a negation, a value that never occurs holds for every message.
-    if (quote === undefined && isNegated && /^[“‘„].*[”’“]$/.test(found)) {
-      throw new RuleError("curly quotes are part of the value; write 'straight' ones", positionIn(word, start));
-    }
     if (quote !== undefined && !hasEnded()) {
       throw new RuleError(`this ${quote} is not closed on its line`, positionIn(word, start - quote.length));
     }

@@ -31,7 +31,12 @@ export function reviewRules(rules: RuleSet, report: Report): void {
       report('error', rule, `there is no attribute ${shown(rule.name)}${suggest(rule.name, BUILT_IN)}`);
     }
     if (!('query' in rule)) continue;
-    for (const { term, negated } of termsOf(rule.query)) reviewTerm(term, negated, decisive.has(rule));
+    // An attribute that is not set may be the one that was to keep mail from removal.
+    const slipSeverity = rule.kind === 'set' && decisive.has(rule) ? 'error' : 'warning';
+    for (const { term, negated } of termsOf(rule.query)) {
+      if (term.slip) report(slipSeverity, term, `this selects nothing: ${term.slip}`);
+      else reviewTerm(term, negated, decisive.has(rule));
+    }
     const isNarrowed = rule.kind === 'expire' && (rule.ageMs > 0 || namesAPart(rule, rules));
     if (removesMail(rule) && !isNarrowed && matchesEverything(rule.query)) {
       const remedy = rule.kind === 'expire' ? 'a Status, Folder, Age or Query' : 'a Query';

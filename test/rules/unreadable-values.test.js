@@ -10,8 +10,8 @@ async function expire(query, field, values) {
     values.map((value) => `${field}: ${value}\nSubject: a\n\n`),
   );
   home.write('Mail/.rules', `Index Message822:${field}\nExpire inbox Query "${query}"\n`);
-  const { stderr } = await home.mhctl(['rules']);
-  return { left: home.messages('inbox').map((text) => /: (.*)/.exec(text)[1]), stderr };
+  await home.mhctl(['rules']);
+  return { left: home.messages('inbox').map((text) => /: (.*)/.exec(text)[1]) };
 }
 
 test('what is no number is neither above nor below one', async () => {
@@ -31,10 +31,16 @@ test('text that sorts as it is written still does', async () => {
 });
 
 test.each([
-  ['Message822:Lines>100k', '"100k" would be compared as text'],
-  ['Message822:Lines>2,5', '"2,5" would be compared as text'],
+  ['Message822:Lines>100k', '"100k" is no number'],
+  ['Message822:Lines>2,5', '"2,5" is no number'],
   ['Message822:Lines!=‘30’', 'curly quotes'],
   ['!(Message822:Lines=“30”)', 'curly quotes'],
-])('%s is an error, and removes nothing', async (query, error) => {
-  expect(await expire(query, 'Lines', ['30'])).toEqual({ left: ['30'], stderr: expect.stringContaining(error) });
+])('%s removes nothing, is reported, and stops no other rule', async (query, warning) => {
+  const home = new Home();
+  home.fill('inbox', ['Lines: 30\nSubject: a\n\n', 'Subject: b\n\n']);
+  home.write('Mail/.rules', `Expire inbox Query "${query}"\nExpire inbox Query "Message822:Subject=b"\n`);
+  await home.mhctl(['rules']);
+  expect(home.numbers('inbox')).toEqual([1]);
+  const { stdout, stderr } = await home.mhctl(['rules', '--dry-run']);
+  expect(stdout + stderr).toContain(warning);
 });
