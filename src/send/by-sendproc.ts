@@ -5,6 +5,8 @@ import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import type { Program } from '../mh/run/find-command.ts';
 import { describeFailure, lastWords, type Outcome, runCommand } from '../mh/run/run-command.ts';
+import { keepUnfiled } from '../store/index.ts';
+import { errorMessage } from '../system/errors.ts';
 import { temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { declare } from '../system/libc.ts';
@@ -15,6 +17,7 @@ import { lendDraft } from './draft-name.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError } from './errors.ts';
 import type { Sendproc } from './mh-header.ts';
+import { prepareShim } from './sendmail-shim.ts';
 
 // -mime keeps attachments whole in a Bcc copy. -nopush keeps send in the foreground, where it can report.
 const NMH_SWITCHES = ['-msgid', '-mime', '-nopush', '-nodraftfolder'];
@@ -32,11 +35,12 @@ const SPARE_BYTES = 16 * 1024;
 /** Throws a SendError unless the mail was handed on. The draft may have been renamed all the same. */
 export async function sendBySendproc(
   profile: Profile,
-  { isMhSend, dialect, sendmail }: Sendproc,
+  sendproc: Sendproc,
   command: Program,
   { file, fd, envelope }: { file: string; fd: number; envelope: Envelope },
   { log, alive }: { log: Log; alive(): void },
 ): Promise<Rejection[]> {
+  const { isMhSend, dialect, sendmail } = sendproc;
   const { size } = fs.fstatSync(fd);
   // post makes a second copy for Bcc. mmh's send makes two, and spost one.
   const temporaryDirectories = dialect === 'mmh' ? [profile.mhDirectory, '/tmp'] : [profile.mhDirectory];
@@ -48,13 +52,17 @@ export async function sendBySendproc(
   const args = [...command.args];
   if (isMhSend && dialect === 'nmh') args.push(...NMH_SWITCHES);
   if (sendmail !== undefined) args.push('-sendmail', sendmailWrapper(sendmail, envelope));
-  // post says nothing of a sendmail that SIGINT has killed. Without our wrapper, that must not happen.
-  const ignoresSigint = dialect === 'nmh' && sendmail === undefined;
+  const shim = await prepareShim(profile, sendproc);
+  args.push(...shim.args);
   await lendDraft(profile, { file, fd }, isMhSend, async (name) => {
-    checkOutcome(await runCommand(profile, command, [...args, name], { log, alive, ignoresSigint }), sendmail);
+    checkOutcome(await runCommand(profile, command, [...args, name], { log, alive, env: shim.env }), sendmail);
     full = findFull(size);
     if (full !== undefined) throw new SendError(`${full} became full, so MH may have sent only a part`);
   });
+  // The backup may be the only copy of mail that did not leave, and the next message would replace it.
+  if (shim.mayBeBypassed && profile.settings.sentFolder === undefined) {
+    await keepUnfiled(file, fd).catch((error) => log.warn('the backup was not kept', { reason: errorMessage(error) }));
+  }
   return isMhSend && sendmail === undefined ? droppedByMh(envelope.to) : [];
 }
 

@@ -26,11 +26,11 @@ withNmh('the mail is stored once, and deleted at the server', async () => {
 
 testWith('nmh', 'strace')('when it cannot be synced, it stays at the server', async () => {
   const { site, provider } = await fetchingSite();
-  const calls = 'fsync,fdatasync,syncfs';
-  const wrapper = ['strace', '-D', '-fo', '/dev/null', '-e', `trace=${calls}`, '-e', `inject=${calls}:error=EIO`];
+  const inject = ['-P', site.home.path('Mail/inbox'), '-e', 'inject=fsync:error=EIO'];
+  const wrapper = ['strace', '-D', '-f', '-o', site.home.path('trace'), ...inject];
   await site.start('mhpopd', [], { wrapper });
-  await (await site.connectPop3()).login('reader', PASSWORD);
-  await site.mhpopd.waitFor(/cannot store mail/);
+  await (await site.pop3()).quit();
+  await site.mhpopd.waitFor(/incproc failed.*EIO/);
   expect(await countAt(provider)).toBe('2');
 });
 

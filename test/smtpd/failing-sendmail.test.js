@@ -18,9 +18,8 @@ for (const name of ['nmh, sendmail/pipe', 'nmh, sendmail/pipe, a postproc', 'bui
       'printf "queue full"; exit 75': /^451 .*queue full/,
       'exit 67': /^554 .*67/,
       'kill -KILL $$': /^451 /,
+      'kill -INT $$': /^451 /,
     };
-    // Behind a postproc, sendmail is shielded from this signal: see the next test.
-    if (!name.includes('postproc')) cases['kill -INT $$'] = /^451 /;
     for (const [script, reply] of Object.entries(cases)) {
       site.home.script('sendmail', script);
       expect(await client.submit(letter(script)), script).toMatch(reply);
@@ -33,19 +32,28 @@ for (const name of ['nmh, sendmail/pipe', 'nmh, sendmail/pipe, a postproc', 'bui
   });
 }
 
-for (const own of [false, true]) {
-  nmh(
-    `SIGINT, of which post says nothing, cannot kill sendmail behind a ${own ? 'sendproc' : 'postproc'}`,
-    async () => {
-      const site = await siteSendingBy('nmh, sendmail/pipe, a postproc', {
-        sendmail: 'kill -INT $$; /bin/cat > ~/got',
-      });
-      if (own) site.setRc(`sendproc: ${site.home.script('post-it', 'exec /usr/bin/mh/send "$1"')}`);
-      await expectSent((await site.smtp()).submit(letter('one')));
-      expect(subjects([site.home.read('got')])).toEqual(['one']);
-    },
-  );
-}
+nmh('behind a sendproc, a sendmail from mts.conf is run through a script that reports a death by SIGINT', async () => {
+  const site = new Site();
+  const { home } = site;
+  const sendmail = home.script('sendmail', 'kill -INT $$');
+  home.write('.mh_profile', `${home.read('.mh_profile')}send: -mts sendmail/pipe -sendmail ${sendmail}\n`);
+  // This profile names no sendmail, so post takes it from mts.conf. The guard keeps the machine's own out of reach.
+  const plain = home.write('plain-profile', 'Path: Mail\nsend: -mts sendmail/pipe\n');
+  const body = `/bin/grep -q mhpopd "$MHMTSUSERCONF" && MHMTSCONF=${home.write('mts', 'sendmail: /bin/false\n')} MH=${plain} /usr/bin/mh/send "$1"`;
+  home.write('.mhpopdrc', `sendproc: ${home.script('post-it', body)}\nsend-timeout: 0`);
+  expect(await (await site.smtp()).submit(letter('one'))).toMatch(/^451 .*exited 130/);
+});
+
+nmh('where a postproc names a sendmail of its own, no backup is replaced', async () => {
+  const site = await siteSendingBy('nmh, sendmail/pipe', { sendmail: 'kill -INT $$' });
+  const { home } = site;
+  const postproc = home.script('post', `exec /usr/lib/mh/post "$@" -sendmail ${home.path('sendmail')}`);
+  home.write('.mh_profile', `${home.read('.mh_profile')}postproc: ${postproc}\n`);
+  const client = await site.smtp();
+  for (const subject of ['one', 'two']) await client.submit(letter(subject));
+  const kept = fs.readdirSync(home.path('Mail/drafts')).filter((name) => name.startsWith('sent.unfiled'));
+  expect(subjects(kept.map((name) => home.read(`Mail/drafts/${name}`))).sort()).toEqual(['one', 'two']);
+});
 
 describe('when the drafts are renumbered', () => {
   /** Shell commands that move draft 1 to 7, and give its number to a draft of the user's. */

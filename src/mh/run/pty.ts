@@ -36,7 +36,7 @@ const MAX_FINAL_READS = 256;
  * leads the session, and takes the foreground back before it exits: what the command started with `&` runs on.
  * The shell adds no variable and no message of its own.
  */
-const SESSION_LEADER = 'unset PWD OLDPWD SHLVL; exec 2>/dev/null; (exec "$@" 2>&1); exit';
+const SESSION_LEADER = ['-mc', 'unset PWD OLDPWD SHLVL; exec 2>/dev/null; (exec "$@" 2>&1); exit', 'sh'];
 /** A shell's status for a command that a signal killed is this plus the signal's number. */
 const SIGNAL_STATUS = 128;
 
@@ -57,13 +57,12 @@ export function startPty(
   env: Readonly<Record<string, string>>,
   cwd: string,
   onOutput: (bytes: Buffer) => void,
-  ignoresSigint = false,
 ): Pty {
   const pairs = Object.entries(env).map(([name, value]) => `${name}=${value}`);
   const exit = deferred<Awaited<Pty['exited']>>();
   const onExit = (status: number, signal: number): void =>
     exit.resolve({ status, signal: signalName(signal || status - SIGNAL_STATUS) });
-  const args = ['-mc', ignoresSigint ? `trap '' INT; ${SESSION_LEADER}` : SESSION_LEADER, 'sh', ...argv];
+  const args = [...SESSION_LEADER, ...argv];
   const child = native.fork('/bin/sh', args, pairs, cwd, 80, 24, UNCHANGED_ID, UNCHANGED_ID, true, '', onExit);
   closeOnExec(child.fd);
   let slave: number;

@@ -27,8 +27,6 @@ export interface RunOptions {
   prompt?: Prompt;
   /** Variables beside those that every command gets. */
   env?: Record<string, string>;
-  /** The command, and whatever it starts, begins with SIGINT ignored. */
-  ignoresSigint?: boolean;
   /** Told of each sign of life. */
   alive?: () => void;
 }
@@ -43,7 +41,7 @@ export async function runCommand(
   profile: Profile,
   command: Program,
   args: readonly string[],
-  { log, prompt, cwd = profile.account.home, alive, env, ignoresSigint }: RunOptions,
+  { log, prompt, cwd = profile.account.home, alive, env }: RunOptions,
 ): Promise<Outcome> {
   log.debug('running', { command: command.file, args: args.slice(0, 20).join(' ') });
   const chunks: Buffer[] = [];
@@ -57,8 +55,7 @@ export async function runCommand(
   let status: number | undefined;
   let waitedForInput = false;
   try {
-    const environment = { ...commandEnvironment(profile), ...env };
-    status = await runProgram([command.file, ...args], environment, cwd, { prompt, ignoresSigint }, keep);
+    status = await runProgram([command.file, ...args], { ...commandEnvironment(profile), ...env }, cwd, prompt, keep);
   } catch (error) {
     waitedForInput = error instanceof WaitedForInput;
     keep(`\n${command.name}: ${errorMessage(error)}\n`);
@@ -76,18 +73,17 @@ async function runProgram(
   argv: readonly string[],
   env: Record<string, string>,
   cwd: string,
-  { prompt, ignoresSigint }: Pick<RunOptions, 'prompt' | 'ignoresSigint'>,
+  prompt: RunOptions['prompt'],
   keep: (output: Uint8Array) => void,
 ): Promise<number> {
   // The native module would slow the start of every mhctl command.
   const { startPty } = await import('./pty.ts');
   const answer = answerPrompts(prompt, (text) => pty.type(text));
-  const onOutput = (output: Buffer): void => {
+  const pty: Pty = startPty(argv, env, cwd, (output) => {
     keep(output);
     answer(output);
     input.sawOutput(output);
-  };
-  const pty: Pty = startPty(argv, env, cwd, onOutput, ignoresSigint);
+  });
   const input = new InputWatch(pty);
   const { status, signal } = await pty.exited.finally(() => input.stop());
   if (input.hasEndedCommand) throw new WaitedForInput('ended, because it waited for input that a server cannot give');
