@@ -31,6 +31,8 @@ export async function prepareShim(profile: Profile, { dialect, sendmail, isMhSen
   ];
   const pipes = nmh.mts === 'sendmail/pipe' || others.some((text) => text.includes('sendmail/pipe'));
   if (!pipes) return { args: [], mayBeBypassed: false };
+  // The script has an mts.conf of its own, whose sendmail we do not know and must not replace.
+  if (others.some((text) => /MHMTS(USER)?CONF/.test(text))) return { args: [], mayBeBypassed: true };
 
   const script = statePath(profile, 'sendmail');
   const conf = statePath(profile, 'mts.conf');

@@ -40,7 +40,8 @@ nmh('behind a sendproc, a sendmail from mts.conf is run through a script that re
   // This profile names no sendmail, so post takes it from mts.conf. The guard keeps the machine's own out of reach.
   const plain = home.write('plain-profile', 'Path: Mail\nsend: -mts sendmail/pipe\n');
   const body = `/bin/grep -q mhpopd "$MHMTSUSERCONF" && MHMTSCONF=${home.write('mts', 'sendmail: /bin/false\n')} MH=${plain} /usr/bin/mh/send "$1"`;
-  home.write('.mhpopdrc', `sendproc: ${home.script('post-it', body)}\nsend-timeout: 0`);
+  const sendproc = home.script('post-it', `exec ${home.script('guarded-send', body)} "$1"`);
+  home.write('.mhpopdrc', `sendproc: ${sendproc}\nsend-timeout: 0`);
   expect(await (await site.smtp()).submit(letter('one'))).toMatch(/^451 .*exited 130/);
 });
 
