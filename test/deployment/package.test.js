@@ -24,11 +24,11 @@ async function ok(cwd, command, ...args) {
   return stdout + stderr;
 }
 
-/** A directory for PATH with what npm needs, and so with no compiler, make or Python. */
+/** A directory for PATH with what npm and git need, and so with no compiler, make or Python. */
 async function bareBin(parent) {
   const bin = path.join(parent, 'bin');
   fs.mkdirSync(bin);
-  await ok(bin, 'sh', '-ec', 'for name in node npm sh git; do ln -s "$(command -v $name)" .; done');
+  await ok(bin, 'sh', '-ec', 'for name in node npm sh git sed basename uname; do ln -s "$(command -v $name)" .; done');
   return bin;
 }
 
