@@ -1,4 +1,5 @@
 // A process that runs store operations as it is told to, for the model test. Messages are named by their digests.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { defaultConfig } from '../../src/config/config.ts';
 import { loadProfile } from '../../src/config/profile.ts';
 import * as store from '../../src/store/index.ts';
@@ -12,7 +13,13 @@ async function find(name, digests) {
 
 const operations = {
   async look({ folder }) {
-    const { snapshot, generation } = await store.announce(open(folder));
+    let announced = await store.announce(open(folder));
+    // New mail is held back while any refile of this user's runs, and that may be another test's.
+    while (announced.snapshot.count < open(folder).snapshot.count) {
+      await sleep(20);
+      announced = await store.announce(open(folder));
+    }
+    const { snapshot, generation } = announced;
     return { generation, messages: Array.from(snapshot, ({ id }) => open(folder).snapshot.get(id)) };
   },
   async append({ folder, texts, flags, keywords }) {
