@@ -11,6 +11,8 @@ export type SpecialUse = (typeof SPECIAL_USES)[number];
 
 /** One user's mailboxes. */
 export interface Backend {
+  /** Called with the name that a logged-in client gives itself by ID, for workarounds. */
+  prepareFor?(client: string): Promise<void>;
   /** Every mailbox, in any order. A parent that is left out is shown as one that cannot be selected. */
   list(): Promise<readonly MailboxInfo[]>;
   /** Throws NONEXISTENT if there is none. */

@@ -35,12 +35,25 @@ export class FolderBackend implements Backend {
     }
   }
 
+  /** Where no mailbox is the archive, Thunderbird's Archive button moves mail off the server, into its Local Folders. */
+  async prepareFor(client: string): Promise<void> {
+    if (client !== 'Thunderbird') return;
+    try {
+      const hasArchive = (await this.list()).some(({ uses }) => uses?.includes('\\Archive'));
+      const folder = hasArchive ? undefined : new Names(this.profile).folderOf('archive');
+      if (folder !== undefined) await ensureDirectory(this.profile, folderPath(this.profile, folder));
+    } catch (error) {
+      this.log.warn('cannot create an archive folder for Thunderbird', { reason: errorMessage(error) });
+    }
+  }
+
   list(): Promise<MailboxInfo[]> {
     return this.command(async (names) => {
       const mailboxes = (await names.list()).map((folder) => names.mailboxOf(folder));
       const bySettings = usesBySettings(this.profile.settings, names);
       const uses = findUses(mailboxes, bySettings, readChoices(this.profile, this.log).uses);
-      return mailboxes.map((name) => ({ name, uses: uses.get(name) }));
+      // Thunderbird would archive into a subfolder for each year, and nmh takes a name such as 2026 for a message.
+      return mailboxes.map((name) => ({ name, uses: uses.get(name), flat: uses.get(name)?.includes('\\Archive') }));
     });
   }
 

@@ -239,13 +239,31 @@ describe('subscriptions and special uses', () => {
     expect(site.home.read('Mail/.mhpopd.mailboxes')).toBe('{"version": 2}');
   });
 
+  test('Thunderbird is given an archive if there is none, and is asked to make no subfolders in it', async () => {
+    const listAfterId = async (site, name) => {
+      const client = await site.imap();
+      await client.ok(`ID ("name" "${name}" "version" "153.9.0")`);
+      return listOf(client, 'LIST (SPECIAL-USE) "" *');
+    };
+    const flat = '\\Noinferiors \\HasNoChildren \\Archive';
+    const site = siteWith([]);
+    expect(await listAfterId(site, 'mutt')).toEqual({});
+    expect(await listAfterId(site, 'Thunderbird')).toEqual({ archive: flat });
+
+    fs.renameSync(site.home.path('Mail/archive'), site.home.path('Mail/Archives'));
+    expect(await listAfterId(site, 'Thunderbird')).toEqual({ Archives: flat });
+    expect(site.home.exists('Mail/archive')).toBe(false);
+  });
+
   test('a use goes by the settings, then by CREATE, then by the usual names', async () => {
     const rc = 'sent-folder: +out\nimap-sent: Sent\nDraft-Folder: pending\nimap-junk: lists/bad';
     const site = siteWith(['Sent', 'drafts', 'Deleted Items', 'spam', 'Archives'], { rc });
     const client = await site.imap();
     const uses = async () => {
       const all = Object.entries(await listOf(client, 'LIST (SPECIAL-USE) "" *'));
-      return Object.fromEntries(all.map(([name, attributes]) => [/\\(?!Has)(\w+)/.exec(attributes)[1], name]));
+      return Object.fromEntries(
+        all.map(([name, attributes]) => [/\\(?!Has|Noinferiors)(\w+)/.exec(attributes)[1], name]),
+      );
     };
     expect(await uses()).toEqual({
       Sent: 'out',

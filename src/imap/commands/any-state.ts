@@ -1,4 +1,5 @@
 // The commands that work before login and after it, but for CAPABILITY, whose answer differs.
+import type { Backend } from '../backend.ts';
 import type { CapabilityOptions } from '../capabilities.ts';
 import type { Command } from '../command.ts';
 import type { ImapConnection } from '../connection.ts';
@@ -15,15 +16,19 @@ export function noop(_context: Context, { args }: Command): void {
   args.end();
 }
 
-/** RFC 2971. What the client says of itself is read and not used. */
-export function id({ connection, options }: Context, { args }: Command): void {
+/** RFC 2971. A backend, where there is one, is told the client's name. */
+export async function id(context: Context & { backend?: Backend }, { args }: Command): Promise<void> {
+  const { connection, options, backend } = context;
+  let name: string | undefined;
   if (!args.space().accept('NIL')) {
     args.list(() => {
-      args.string('a field name');
-      if (!args.space().accept('NIL')) args.string('a value');
+      const field = String(args.string('a field name'));
+      const value = args.space().accept('NIL') ? undefined : String(args.string('a value'));
+      if (field.toLowerCase() === 'name') name = value;
     });
   }
   args.end();
+  if (name !== undefined) await backend?.prepareFor?.(name);
   connection.untagged(`ID ("name" ${imapString(Buffer.from(options.product ?? 'mhpopd').toString('latin1'))})`);
 }
 
