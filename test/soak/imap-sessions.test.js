@@ -135,27 +135,30 @@ class World {
     this.counts.nmhCommands++;
   }
 
-  /** Lasts until nmh has run each of its commands. */
+  /** Everyone keeps at it until nmh has run each of its commands, and each session has sent six. */
   async playRound(sessions, random) {
-    let isOver = false;
+    let behind = 0;
     const repeat = async (atLeast, act) => {
-      for (let count = 0; count < atLeast || !isOver; count++) await act();
-    };
-    const runEveryNmhCommand = async () => {
-      const left = [...NMH_COMMANDS];
-      while (left.length > 0) {
-        // The server holds back its writes while nmh is at work, so it needs gaps to make any.
-        await sleep(random.nmh.below(40));
-        await this.runNmh(left.splice(random.nmh.below(left.length), 1)[0], random.nmh);
+      behind++;
+      for (let count = 1; behind > 0; count++) {
+        await act();
+        if (count === atLeast) behind--;
       }
     };
+    const left = [];
+    const runNextNmhCommand = async () => {
+      if (left.length === 0) left.push(...NMH_COMMANDS);
+      // The server holds back its writes while nmh is at work, so it needs gaps to make any.
+      await sleep(random.nmh.below(200));
+      await this.runNmh(left.splice(random.nmh.below(left.length), 1)[0], random.nmh);
+    };
     await Promise.all([
-      runEveryNmhCommand().finally(() => {
-        isOver = true;
-      }),
-      ...sessions.map((session) => repeat(10, () => this.sendSomeCommand(session))),
+      repeat(NMH_COMMANDS.length, runNextNmhCommand),
+      ...sessions.map((session) => repeat(6, () => this.sendSomeCommand(session))),
       ...random.pop3.map((each) => repeat(1, () => this.visitWithPop3(each))),
-    ]);
+    ]).finally(() => {
+      behind = 0;
+    });
   }
 
   /** Each message's id in the ledger, and whether it is read and flagged, as nmh has it. */

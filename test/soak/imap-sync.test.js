@@ -2,11 +2,14 @@
 import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import { expect } from 'vitest';
-import { testWith } from '../support/programs.js';
+import { isRoot, testWith } from '../support/programs.js';
 import { tlsSite } from '../support/tls-site.js';
 import { LONG, report } from './scale.js';
 import { scaledCorpus } from './scaled-corpus.js';
 import { mbsync, offlineimap } from './synchronisers.js';
+
+/** For each APPEND the server looks through its user's processes for nmh, and root has very many. */
+const OWNER = isRoot ? { uid: 61_012, gid: 61_012 } : {};
 
 const digestsOf = (texts) => texts.map((text) => hash('sha1', text)).sort();
 
@@ -58,7 +61,7 @@ for (const client of [mbsync, offlineimap]) {
       report(client.name, [{ messages: corpus.length, cannotHandle: corpus.length - mail.length, rewritten }]);
       expect(mail.length).toBeGreaterThan(corpus.length * 0.99);
 
-      const site = await tlsSite('', { profile: 'Unseen-Sequence: unseen\n' });
+      const site = await tlsSite('', { profile: 'Unseen-Sequence: unseen\n', ...OWNER });
       const { home } = site;
       const mirror = new Mirror(client, site);
       for (const part of ['cur', 'new', 'tmp']) fs.mkdirSync(site.path(`maildirs/upload/${part}`), { recursive: true });
