@@ -186,8 +186,7 @@ class Adding {
     tidy(this.folder.directory);
     await this.follow(false);
     for (const [index, number] of this.numbers.entries()) {
-      if (number !== 0 && !this.additions.present?.[index])
-        removeIf(this.folder.directory, number, (file) => fs.lstatSync(file).ino === this.inodes[index]);
+      if (number !== 0 && !this.additions.present?.[index]) removeIf(this.folder.directory, number, this.inodes[index]);
       if (this.pace.isDue) await this.pace.rest();
     }
     if (this.isFirstWrite) return;

@@ -10,6 +10,7 @@ import { TEMPORARY_PREFIX, temporaryPath } from '../system/files.ts';
 const MARKER = `${TEMPORARY_PREFIX}marker/`;
 export const OWN_MARKER = MARKER + process.pid;
 const TEMPORARY_ABANDONED_MS = 24 * 3600_000;
+const REMOVAL_ABANDONED_MS = 60_000;
 
 /** Calls `create` with the name of the first free number from `number` on, and gives that number. */
 export function useFreeName(directory: string, number: number, create: (name: string) => void): number {
@@ -33,7 +34,12 @@ export function tidy(directory: string): number[] {
   const { numbers, doubtful, temporaries } = readFolder(directory);
   for (const file of temporaries.map((name) => path.join(directory, name))) {
     const stats = fs.lstatSync(file, { throwIfNoEntry: false });
-    if (!stats || Date.now() - stats.ctimeMs <= TEMPORARY_ABANDONED_MS) continue;
+    const meant = /\.removing-(\d+)$/.exec(file)?.[1];
+    if (!stats || Date.now() - stats.ctimeMs <= (meant ? REMOVAL_ABANDONED_MS : TEMPORARY_ABANDONED_MS)) continue;
+    if (meant && !hasInode(file, Number(meant))) {
+      const after = numbers.reduce((highest, number) => Math.max(highest, number), 0) + 1;
+      numbers.push(useFreeName(directory, after, (name) => fs.linkSync(file, name)));
+    }
     // A directory of this name holds only the link under which MH's send got a draft.
     if (stats.isFile() || file.endsWith('.send')) fs.rmSync(file, { force: true, recursive: true });
   }
@@ -46,7 +52,8 @@ export function removeSpentMarker(directory: string, number: number, ownToo = fa
   const marker = markerAt(directory, number);
   const isSpent = marker === OWN_MARKER ? ownToo : marker && !fs.existsSync(`/proc/${marker.slice(MARKER.length)}`);
   if (!isSpent || isReadOnly(directory)) return false;
-  return removeIf(directory, number, (file) => fs.lstatSync(file).isSymbolicLink());
+  const stats = fs.lstatSync(messagePath(directory, number), { throwIfNoEntry: false });
+  return stats?.isSymbolicLink() === true && removeIf(directory, number, stats.ino);
 }
 
 export function markerAt(directory: string, number: number): string | undefined {
@@ -57,31 +64,32 @@ export function markerAt(directory: string, number: number): string | undefined 
 }
 
 /**
- * Removes a name if `isMeant` holds for its file. MH may renumber between a look at a name and its removal, so the
- * file is taken aside and looked at there. With a `backup` it stays under that name.
+ * Removes a name if its file has this inode. MH may renumber between a look at a name and its removal, so the file is
+ * taken aside and looked at there. With a `backup` it stays under that name. Otherwise its name says which inode was
+ * meant, so that after a crash `tidy` can put another file back.
  */
-export function removeIf(
-  directory: string,
-  number: number,
-  isMeant: (file: string) => boolean,
-  backup?: string,
-): boolean {
+export function removeIf(directory: string, number: number, ino: number, backup?: string): boolean {
   const file = messagePath(directory, number);
-  const aside = backup ?? temporaryPath(directory);
+  const aside = backup ?? `${temporaryPath(directory)}.removing-${ino}`;
   try {
     fs.renameSync(file, aside);
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return false;
     // Removing mail is how a user makes room, so it must work without any.
     if (!isNoRoom(error) || backup !== undefined) throw error;
-    if (!isMeant(file)) return false;
+    if (!hasInode(file, ino)) return false;
     fs.unlinkSync(file);
     return true;
   }
-  const wasMeant = isMeant(aside);
+  const wasMeant = hasInode(aside, ino);
   if (!wasMeant) putBack(aside, directory, number);
   else if (backup === undefined) fs.unlinkSync(aside);
   return wasMeant;
+}
+
+/** A symbolic link has its own inode, and that of its file. */
+function hasInode(file: string, ino: number): boolean {
+  return [fs.lstatSync, fs.statSync].some((stat) => stat(file, { throwIfNoEntry: false })?.ino === ino);
 }
 
 /** Makes a file that was removed by mistake a message again, under its number if that is still free. */

@@ -63,7 +63,7 @@ export async function handToInc(
     if (index === undefined || stats?.mtimeMs !== timeOf(index) * 1000) continue;
     numbers[index - first] = number;
     // After a failure the source keeps the whole batch, so a part of it in the folder would come a second time.
-    if (failure) removeIf(directory, number, (file) => indexOfInode.has(fs.lstatSync(file).ino));
+    if (failure) removeIf(directory, number, stats.ino);
     else setTime(messagePath(directory, number), staging.inodes[index], new Date());
     if (pace.isDue) await pace.rest();
   }
@@ -92,8 +92,7 @@ export async function takeFromProgram({ directory }: Folder, run: () => Promise<
     const last = nextNumber(directory) - 1;
     const stats = last < lowest ? undefined : statMessage(directory, last);
     if (stats && stats.size % SMALLEST_BLOCK === 0) {
-      const isMeant = (file: string): boolean => fs.lstatSync(file).ino === stats.ino;
-      removeIf(directory, last, isMeant, stats.size === 0 ? undefined : backupPath(directory, last));
+      removeIf(directory, last, stats.ino, stats.size === 0 ? undefined : backupPath(directory, last));
     }
   }
   await syncFolder(directory, lowest);

@@ -129,8 +129,7 @@ function removeFile(directory: string, { number, ino }: Filed, stats: fs.Stats, 
   const backup = backupPath(directory, number);
   // rename(2) does nothing at all when both names are links to one file.
   const isBackedUp = !unlink && stats.nlink > 1 && fs.lstatSync(backup, { throwIfNoEntry: false })?.ino === ino;
-  const isMeant = (file: string): boolean => fs.statSync(file, { throwIfNoEntry: false })?.ino === ino;
-  return removeIf(directory, number, isMeant, unlink || isBackedUp ? undefined : backup);
+  return removeIf(directory, number, ino, unlink || isBackedUp ? undefined : backup);
 }
 
 export function backupPath(directory: string, number: number): string {

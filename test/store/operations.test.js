@@ -187,3 +187,18 @@ test('new mail that is taken back leaves the sequences as they were', async () =
   await expect(mail.commit().finally(() => mail.staging.remove())).rejects.toThrow(/input/);
   expect([home.numbers('inbox'), home.read('Mail/inbox/.mh_sequences')]).toEqual([[1], 'cur: 1\nunseen: 1\n']);
 });
+
+test('a message that a killed removal had taken aside by mistake comes back, and the one that it meant does not', async () => {
+  const home = new Home();
+  const meant = home.write('meant', one);
+  const { ino } = fs.statSync(meant);
+  fs.renameSync(meant, home.path(`Mail/inbox/.mhpopd-tmp.a.removing-${ino}`));
+  home.write(`Mail/inbox/.mhpopd-tmp.b.removing-${ino}`, two);
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 120_000 });
+  onTestFinished(() => vi.useRealTimers());
+  await deliver(open(home), [Buffer.from(three)]);
+  expect([fs.readdirSync(home.path('Mail/inbox')), home.messages('inbox')]).toEqual([
+    ['1', '2'],
+    [two, three],
+  ]);
+});
