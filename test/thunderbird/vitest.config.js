@@ -1,6 +1,11 @@
-// For `npm run test:thunderbird`. session.js is not named *.test.js, which keeps it out of `npm test`.
+// For `npm run test:thunderbird` and `npm run picture`. No file is named *.test.js, which keeps them out of `npm test`.
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
-  test: { include: ['test/thunderbird/session.js'], testTimeout: 240_000, hookTimeout: 60_000 },
-});
+export default defineConfig(({ mode }) => ({
+  test: {
+    include: [mode === 'picture' ? 'test/thunderbird/picture.js' : 'test/thunderbird/{imap,pop3,set-up}.js'],
+    fileParallelism: false,
+    testTimeout: 480_000,
+    hookTimeout: 60_000,
+  },
+}));

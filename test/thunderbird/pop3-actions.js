@@ -1,4 +1,5 @@
-// What a person does in Thunderbird. Each function runs inside its main window, and sees only that window's globals.
+// What a person does with a POP3 account in Thunderbird. Each function runs inside its main window.
+import { composeWindow, until } from './gestures.js';
 
 export async function setUpAccount({ ca, user, password, popPort, smtpPort, security, authentication }) {
   const certificates = Cc['@mozilla.org/security/x509certdb;1'].getService(Ci.nsIX509CertDB);
@@ -71,13 +72,22 @@ export async function sendMessage({ file, ...written }) {
     type: Ci.nsIMsgCompType.New,
     format: Ci.nsIMsgCompFormat.PlainText,
   });
-  const until = async (find) => {
-    while (!find()) await new Promise((resolve) => setTimeout(resolve, 50));
-    return find();
-  };
   MailServices.compose.OpenComposeWindowWithParams(null, parameters);
-  const compose = await until(() => Services.wm.getMostRecentWindow('msgcompose'));
-  await until(() => compose.composeEditorReady);
+  const compose = await composeWindow();
   compose.goDoCommand('cmd_sendNow');
   await until(() => compose.closed);
+}
+
+/** Makes Thunderbird believe that it fetched each message so many days ago. */
+export async function ageDownloads(days) {
+  const server = MailServices.accounts.defaultAccount.incomingServer;
+  await until(() => !server.serverBusy);
+  const file = PathUtils.join(server.localPath.path, 'popstate.dat');
+  const then = Math.floor(Date.now() / 1000) - days * 86_400;
+  await IOUtils.writeUTF8(file, (await IOUtils.readUTF8(file)).replace(/^(k \S+) \d+/gm, `$1 ${then}`));
+}
+
+export function leaveForAtMost(days) {
+  const server = MailServices.accounts.defaultAccount.incomingServer;
+  server.QueryInterface(Ci.nsIPop3IncomingServer).numDaysToLeaveOnServer = days;
 }

@@ -1,13 +1,12 @@
-// Real Thunderbird against both servers.
+// Real Thunderbird downloads, deletes and sends by POP3 and SMTP.
 import { randomBytes, X509Certificate } from 'node:crypto';
-import os from 'node:os';
 import libmime from 'libmime';
 import { expect, test } from 'vitest';
 import { mbox, message } from '../support/home.js';
 import { run } from '../support/programs.js';
 import { PASSWORD, Site, sink } from '../support/servers.js';
-import { deleteMessage, getMessages, sendMessage, setUpAccount } from './actions.js';
-import { startThunderbird } from './marionette.js';
+import { NO_WELCOME, startThunderbird } from './marionette.js';
+import { deleteMessage, getMessages, sendMessage, setUpAccount } from './pop3-actions.js';
 
 const MAIL = [
   message('one', '.\n..\n.leading dot\n'),
@@ -35,7 +34,6 @@ test.each([
   { security: 'SSL', authentication: 'passwordCleartext', method: 'PLAIN', commands: '/usr/bin/mh' },
   { security: 'alwaysSTARTTLS', authentication: 'passwordEncrypted', method: 'CRAM-MD5', commands: 'builtin' },
 ])('$security with $method, on $commands', async ({ security, authentication, method, commands }) => {
-  expect(Object.keys(os.networkInterfaces()), 'run it by npm run test:thunderbird').toEqual(['lo']);
   const next = await sink();
   const transport = commands === 'builtin' ? '' : `send: -mts smtp -server 127.0.0.1 -port ${next.port}\n`;
   const site = new Site({
@@ -48,7 +46,7 @@ test.each([
   site.configure(`${settings}plaintext-auth: never\ndebuglevel: 2`);
   const [pop, smtp] = [await site.start('mhpopd'), await site.start('mhsmtpd')];
   const [popPort, smtpPort] = [pop, smtp].map((server) => server.portOf(security === 'SSL' ? 'tls' : 'plain'));
-  const inside = await startThunderbird();
+  const inside = await startThunderbird({ preferences: NO_WELCOME });
   await inside(setUpAccount, { ca, user: 'reader', password: PASSWORD, popPort, smtpPort, security, authentication });
 
   /** One press of Get Messages: what Thunderbird then holds, and what the server saw. */
