@@ -34,9 +34,9 @@ add_user alice ${UIDS.alice}; add_user bob ${UIDS.bob}
 echo ready; read -r _ || true`;
 
 export class Machine {
-  /** It ends with the test, and so does every process in it. */
-  static async boot() {
-    const namespaces = ['--mount', '--net', '--pid', '--fork', '--mount-proc'];
+  /** It ends with the test, and so does every process in it. `shareNetwork` is for a test that has only loopback. */
+  static async boot({ shareNetwork = false } = {}) {
+    const namespaces = ['--mount', ...(shareNetwork ? [] : ['--net']), '--pid', '--fork', '--mount-proc'];
     const holder = spawn('unshare', [...namespaces, 'bash', '-ec', BOOT, 'boot', ROOT, process.execPath]);
     const closed = once(holder, 'close');
     let complaints = '';
