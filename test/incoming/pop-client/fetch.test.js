@@ -259,7 +259,7 @@ describe('from a scripted server', () => {
     home.write('Mail/file', '');
     const { port, heard } = await serve();
     expect((await fetchFrom(home, port, ['+file'])).stderr).toContain('cannot store mail');
-    expect(heard.at(-1)).toBe('RETR 1');
+    expect(heard.at(-1)).toBe('STAT');
   });
 
   test('a message that the server refuses stays there, and the others come', async () => {
