@@ -11,6 +11,10 @@ export function firstAtLeast(values: ArrayLike<number>, wanted: number, length: 
   return low;
 }
 
+/** A long sequence is read several times for each change to its folder, so the last one is kept with its text. */
+let lastLong: { text: string; set: NumberSet } | undefined;
+const LONG_TEXT = 200;
+
 /** An immutable set of message numbers. It is kept as ranges, so `1-999999999` costs no more than `1`. */
 export class NumberSet {
   static readonly EMPTY: NumberSet = new NumberSet([]);
@@ -18,6 +22,7 @@ export class NumberSet {
 
   /** Ascending, with a gap between neighbours. */
   private readonly ranges: readonly Range[];
+  #text: string | undefined;
 
   private constructor(ranges: readonly Range[]) {
     this.ranges = ranges;
@@ -39,6 +44,7 @@ export class NumberSet {
 
   /** Reads `1 3-5`. Undefined for anything else. */
   static parse(text: string): NumberSet | undefined {
+    if (text === lastLong?.text) return lastLong.set;
     const ranges: Range[] = [];
     for (const word of text.split(/\s+/)) {
       if (word === '') continue;
@@ -47,7 +53,9 @@ export class NumberSet {
       const range: Range = [Math.max(1, Number(match[1])), Number(match[2] ?? match[1])];
       if (range[0] <= range[1]) ranges.push(range);
     }
-    return NumberSet.merge(ranges);
+    const set = NumberSet.merge(ranges);
+    if (text.length > LONG_TEXT) lastLong = { text, set };
+    return set;
   }
 
   private static merge(ranges: Range[]): NumberSet {
@@ -68,6 +76,10 @@ export class NumberSet {
     return this.ranges[0]?.[0];
   }
 
+  get last(): number | undefined {
+    return this.ranges.at(-1)?.[1];
+  }
+
   has(number: number): boolean {
     let [low, high] = [0, this.ranges.length];
     while (low < high) {
@@ -79,10 +91,11 @@ export class NumberSet {
   }
 
   union(other: NumberSet): NumberSet {
-    return NumberSet.merge([...this.ranges, ...other.ranges]);
+    return other.isEmpty ? this : NumberSet.merge([...this.ranges, ...other.ranges]);
   }
 
   minus(other: NumberSet): NumberSet {
+    if (other.isEmpty || (other.first ?? 0) > (this.last ?? 0)) return this;
     const kept: Range[] = [];
     let next = 0;
     for (let [first, last] of this.ranges) {
@@ -102,6 +115,8 @@ export class NumberSet {
   }
 
   toString(): string {
-    return this.ranges.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join(' ');
+    this.#text ??= this.ranges.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join(' ');
+    if (this.#text.length > LONG_TEXT) lastLong = { text: this.#text, set: this };
+    return this.#text;
   }
 }

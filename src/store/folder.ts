@@ -83,8 +83,17 @@ export class Folder {
     // Its record stays as it is, since the folder may only be unmounted.
     const stats = ifExists(() => fs.statSync(this.directory, { throwIfNoEntry: false }));
     if (!stats?.isDirectory()) this.snapshot = Snapshot.EMPTY;
-    else await this.locked(() => this.update([], !quick));
+    else if (!this.isUpToDate(stats, !quick)) await this.locked(() => this.update([], !quick));
     return this.snapshot;
+  }
+
+  /** Most refreshes find nothing. That can be seen without the lock, in a fraction of the time. */
+  private isUpToDate(stats: fs.Stats, withLinked: boolean): boolean {
+    const { record, marks } = this;
+    if (this.isBusy || this.doubt !== undefined || this.snapshot !== record.snapshot || !marks) return false;
+    return (
+      this.survey.isStill(stats, withLinked) && record.isAsSaved() && marks.isCurrent(this.profile, this.directory)
+    );
   }
 
   /** The files of these numbers, for a caller that has no need of ids. A number that names no message is left out. */
@@ -113,6 +122,10 @@ export class Folder {
   close(): void {
     this.survey.reset();
     if (folders.get(this.directory) === this) folders.delete(this.directory);
+  }
+
+  get isBusy(): boolean {
+    return !this.mutex.isIdle;
   }
 
   /** Resolves when the operations that have been asked for so far are over. */
@@ -262,8 +275,9 @@ export class Folder {
     const { id, number, flags } = snapshot.columns;
     const flagged: Message[] = [];
     let handled: Set<number> | undefined;
-    for (let row = 0, lowest = changed.first; lowest !== undefined && row < snapshot.count; row++) {
-      if (number[row] < lowest || !changed.has(number[row])) continue;
+    const { first = 0, last = 0 } = changed;
+    for (let row = 0; last > 0 && row < snapshot.count; row++) {
+      if (number[row] < first || number[row] > last || !changed.has(number[row])) continue;
       const now = marks.apply(flags[row], number[row]);
       if (now === flags[row]) continue;
       handled ??= new Set([...put, ...gone].map((message) => message.id));

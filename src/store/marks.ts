@@ -22,10 +22,15 @@ export function sequencesFor(profile: Profile, flags: number): string[] {
   return flagSequences(profile).flatMap(([name, flag]) => ((flags ^ Flag.seen) & flag ? name : []));
 }
 
+/** A text that changes whenever the flags may. Undefined if the files could change again unnoticed. */
+function versionOf(profile: Profile, directory: string): string | undefined {
+  const files = [sequencesFile(profile, directory), contextFile(profile)].map(fileVersion);
+  return files.includes(undefined) ? undefined : `${files} ${profile.settings.unseenSequence}`;
+}
+
 /** A folder's sequences at one moment, as flags. */
 export class Marks {
   private readonly members: readonly { numbers: NumberSet; flag: number }[];
-  /** Undefined if the files could change again unnoticed. */
   private readonly version: string | undefined;
 
   private constructor(members: Marks['members'], version: string | undefined) {
@@ -36,14 +41,23 @@ export class Marks {
   /** Gives `last` again if no file has changed since that was read. */
   static async read(profile: Profile, directory: string, last: Marks | undefined): Promise<Marks> {
     const names = flagSequences(profile);
-    const files = [sequencesFile(profile, directory), contextFile(profile)].map(fileVersion);
-    const version = files.includes(undefined) ? undefined : `${files} ${names}`;
+    const version = versionOf(profile, directory);
     if (version !== undefined && version === last?.version) return last;
     const all = await readSequences(profile, directory, WAIT_FOR_LOCK_MS);
     return new Marks(
       names.map(([name, flag]) => ({ numbers: all.get(name) ?? NumberSet.EMPTY, flag })),
       version,
     );
+  }
+
+  /** Whether no file has changed since these were read. */
+  isCurrent(profile: Profile, directory: string): boolean {
+    try {
+      return this.version !== undefined && this.version === versionOf(profile, directory);
+    } catch {
+      // `read` meets the same fault, and reports it.
+      return false;
+    }
   }
 
   /** `flags`, with those that follow the sequences set for this number. */

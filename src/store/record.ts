@@ -60,6 +60,13 @@ export class FolderRecord {
     this.file = file;
   }
 
+  /** Whether the file holds just what is in memory. */
+  isAsSaved(): boolean {
+    return (
+      this.counters === this.saved && versionOf(fs.statSync(this.file, { throwIfNoEntry: false })) === this.version
+    );
+  }
+
   /** Takes in what other processes have written, and tells whether that was nothing, more, or another record. */
   catchUp(lock: LockedFile | undefined): 'same' | 'more' | 'other' {
     const stats = fs.statSync(this.file, { throwIfNoEntry: false });

@@ -141,8 +141,9 @@ export class Snapshot {
   }
 
   highestNumber(): number {
+    const { number } = this.columns;
     let highest = 0;
-    for (let row = 0; row < this.count; row++) highest = Math.max(highest, this.columns.number[row]);
+    for (let row = 0; row < this.count; row++) if (number[row] > highest) highest = number[row];
     return highest;
   }
 

@@ -79,6 +79,12 @@ export class Survey {
     return !changes || changes.hasRenames;
   }
 
+  /** Whether a look would have no file to look at. The numbers are the directory's. */
+  isStill({ dev, ino }: fs.Stats, withLinked: boolean): boolean {
+    if (this.watched !== `${dev} ${ino}` || this.sawRename()) return false;
+    return this.suspects.size === 0 && this.unfinished.size === 0 && !(withLinked && this.linked.size > 0);
+  }
+
   /** Brings `differences` up to date with all that was done before the call. */
   async look(snapshot: Snapshot, differences: Differences, withLinked: boolean): Promise<void> {
     const { dev, ino } = fs.statSync(this.directory);
@@ -180,10 +186,13 @@ export class Survey {
 function rowsWithNumbers(snapshot: Snapshot, numbers: Float64Array): Int32Array {
   const rows = new Int32Array(numbers.length).fill(-1);
   const column = snapshot.columns.number;
+  if (numbers.length === 0) return rows;
+  const lowest = numbers[0];
+  const highest = numbers[numbers.length - 1];
   // Rows are mostly in the order of their numbers, so the next place is tried first.
-  for (let row = 0, index = 0; row < snapshot.count && numbers.length > 0; row++) {
+  for (let row = 0, index = 0; row < snapshot.count; row++) {
     const number = column[row];
-    if (number < numbers[0] || number > numbers[numbers.length - 1]) continue;
+    if (number < lowest || number > highest) continue;
     if (numbers[index] !== number) index = firstAtLeast(numbers, number);
     if (numbers[index] === number) rows[index++] = row;
   }
