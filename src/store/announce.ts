@@ -49,6 +49,8 @@ export async function announce(folder: Folder, { quick = false } = {}): Promise<
 
 /** Whether a later `announce` may have news, though no event will say so. */
 export function isUnsettled(folder: Folder): boolean {
+  // A refresh that is under way has forgotten its doubts and unfinished files, and may find them again.
+  if (folder.isBusy) return true;
   return states.get(folder)?.isWaiting === true || folder.doubt !== undefined || folder.survey.hasUnfinished;
 }
 
@@ -75,7 +77,6 @@ async function announceNow(folder: Folder, state: State): Promise<void> {
   const { record } = folder;
   // What an earlier process held back is not known.
   const wasWaiting = state.isWaiting || (state.last === undefined && record.counters.announced > 0);
-  state.isWaiting = false;
   if (record.counters !== record.saved || record.counters.announced < record.counters.nextId) {
     const { generation } = record.counters;
     const ready = await findReady(folder);
@@ -91,8 +92,9 @@ async function announceNow(folder: Folder, state: State): Promise<void> {
         if (record.saved?.generation !== generation || record.saved.announced === 0) throw error;
       });
     });
-    state.isWaiting = (record.saved?.announced ?? 0) < record.counters.nextId;
   }
+  // It is not cleared during the run, since the feed may ask then, and would never look again.
+  state.isWaiting = (record.saved?.announced ?? 0) < record.counters.nextId;
 
   const { generation, announced: nextId } = record.saved ?? record.counters;
   const { modseq, departures } = record.counters;
