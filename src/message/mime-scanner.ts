@@ -153,11 +153,13 @@ export class MimeScanner {
   private endHeader(fieldsEnd: number, linesBeforeBody: number, mayNest: boolean): void {
     const current = this.open[this.open.length - 1];
     const { part } = current;
-    const bytes = Buffer.from(this.header ?? '', 'latin1');
+    const cut = this.header ?? '';
+    // A slice keeps its whole chunk in memory, which for thousands of parts would be the whole message.
+    const text = part === this.root ? cut : Buffer.from(cut, 'latin1').toString('latin1');
     this.header = undefined;
-    this.headerBytes += bytes.length;
-    part.header = new PartHeader(bytes, fieldsEnd);
-    part.bodyStart = part.start + bytes.length;
+    this.headerBytes += text.length;
+    part.header = new PartHeader(text, fieldsEnd);
+    part.bodyStart = part.start + text.length;
     current.linesBeforeBody = linesBeforeBody;
     if (this.wanted === 'header') return;
 

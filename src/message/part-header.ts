@@ -1,7 +1,5 @@
 // The header of a message or MIME part as a mail reader sees it. MH stops at a line that is no field; this goes on.
-import { scanHeader } from './header.ts';
-
-const LF = 10;
+const [TAB, SPACE, DASH] = [9, 32, 45];
 
 export class PartHeader {
   /** All of the header with the line that ends it, in Latin-1: one character for each byte. */
@@ -9,23 +7,26 @@ export class PartHeader {
   /** Where each field or broken line starts, and then where the last one ends. */
   private readonly starts: number[] = [];
 
-  /** The fields are `bytes` up to `fieldsEnd`. What follows is the empty line, if there is one. */
-  constructor(bytes: Buffer, fieldsEnd: number) {
-    this.text = bytes.toString('latin1');
-    for (let from = 0; from < fieldsEnd; ) {
-      const starts: number[] = [];
-      const stop = from + (scanHeader(bytes.subarray(from, fieldsEnd), true, starts)?.end ?? 0);
-      for (const start of starts) this.starts.push(from + start);
-      if (stop === fieldsEnd) break;
-      this.starts.push(stop);
-      from = bytes.indexOf(LF, stop) + 1 || fieldsEnd;
+  /** The fields are `text` up to `fieldsEnd`. What follows is the empty line, if there is one. */
+  constructor(text: string, fieldsEnd: number) {
+    this.text = text;
+    let isInField = false;
+    // Just past the next colon.
+    let colon = 0;
+    for (let start = 0, next = 0; start < fieldsEnd; start = next) {
+      next = text.indexOf('\n', start) + 1 || fieldsEnd;
+      const first = text.charCodeAt(start);
+      if (isInField && (first === SPACE || first === TAB)) continue;
+      this.starts.push(start);
+      if (colon <= start) colon = text.indexOf(':', start) + 1 || fieldsEnd + 1;
+      isInField = colon <= next && first !== DASH;
     }
     this.starts.push(fieldsEnd);
   }
 
   /** A header of nothing but fields. */
   static of(text: string): PartHeader {
-    return new PartHeader(Buffer.from(text, 'latin1'), text.length);
+    return new PartHeader(text, text.length);
   }
 
   /** False for a header that the end of its message or part cuts off. */
@@ -61,8 +62,9 @@ export class PartHeader {
 
   private find(name: string, from: number): number {
     const { text, starts } = this;
+    const initial = name.charCodeAt(0) | 0x20;
     for (let index = from; index < starts.length - 1; index++) {
-      if ((text.charCodeAt(starts[index]) | 0x20) !== (name.charCodeAt(0) | 0x20)) continue;
+      if ((text.charCodeAt(starts[index]) | 0x20) !== initial) continue;
       let after = starts[index] + name.length;
       while (text[after] === ' ' || text[after] === '\t') after++;
       if (text[after] === ':' && text.slice(starts[index], starts[index] + name.length).toLowerCase() === name) {

@@ -20,6 +20,8 @@ export class AnswerCache {
   private readonly kinds = new Map<string, Map<string, string>>();
   private readonly maxBytes: number;
   private readonly store: AnswerStore | undefined;
+  /** The kinds that have gained answers since the cache was last thinned. */
+  private readonly growing = new Set<string>();
   private bytes = 0;
 
   constructor(maxBytes: number, store: AnswerStore | undefined) {
@@ -47,6 +49,7 @@ export class AnswerCache {
 
   clear(): void {
     this.kinds.clear();
+    this.growing.clear();
     this.bytes = 0;
   }
 
@@ -61,16 +64,20 @@ export class AnswerCache {
       this.bytes += KIND_BYTES;
     }
     answers.set(key, answer);
+    this.growing.add(kind);
     this.bytes += cost;
   }
 
   /**
    * Drops answers evenly. Clients go through a folder from end to end, so if the oldest were dropped, a folder that is
-   * a little too large for the cache would find none of its answers there.
+   * a little too large for the cache would find none of its answers there. Kinds that are not growing give way
+   * to those that are.
    */
   private thin(): void {
     let count = 0;
-    for (const [kind, answers] of this.kinds) {
+    const resting = [...this.kinds].filter(([kind]) => !this.growing.has(kind));
+    this.growing.clear();
+    for (const [kind, answers] of resting.length > 0 ? resting : this.kinds) {
       for (const [key, answer] of answers) {
         if (count++ % THINNING !== 0) continue;
         answers.delete(key);

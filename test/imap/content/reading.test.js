@@ -132,6 +132,16 @@ describe('the cache', () => {
     expect(opened(second)).toBeLessThan(750);
   });
 
+  test('makes room for the kind of answer that is asked for, from one that is not', () => {
+    const content = new MessageContent({ cacheBytes: 1_000_000 });
+    const readSubject = content.sectionReader({ part: [], text: 'HEADER.FIELDS', fields: ['Subject'] });
+    for (const message of folder(10_000)) readSubject(message);
+    for (const message of folder(1000)) content.envelope(message);
+    const again = folder(1000);
+    for (const message of again) content.envelope(message);
+    expect(opened(again)).toBeLessThan(30);
+  });
+
   test('outlasts the process and the limit in a store', async () => {
     const kept = new Map();
     const store = {
