@@ -104,14 +104,15 @@ export default function ({ ours, dovecot }) {
     }
     return accounts;
   }
-  const row = (work, target, runs, time) => () => compare({ work, target, runs }, inInbox, time);
+  const row = (work, target, runs, time) => () => compare({ work, target, runs, warm: runs[0] >> 1 }, inInbox, time);
   const coldRow = (work, time) => () =>
     compare({ work, target: 1.5, runs: [5, 3], warm: 0 }, inInbox, withNoCache(time));
 
   return {
     'imap-flags': row('`UID FETCH 1:* (FLAGS)`', 0.5, [31, 11], flags),
     'imap-qresync': row('QRESYNC with one change', 1, [31, 21], resync),
-    'imap-status': () => compare({ work: 'STATUS of 200 folders', target: 1, runs: [21, 11] }, inFolders, status),
+    'imap-status': () =>
+      compare({ work: 'STATUS of 200 folders', target: 1, runs: [21, 11], warm: 10 }, inFolders, status),
     'imap-headers': row("Thunderbird's header list", 1, [15, 5], headers),
     'imap-structures': row('ENVELOPE and BODYSTRUCTURE', 1, [15, 5], structures),
     'imap-cold-headers': coldRow("Thunderbird's header list, no cache", headers),

@@ -20,7 +20,7 @@ export async function compare({ work, target, runs, warm = 2 }, accountsFor, tim
   const medians = [];
   for (const messages of sizes()) {
     const sides = (await accountsFor(messages)).map((account) => () => time(account, messages));
-    const plan = messages === corpus ? { runs: runs[0], warm } : { runs: runs[1], warm: Math.min(warm, 1) };
+    const plan = messages === corpus ? { runs: runs[0], warm } : { runs: runs[1], warm: Math.min(warm, runs[1] >> 1) };
     const samples = await sample(plan, ...sides);
     reportTimes({ table: 'IMAP', work, count: messages.length, target }, samples);
     medians.push(median(samples[0]));

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { ensureStateDirectory } from '../mh/state.ts';
 import { readAt, temporaryPath, writeAll } from '../system/files.ts';
+import { noteSpentBuffer } from '../system/memory.ts';
 
 export interface OpenMessage {
   /** Everything before `bodyStart`, as it is to be sent. */
@@ -20,7 +21,11 @@ const CHUNK_BYTES = 64 * 1024;
 export function* chunksOf({ head, fd, bodyStart }: OpenMessage): Generator<Buffer> {
   if (head.length > 0) yield head;
   const size = fd === NO_FILE ? 0 : fs.fstatSync(fd).size;
-  for (let position = bodyStart; position < size; position += CHUNK_BYTES) yield readAt(fd, position, CHUNK_BYTES);
+  for (let position = bodyStart; position < size; position += CHUNK_BYTES) {
+    const chunk = readAt(fd, position, CHUNK_BYTES);
+    yield chunk;
+    noteSpentBuffer(chunk);
+  }
 }
 
 export function isEightBit(message: OpenMessage): boolean {

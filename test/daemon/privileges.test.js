@@ -1,10 +1,11 @@
 // The servers as root. They run in a mount namespace with its own users, groups and spool, from an installation
 // that only root can read.
 import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { Home, mbox, message } from '../support/home.js';
 import { programPath, ROOT, run, testWith } from '../support/programs.js';
-import { PASSWORD, Site, sink } from '../support/servers.js';
+import { eventually, PASSWORD, Site, sink } from '../support/servers.js';
 
 const test = testWith('root', 'nmh');
 const UIDS = { ann: 61001, bob: 61002 };
@@ -234,6 +235,12 @@ test('started by an ordinary user it serves that user alone, with its pid file i
   expect([ann.read('mhpopd.pid'), await site.download('ann')]).toEqual([`${pid}\n`, []]);
   expect(await (await site.connectPop3()).login('bob', PASSWORD)).toMatch(/^-ERR \[AUTH\]/);
   await site.mhpopd.waitFor(/serves its own user alone/);
+
+  // A spare worker would start half a second after the login. It is of use only once the user's own has gone.
+  await sleep(1000);
+  expect(site.mhpopd.children(/worker|spare/)).toHaveLength(1);
+  await site.mhpopd.reload();
+  await eventually(() => expect(site.mhpopd.children(/spare/)).toHaveLength(1));
 });
 
 test("root's mhpasswd writes another user's file as that user, and so follows no link of theirs", async () => {

@@ -38,6 +38,8 @@ export class WorkerPool {
   private readonly current = new Map<string, Worker>();
   private spare: Worker | undefined;
   private spareTimer: NodeJS.Timeout | undefined;
+  private firstUser: string | undefined;
+  private hasSeveralUsers = false;
   private stopping = false;
 
   constructor(script: string, config: Config, log: Log, events: PoolEvents) {
@@ -101,16 +103,24 @@ export class WorkerPool {
   private assign(account: Account): Worker {
     const worker = this.spare ?? this.start();
     this.spare = undefined;
+    this.firstUser ??= account.name;
+    this.hasSeveralUsers ||= account.name !== this.firstUser;
     worker.account = account;
     worker.child.link.send({ type: 'start', account, config: this.config });
     this.reportCount();
-    clearTimeout(this.spareTimer);
-    // Later, so that starting it does not slow the login at hand.
-    this.spareTimer = setTimeout(() => this.startSpare(), SPARE_DELAY_MS);
+    this.startSpareSoon();
     return worker;
   }
 
+  /** Not at once, so that starting it does not slow a login at hand. */
+  private startSpareSoon(): void {
+    clearTimeout(this.spareTimer);
+    this.spareTimer = setTimeout(() => this.startSpare(), SPARE_DELAY_MS);
+  }
+
   private startSpare(): void {
+    // A server with one user has no use for a second worker.
+    if (!this.hasSeveralUsers && this.current.size > 0) return;
     try {
       this.spare ??= this.start();
     } catch (error) {
@@ -134,6 +144,7 @@ export class WorkerPool {
       if (this.spare === worker) this.spare = undefined;
       this.retire(worker);
       this.events.gone(worker);
+      if (worker.account && !this.spare && !this.stopping) this.startSpareSoon();
       this.reportCount();
     });
     return worker;
