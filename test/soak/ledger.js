@@ -7,6 +7,9 @@ export const idOf = (text) => /^X-Ledger: (\d+)\r?$/m.exec(text)?.[1];
 const bodyOf = (text) => text.slice(text.indexOf('\n\n') + 2);
 export const withoutAnnotation = (text) => text.replace(/^(Replied: .*\n)+/, '');
 
+/** The server's own word in the inbox that a kill has interrupted a send. */
+const isNotice = (text) => !idOf(text) && /^Subject: Your message may not have been sent$/m.test(text);
+
 export const CLEAN = { lost: [], corrupted: [], wronglyDeleted: [], offeredAgain: [], sentCutShort: [] };
 
 /**
@@ -57,7 +60,10 @@ export class Ledger {
     const [onDisk, inBackup, served, sent] = [stored, backups, offered, delivered].map(
       (texts) => new Set(whole(texts)),
     );
-    const damaged = [...stored, ...offered, ...delivered].filter((text) => !this.isWhole(text));
+    const damaged = [...stored, ...offered]
+      .filter((text) => !isNotice(text))
+      .concat(delivered)
+      .filter((text) => !this.isWhole(text));
     faults.corrupted = [...new Set(damaged.map((text) => idOf(text) ?? `${text.length} bytes with no id`))];
     const states = {};
     for (const [id, { state }] of this.#entries) {
