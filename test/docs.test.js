@@ -15,6 +15,9 @@ import { Home } from './support/home.js';
 import { ROOT } from './support/programs.js';
 
 const read = (file) => fs.readFileSync(path.join(ROOT, file), 'utf8');
+const pages = ['README.md', ...fs.readdirSync(`${ROOT}/docs`).map((name) => `docs/${name}`)].filter((name) =>
+  name.endsWith('.md'),
+);
 const uncommented = (file) => read(file).replace(/^[#;](?=[\w/-]+:|\[|\w+ =)/gm, '');
 
 test.each(Object.keys(generated))('%s agrees with the settings table; npm run docs rewrites it', (file) => {
@@ -40,7 +43,6 @@ test('the samples are valid once uncommented, and the server file then holds the
 });
 
 test('every link between pages leads to a file and a heading', () => {
-  const pages = ['README.md', ...fs.readdirSync(`${ROOT}/docs`).map((name) => `docs/${name}`)];
   const anchors = (page) =>
     read(page)
       .match(/^#+ .*/gm)
@@ -59,6 +61,18 @@ test('every link between pages leads to a file and a heading', () => {
     }),
   );
   expect(broken).toEqual([]);
+});
+
+test('no line of a page is over 120 characters, outside a code block', () => {
+  const tooLong = [];
+  for (const page of pages) {
+    let isInCode = false;
+    for (const [index, line] of read(page).split('\n').entries()) {
+      if (line.trimStart().startsWith('```')) isInCode = !isInCode;
+      else if (!isInCode && line.length > 120) tooLong.push(`${page}:${index + 1}`);
+    }
+  }
+  expect(tooLong).toEqual([]);
 });
 
 test("the library's example serves its message", async () => {
