@@ -51,19 +51,21 @@ SyncState *
 };
 
 // offlineimap reads each message with Python's email package and writes it anew, and sends any CR as a line end.
-// This does the same with no server. It gives null for a message that the package cannot write.
+// This does the same with no server. It gives null for a message that stops the package, and so offlineimap.
 const REWRITE = String.raw`
 import email.parser, email.policy, json, re, sys
 local = email.policy.default.clone(cte_type='8bit', utf8=True, refold_source='none')
 wire = local.clone(linesep='\r\n')
 def rewrite(data, source, target):
-    return email.parser.BytesParser(policy=source).parsebytes(data).as_bytes(policy=target)
+    message = email.parser.BytesParser(policy=source).parsebytes(data)
+    message.get('message-id')
+    return message.as_bytes(policy=target)
 def predict(data):
     try:
         down = rewrite(re.sub(b'\r?\n', b'\r\n', data), wire, local)
         up = re.sub(b'\r\n?', b'\n', rewrite(data, local, wire))
         return {'down': down.decode('latin1'), 'up': up.decode('latin1')}
-    except UnicodeEncodeError:
+    except Exception:
         return None
 json.dump([predict(text.encode('latin1')) for text in json.load(sys.stdin)], sys.stdout)
 `;
