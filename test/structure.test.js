@@ -47,6 +47,7 @@ const WRITERS = {
   'mh/lock.ts': 'lock files',
   'mh/run/pty.ts': "a command's terminal",
   'mhctl/client-config/client-config.ts': "a client's settings",
+  'mhctl/init/certificate-files.ts': 'the certificate',
   'mhctl/init/imap.ts': 'the settings',
   'mhctl/init/new-file.ts': 'the settings, the certificate and the units',
   'rules/actions.ts': 'the Logfile',
@@ -56,6 +57,7 @@ const WRITERS = {
   'send/failed-drafts.ts': 'which draft failed',
   'send/in-flight.ts': 'which drafts are being sent',
   'send/open-message.ts': 'a file with no name, for sendmail to read',
+  'send/sendmail-shim.ts': 'the script through which nmh runs sendmail',
 };
 
 const SRC = path.join(ROOT, 'src');

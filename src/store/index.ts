@@ -28,6 +28,7 @@ export { NewMail, OtherIncAtWork } from './new-mail.ts';
 export { clearAbandoned } from './staging.ts';
 export { HandoverFailed, type RunInc, takeFromProgram } from './outside-inc.ts';
 export { commitDraft, findDraft, keepDraft, keepUnfiled, removeDraft, startDraft } from './drafts.ts';
+export { lendDraft } from './lend-draft.ts';
 export { dropServersCopies, fileAsSent } from './sent-copies.ts';
 
 // Filing and removing

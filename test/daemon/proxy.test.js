@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { Duplex } from 'node:stream';
 import { describe, expect, onTestFinished } from 'vitest';
-import { bindListener, boundPort } from '../../src/system/sockets.ts';
+import { bindListener, boundTo } from '../../src/system/sockets.ts';
 import { crlf } from '../support/clients.js';
 import { message } from '../support/home.js';
 import { testWith } from '../support/programs.js';
@@ -49,7 +49,7 @@ defaults
     haproxy.log += text;
   });
   for (const route of routes) {
-    route.port = boundPort(route.fd);
+    route.port = boundTo(route.fd).port;
     fs.closeSync(route.fd);
   }
   haproxy.via = (options) => ({

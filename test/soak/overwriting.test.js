@@ -116,14 +116,14 @@ async function moveWithMeddling(home, destination, meddle) {
   await moved;
 }
 
-test('a sorted message keeps its old name if its new one was overwritten', async () => {
+test('a sorted message is filed again if its new name was overwritten', async () => {
   const home = new Home();
   home.fill('inbox', [one]);
   home.mkdir('Mail/lists');
   await moveWithMeddling(home, home.path('Mail/lists'), () =>
     fs.renameSync(home.write('other', two), home.path('Mail/lists/1')),
   );
-  expect(home.messages('inbox')).toEqual([one]);
+  expect([home.messages('inbox'), home.messages('lists')]).toEqual([[], [two, one]]);
 });
 
 test('after a copy to another file system, other mail with the old number and inode stays', async () => {

@@ -56,7 +56,7 @@ test('a wrong line in a profile is reported by its number and not its text, and 
 });
 
 const QUOTINGS = [
-  (text) => (text === '' ? "''" : text.replace(/[ \t"'\\&]/g, '\\$&')),
+  (text) => (text === '' ? "''" : text.replace(/[ \t"'\\&#]/g, '\\$&')),
   (text) => `"${text.replace(/["\\]/g, '\\$&')}"`,
   (text) => `'${text.replaceAll("'", "'\\''")}'`,
 ];

@@ -3,9 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { messageNumber } from '../mh/folder.ts';
-import { findDraft, keepDraft, removeDraft } from '../store/index.ts';
 import { temporaryPath } from '../system/files.ts';
-import { SendError } from './errors.ts';
+import { findDraft, keepDraft, removeDraft } from './drafts.ts';
 
 type Send = (name: string) => Promise<void>;
 
@@ -20,7 +19,7 @@ export function lendDraft(
 ): Promise<void> {
   const stats = fs.fstatSync(fd);
   const present = inodeOf(file) === stats.ino ? file : findDraft(path.dirname(file), stats.ino);
-  if (present === undefined) throw new SendError('the draft was moved away before it could be sent');
+  if (present === undefined) throw new Error('the draft was moved away before it could be sent');
   return (isMhSend ? lendLink : lendOwnName)(profile, present, stats, send);
 }
 
@@ -31,7 +30,7 @@ async function lendLink(profile: Profile, file: string, stats: fs.Stats, send: S
   fs.mkdirSync(directory, 0o700);
   try {
     fs.linkSync(file, link);
-    if (inodeOf(link) !== stats.ino) throw new SendError('the drafts are being renumbered');
+    if (inodeOf(link) !== stats.ino) throw new Error('the drafts are being renumbered');
     await send(link);
     // nmh leaves a backup. mmh moves the draft to its trash.
     await removeDraft(profile, file, stats, fs.readdirSync(directory).length === 0);
@@ -50,5 +49,5 @@ async function lendOwnName(profile: Profile, file: string, stats: fs.Stats, send
   if (found === undefined || found === file || messageNumber(path.basename(found)) === undefined) return;
   // The draft that took the number must not end as a backup, which the next message would replace.
   if (![undefined, earlierBackup].includes(inodeOf(backup))) await keepDraft(profile, backup);
-  throw new SendError(`the drafts were renumbered while sendproc ran, so it may have read another draft as ${file}`);
+  throw new Error(`the drafts were renumbered while sendproc ran, so it may have read another draft as ${file}`);
 }
