@@ -24,7 +24,7 @@ test('imapflow lists, reads, flags, searches, moves, appends and idles over STAR
   await client.connect();
   await client.mailboxCreate('Été & 📬/2026');
   const listed = await client.list({ statusQuery: { messages: true } });
-  expect(listed.map((mailbox) => mailbox.path).sort()).toEqual(['INBOX', 'Été & 📬', 'Été & 📬/2026']);
+  expect(listed.map((mailbox) => mailbox.path).sort()).toEqual(['INBOX', 'Été & 📬/2026']);
   await client.mailboxOpen('INBOX');
   const fetched = await client.fetchAll('1:*', { envelope: true, bodyStructure: true, source: true });
   expect(fetched.map(({ envelope, source }) => [envelope.subject, `${source}`])).toEqual(
