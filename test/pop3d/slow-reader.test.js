@@ -2,6 +2,8 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect } from 'vitest';
+import { declareChecked } from '../../src/system/libc.ts';
+import { descriptorOf } from '../../src/system/sockets.ts';
 import { crlf, LineClient } from '../support/clients.js';
 import { message } from '../support/home.js';
 import { testWith } from '../support/programs.js';
@@ -14,11 +16,20 @@ const BYTES_PER_SECOND = 300_000;
 
 const ofSize = (bytes) => message('large', `${'x'.repeat(98)}\n`.repeat(bytes / 100));
 
+const setsockopt = declareChecked('int setsockopt(int, int, int, const void *, uint32_t)');
+const [SOL_SOCKET, SO_RCVBUF] = [1, 8];
+
+/** On loopback the client's own buffer may grow until it holds the whole message, which no slow line would allow. */
+function fixReceiveBuffer(socket) {
+  setsockopt(descriptorOf(socket), SOL_SOCKET, SO_RCVBUF, new Int32Array([64 * 1024]), 4);
+}
+
 async function open(role, text, timeout = TIMEOUT_S) {
   const site = await tlsSite(`timeout: ${timeout}`);
   site.home.fill('inbox', [text]);
   const server = await site.start('mhpopd');
   const socket = LineClient.open(server.portOf(role), role === 'tls' ? { tls: { ca: site.tls.cert } } : {});
+  socket.once('connect', () => fixReceiveBuffer(socket));
   socket.on('error', () => {}).write(`USER reader\r\nPASS ${PASSWORD}\r\nRETR 1\r\n`);
   return { server, socket };
 }
