@@ -7,7 +7,6 @@ export { type CapabilityOptions, EXTENSIONS, type Extension } from './capabiliti
 export { isTag } from './command.ts';
 export { type ConnectionOptions, ImapConnection } from './connection.ts';
 export {
-  type AnswerStore,
   type ContentOptions,
   MessageContent,
   type StoredMessage,

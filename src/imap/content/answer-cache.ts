@@ -1,8 +1,6 @@
 // Short answers about messages, kept so that a list of messages can be sent without opening their files.
-import type { AnswerStore, StoredMessage } from './types.ts';
+import type { StoredMessage } from './types.ts';
 
-/** Part of the name of every kind. Raise it when any answer changes, so that stored ones are not used. */
-const VERSION = 1;
 const MAX_ANSWER_BYTES = 64 * 1024;
 /** What V8 needs for an entry of a map and the heads of two strings. */
 const ENTRY_BYTES = 80;
@@ -13,28 +11,19 @@ const THINNING = 8;
 
 const costOf = (key: string, answer: string): number => key.length + answer.length + ENTRY_BYTES;
 
-/** The name under which one kind of answer is kept. */
-export const kindOf = (name: string): string => `${name}-v${VERSION}`;
-
 export class AnswerCache {
   private readonly kinds = new Map<string, Map<string, string>>();
   private readonly maxBytes: number;
-  private readonly store: AnswerStore | undefined;
   /** The kinds that have gained answers since the cache was last thinned. */
   private readonly growing = new Set<string>();
   private bytes = 0;
 
-  constructor(maxBytes: number, store: AnswerStore | undefined) {
+  constructor(maxBytes: number) {
     this.maxBytes = maxBytes;
-    this.store = store;
   }
 
   get(kind: string, { key }: StoredMessage): string | undefined {
-    const held = this.kinds.get(kind)?.get(key);
-    if (held !== undefined) return held;
-    const stored = this.store?.get(kind, key);
-    if (stored !== undefined) this.hold(kind, key, stored);
-    return stored;
+    return this.kinds.get(kind)?.get(key);
   }
 
   /** Keeps an answer unless it is very long, and gives it back. */
@@ -43,7 +32,6 @@ export class AnswerCache {
     // A string that was put together from slices keeps alive all that they were cut from. A copy does not.
     const copy = Buffer.from(answer, 'latin1').toString('latin1');
     this.hold(kind, key, copy);
-    this.store?.set(kind, key, copy);
     return copy;
   }
 

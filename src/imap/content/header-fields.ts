@@ -1,7 +1,7 @@
 // HEADER.FIELDS and HEADER.FIELDS.NOT (RFC 3501 §6.4.5).
 import { createHash } from 'node:crypto';
 import type { PartHeader } from '../../message/part-header.ts';
-import { type AnswerCache, kindOf } from './answer-cache.ts';
+import type { AnswerCache } from './answer-cache.ts';
 import type { Layouts } from './layout.ts';
 import type { StoredMessage } from './types.ts';
 
@@ -16,7 +16,7 @@ export class FieldChoice {
     this.names.delete('');
     this.isInverse = isInverse;
     const digest = createHash('sha256').update(JSON.stringify([isInverse, ...[...this.names].sort()]));
-    this.kind = kindOf(`fields-${digest.digest('hex').slice(0, 24)}`);
+    this.kind = digest.digest('base64');
   }
 
   /** The chosen fields and then the empty line, unless the header has none. */

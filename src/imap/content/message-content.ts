@@ -1,4 +1,4 @@
-import { AnswerCache, kindOf } from './answer-cache.ts';
+import { AnswerCache } from './answer-cache.ts';
 import { BlockReader } from './block-reader.ts';
 import { writeStructure } from './body-structure.ts';
 import { EnvelopeWriter } from './envelope.ts';
@@ -11,9 +11,6 @@ import { runSteps, type Steps } from './steps.ts';
 import type { Answer, ByteRange, ContentKey, ContentMatcher, ContentOptions, Section, StoredMessage } from './types.ts';
 
 const DEFAULT_CACHE_BYTES = 64 * 1024 * 1024;
-const ENVELOPE = kindOf('envelope');
-const BODY = kindOf('body');
-const BODYSTRUCTURE = kindOf('bodystructure');
 
 /** Answers questions about messages, and holds the cache. All sessions of one user can share one. */
 export class MessageContent {
@@ -21,25 +18,25 @@ export class MessageContent {
   private readonly layouts = new Layouts(this.reader);
   private readonly cache: AnswerCache;
 
-  constructor({ cacheBytes = DEFAULT_CACHE_BYTES, store }: ContentOptions = {}) {
-    this.cache = new AnswerCache(cacheBytes, store);
+  constructor({ cacheBytes = DEFAULT_CACHE_BYTES }: ContentOptions = {}) {
+    this.cache = new AnswerCache(cacheBytes);
   }
 
   /** The value of ENVELOPE, with its parentheses. */
   envelope(message: StoredMessage): string {
     return (
-      this.cache.get(ENVELOPE, message) ??
-      this.cache.add(ENVELOPE, message, new EnvelopeWriter().write(this.layouts.top(message).header))
+      this.cache.get('ENVELOPE', message) ??
+      this.cache.add('ENVELOPE', message, new EnvelopeWriter().write(this.layouts.top(message).header))
     );
   }
 
   /** The value of BODY without a section. */
   body(message: StoredMessage): Answer<string> {
-    return this.cache.get(BODY, message) ?? runSteps(message, this.describe(BODY, message));
+    return this.cache.get('BODY', message) ?? runSteps(message, this.describe('BODY', message));
   }
 
   bodyStructure(message: StoredMessage): Answer<string> {
-    return this.cache.get(BODYSTRUCTURE, message) ?? runSteps(message, this.describe(BODYSTRUCTURE, message));
+    return this.cache.get('BODYSTRUCTURE', message) ?? runSteps(message, this.describe('BODYSTRUCTURE', message));
   }
 
   /** Prepares one FETCH item for any number of messages. A section that a message does not have is empty. */
@@ -61,8 +58,8 @@ export class MessageContent {
     this.layouts.clear();
   }
 
-  private *describe(kind: string, message: StoredMessage): Steps<string> {
+  private *describe(kind: 'BODY' | 'BODYSTRUCTURE', message: StoredMessage): Steps<string> {
     const structure = yield* this.layouts.structure(message);
-    return this.cache.add(kind, message, writeStructure(structure, kind === BODYSTRUCTURE));
+    return this.cache.add(kind, message, writeStructure(structure, kind === 'BODYSTRUCTURE'));
   }
 }

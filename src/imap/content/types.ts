@@ -52,18 +52,9 @@ export type ContentKey =
 /** A value, or a promise of it when the message is so large that other work gets turns while it is read. */
 export type Answer<T> = T | Promise<T>;
 
-/** A place where cached answers outlast the process and the memory limit. It may forget any of them at any time. */
-export interface AnswerStore {
-  /** Exactly what `set` was given for this kind of answer and message key, or nothing. */
-  get(kind: string, key: string): string | undefined;
-  /** `kind` is short, and safe as a file name. `answer` has one character for each byte. */
-  set(kind: string, key: string, answer: string): void;
-}
-
 export interface ContentOptions {
   /** The most memory that cached answers take. The default is 64 MB. */
   cacheBytes?: number;
-  store?: AnswerStore;
 }
 
 export type ContentMatcher = (message: StoredMessage) => Answer<boolean>;

@@ -142,19 +142,6 @@ describe('the cache', () => {
     expect(opened(again)).toBeLessThan(30);
   });
 
-  test('outlasts the process and the limit in a store', async () => {
-    const kept = new Map();
-    const store = {
-      get: (kind, key) => kept.get(`${kind}/${key}`),
-      set: (kind, key, answer) => kept.set(`${kind}/${key}`, answer),
-    };
-    const answers = await list(new MessageContent({ store }), folder(50));
-    const again = folder(50);
-    expect(await list(new MessageContent({ store, cacheBytes: 0 }), again)).toEqual(answers);
-    expect(opened(again)).toBe(0);
-    for (const name of kept.keys()) expect(name).toMatch(/^[a-z\d-]{1,40}\//);
-  });
-
   test('keeps nothing from a read that failed', () => {
     const [content, message] = [new MessageContent(), counted(MIXED)];
     const gone = () => {
