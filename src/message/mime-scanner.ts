@@ -2,7 +2,7 @@
 // Lines may end in LF or CRLF. Offsets count the bytes as they are given.
 import { MAX_HEADER_BYTES } from './header.ts';
 import { type ContentType, parameterOf, parseContentType } from './mime-fields.ts';
-import { PartHeader } from './part-header.ts';
+import { FieldNames, type FieldValues, PartHeader } from './part-header.ts';
 
 /** A multipart or attached message inside this many others is application/octet-stream. */
 export const MAX_DEPTH = 100;
@@ -21,6 +21,12 @@ const [LF, CR, DASH] = [10, 13, 45];
 const PLAIN_TEXT: ContentType = { type: 'text', subtype: 'plain', parameters: [] };
 const MESSAGE: ContentType = { type: 'message', subtype: 'rfc822', parameters: [] };
 const NO_HEADER = PartHeader.of('');
+const NO_FIELDS: FieldValues = new Map();
+const MIME_FIELDS = new FieldNames(
+  ['type', 'transfer-encoding', 'id', 'description', 'md5', 'disposition', 'language', 'location'].map(
+    (name) => `content-${name}`,
+  ),
+);
 
 /** A message, or a part of one. */
 export interface MimePart {
@@ -29,6 +35,8 @@ export interface MimePart {
   contentType: ContentType;
   /** What follows the first MAX_HEADER_BYTES of a header counts as body. */
   header: PartHeader;
+  /** Content-Type and the other fields of the header that MIME defines. */
+  mimeFields: FieldValues;
   start: number;
   bodyStart: number;
   end: number;
@@ -36,6 +44,9 @@ export interface MimePart {
   lines: number;
   children: MimePart[];
 }
+
+/** The value of a part's first MIME field with this lower-case name. */
+export const mimeValue = ({ mimeFields }: MimePart, name: string): string | undefined => mimeFields.get(name)?.[0];
 
 interface OpenPart {
   part: MimePart;
@@ -78,7 +89,7 @@ export class MimeScanner {
 
   /** About how much memory the result takes. */
   get memoryBytes(): number {
-    return this.parts * 500 + this.headerBytes * 2;
+    return this.parts * 800 + this.headerBytes * 2;
   }
 
   push(chunk: Buffer): void {
@@ -102,12 +113,11 @@ export class MimeScanner {
     return this.root;
   }
 
-  /** Past the next LF, or 0. Where lines need no counting, several that cannot end a header or part pass for one. */
+  /** Past the next LF, or 0. Several lines that cannot end a header or part are taken together. */
   private endOfLine(text: string, start: number): number {
-    const isUncounted = this.wanted !== 'lines' || this.root.header === NO_HEADER;
     const isPlain = this.lineEndLength > 0 && text.charCodeAt(start) > CR && text.charCodeAt(start) !== DASH;
     const nearsLimit = this.header !== undefined && this.header.length + text.length > MAX_HEADER_BYTES;
-    if (!isUncounted || !isPlain || nearsLimit) return text.indexOf('\n', start) + 1;
+    if (!isPlain || nearsLimit) return text.indexOf('\n', start) + 1;
     if (this.header !== undefined) {
       BEFORE_HEADER_END.lastIndex = start;
       if (BEFORE_HEADER_END.test(text)) return BEFORE_HEADER_END.lastIndex - 1;
@@ -118,7 +128,7 @@ export class MimeScanner {
     return text.lastIndexOf('\n') + 1;
   }
 
-  /** Reads a line, or a piece of a long one. */
+  /** Reads what `endOfLine` has marked off, or a piece of a long line. */
   private readLine(text: string, start: number, end: number): void {
     const startsLine = this.lineEndLength > 0;
     const mayBeBoundary = startsLine && text.charCodeAt(start) === DASH && text.charCodeAt(start + 1) === DASH;
@@ -130,7 +140,8 @@ export class MimeScanner {
       this.lineEndLength = 0;
       return;
     }
-    this.lines++;
+    // The lines of the message's own header are in no body.
+    if (this.wanted === 'lines' && this.root.header !== NO_HEADER) this.lines += countLines(text, start, end);
     this.lineEndLength = end - start > 1 && text.charCodeAt(end - 2) === CR ? 2 : 1;
     if (this.closedAt === -1) this.closedAt = this.offset;
     if (this.isPartDue) this.startPart(this.offset);
@@ -163,7 +174,8 @@ export class MimeScanner {
     current.linesBeforeBody = linesBeforeBody;
     if (this.wanted === 'header') return;
 
-    const written = part.header.value('content-type');
+    part.mimeFields = part.header.values(MIME_FIELDS);
+    const written = mimeValue(part, 'content-type');
     // RFC 2046 §5.1.5: the parts of a digest are messages unless they say otherwise.
     const isInDigest = this.open.at(-2)?.part.contentType.subtype === 'digest';
     if (written === undefined) part.contentType = isInDigest ? MESSAGE : PLAIN_TEXT;
@@ -243,11 +255,19 @@ export class MimeScanner {
   }
 }
 
+/** `end` is just past an LF. */
+function countLines(text: string, start: number, end: number): number {
+  let lines = 0;
+  for (let at = start; at < end; at = text.indexOf('\n', at) + 1) lines++;
+  return lines;
+}
+
 function newPart(start: number): MimePart {
   return {
     kind: 'single',
     contentType: PLAIN_TEXT,
     header: NO_HEADER,
+    mimeFields: NO_FIELDS,
     start,
     bodyStart: start,
     end: start,

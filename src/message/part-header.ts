@@ -1,27 +1,34 @@
 // The header of a message or MIME part as a mail reader sees it. MH stops at a line that is no field; this goes on.
-const [TAB, SPACE, DASH] = [9, 32, 45];
+
+/** RFC 5322 §2.1.1 allows no longer line. */
+const POSSIBLE_NAME = /^[^\s:][^\n:]{0,997}(?<!\s)$/;
+const NO_MATCH = '(?!)';
+const [LF, CR] = [10, 13];
+
+/** Names of fields, in any case, prepared for looking through many headers. */
+export class FieldNames {
+  /** Matches a field from the LF before it, and up to its own last LF. The groups are the name and the value. */
+  readonly pattern: RegExp;
+
+  constructor(names: readonly string[]) {
+    const choices = names.filter((name) => POSSIBLE_NAME.test(name)).map((name) => name.replace(/\W/g, '\\$&'));
+    const name = choices.join('|') || NO_MATCH;
+    this.pattern = new RegExp(String.raw`(?:^|\n)(${name})[ \t]*:[ \t]*([^\n]*(?:\n[ \t][^\n]*)*)`, 'gi');
+  }
+}
+
+/** The unfolded values of fields, in their order, by lower-case name. */
+export type FieldValues = ReadonlyMap<string, readonly string[]>;
 
 export class PartHeader {
   /** All of the header with the line that ends it, in Latin-1: one character for each byte. */
   readonly text: string;
-  /** Where each field or broken line starts, and then where the last one ends. */
-  private readonly starts: number[] = [];
+  private readonly fieldsEnd: number;
 
   /** The fields are `text` up to `fieldsEnd`. What follows is the empty line, if there is one. */
   constructor(text: string, fieldsEnd: number) {
     this.text = text;
-    let isInField = false;
-    // Just past the next colon.
-    let colon = 0;
-    for (let start = 0, next = 0; start < fieldsEnd; start = next) {
-      next = text.indexOf('\n', start) + 1 || fieldsEnd;
-      const first = text.charCodeAt(start);
-      if (isInField && (first === SPACE || first === TAB)) continue;
-      this.starts.push(start);
-      if (colon <= start) colon = text.indexOf(':', start) + 1 || fieldsEnd + 1;
-      isInField = colon <= next && first !== DASH;
-    }
-    this.starts.push(fieldsEnd);
+    this.fieldsEnd = fieldsEnd;
   }
 
   /** A header of nothing but fields. */
@@ -31,56 +38,35 @@ export class PartHeader {
 
   /** False for a header that the end of its message or part cuts off. */
   get hasEndLine(): boolean {
-    return this.starts[this.starts.length - 1] < this.text.length;
+    return this.fieldsEnd < this.text.length;
   }
 
-  /** The unfolded value of the first field with this lower-case name. */
-  value(name: string): string | undefined {
-    const index = this.find(name, 0);
-    return index === -1 ? undefined : this.valueAt(index);
-  }
-
-  /** The unfolded values of all fields with this lower-case name. */
-  values(name: string): string[] {
-    const values: string[] = [];
-    for (let index = this.find(name, 0); index !== -1; index = this.find(name, index + 1)) {
-      values.push(this.valueAt(index));
+  values({ pattern }: FieldNames): FieldValues {
+    const { text } = this;
+    const values = new Map<string, string[]>();
+    for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
+      const name = match[1].toLowerCase();
+      let value = match[2];
+      if (value.charCodeAt(value.length - 1) === CR && pattern.lastIndex < text.length) value = value.slice(0, -1);
+      if (value.includes('\n')) value = unfold(value).replace(/^[ \t]+/, '');
+      const earlier = values.get(name);
+      if (earlier) earlier.push(value);
+      else values.set(name, [value]);
     }
     return values;
   }
 
-  /** The fields, as written and in order, whose lower-case name is wanted. A broken line has the name ''. */
-  select(isWanted: (name: string) => boolean): string {
+  /** The fields with these names, as written and in order. The inverse is all the others, with any broken lines. */
+  select({ pattern }: FieldNames, isInverse: boolean): string {
+    const { text } = this;
     let selected = '';
-    for (let index = 0; index < this.starts.length - 1; index++) {
-      const field = this.fieldAt(index);
-      const name = field.slice(0, Math.max(0, field.indexOf(':')));
-      if (isWanted(name.trimEnd().toLowerCase())) selected += field;
+    let end = 0;
+    for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
+      const start = text.charCodeAt(match.index) === LF ? match.index + 1 : 0;
+      selected += isInverse ? text.slice(end, start) : text.slice(start, pattern.lastIndex + 1);
+      end = pattern.lastIndex + 1;
     }
-    return selected;
-  }
-
-  private find(name: string, from: number): number {
-    const { text, starts } = this;
-    const initial = name.charCodeAt(0) | 0x20;
-    for (let index = from; index < starts.length - 1; index++) {
-      if ((text.charCodeAt(starts[index]) | 0x20) !== initial) continue;
-      let after = starts[index] + name.length;
-      while (text[after] === ' ' || text[after] === '\t') after++;
-      if (text[after] === ':' && text.slice(starts[index], starts[index] + name.length).toLowerCase() === name) {
-        return index;
-      }
-    }
-    return -1;
-  }
-
-  private fieldAt(index: number): string {
-    return this.text.slice(this.starts[index], this.starts[index + 1]);
-  }
-
-  private valueAt(index: number): string {
-    const field = this.fieldAt(index);
-    return unfold(field.slice(field.indexOf(':') + 1)).replace(/^[ \t]+|\r?\n$/g, '');
+    return isInverse ? selected + text.slice(end, this.fieldsEnd) : selected;
   }
 }
 

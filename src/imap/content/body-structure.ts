@@ -6,8 +6,7 @@ import {
   parseEncoding,
   parseLanguages,
 } from '../../message/mime-fields.ts';
-import type { MimePart } from '../../message/mime-scanner.ts';
-import type { PartHeader } from '../../message/part-header.ts';
+import { type MimePart, mimeValue } from '../../message/mime-scanner.ts';
 import { EnvelopeWriter } from './envelope.ts';
 import { imapNString, imapString } from './strings.ts';
 
@@ -15,30 +14,29 @@ import { imapNString, imapString } from './strings.ts';
 export function writeStructure(message: MimePart, withExtensions: boolean): string {
   const envelopes = new EnvelopeWriter();
 
-  function writeMultipart({ children, contentType, header }: MimePart): string {
-    const basic = `${children.map(writePart).join('')} ${imapString(contentType.subtype)}`;
-    return withExtensions
-      ? `(${basic} ${writeParameters(contentType.parameters)} ${extensions(header)})`
-      : `(${basic})`;
+  function writeMultipart(part: MimePart): string {
+    const { subtype, parameters } = part.contentType;
+    const basic = `${part.children.map(writePart).join('')} ${imapString(subtype)}`;
+    return withExtensions ? `(${basic} ${writeParameters(parameters)} ${extensions(part)})` : `(${basic})`;
   }
 
   function writePart(part: MimePart): string {
     if (part.kind === 'multipart') return writeMultipart(part);
-    const { contentType, header } = part;
-    const isText = contentType.type === 'text';
-    const lacksCharset = isText && parameterOf(contentType, 'charset') === undefined;
+    const { type, subtype, parameters } = part.contentType;
+    const lacksCharset = type === 'text' && parameterOf(part.contentType, 'charset') === undefined;
+    const encoding = mimeValue(part, 'content-transfer-encoding');
     const fields = [
-      imapString(contentType.type),
-      imapString(contentType.subtype),
-      writeParameters(lacksCharset ? [...contentType.parameters, ['charset', 'us-ascii']] : contentType.parameters),
-      imapNString(header.value('content-id')),
-      imapNString(header.value('content-description')),
-      imapString(parseEncoding(header.value('content-transfer-encoding') ?? '') ?? '7bit'),
+      imapString(type),
+      imapString(subtype),
+      writeParameters(lacksCharset ? [...parameters, ['charset', 'us-ascii']] : parameters),
+      imapNString(mimeValue(part, 'content-id')),
+      imapNString(mimeValue(part, 'content-description')),
+      imapString((encoding && parseEncoding(encoding)) || '7bit'),
       part.end - part.bodyStart,
     ];
     if (part.kind === 'message') fields.push(envelopes.write(part.children[0].header), writePart(part.children[0]));
-    if (part.kind === 'message' || isText) fields.push(part.lines);
-    if (withExtensions) fields.push(imapNString(header.value('content-md5')), extensions(header));
+    if (part.kind === 'message' || type === 'text') fields.push(part.lines);
+    if (withExtensions) fields.push(imapNString(mimeValue(part, 'content-md5')), extensions(part));
     return `(${fields.join(' ')})`;
   }
 
@@ -46,16 +44,21 @@ export function writeStructure(message: MimePart, withExtensions: boolean): stri
 }
 
 /** The disposition, languages and location, which end every kind of part. */
-function extensions(header: PartHeader): string {
-  const disposition = parseDisposition(header.value('content-disposition') ?? '');
-  return [
-    disposition ? `(${imapString(disposition.type)} ${writeParameters(disposition.parameters)})` : 'NIL',
-    writeList(parseLanguages(header.value('content-language') ?? '')),
-    imapNString(header.value('content-location')),
-  ].join(' ');
+function extensions(part: MimePart): string {
+  const disposition = writeDisposition(mimeValue(part, 'content-disposition'));
+  const languages = writeLanguages(mimeValue(part, 'content-language'));
+  return `${disposition} ${languages} ${imapNString(mimeValue(part, 'content-location'))}`;
 }
 
-const writeList = (strings: string[]): string =>
-  strings.length > 0 ? `(${strings.map(imapString).join(' ')})` : 'NIL';
+function writeDisposition(value: string | undefined): string {
+  const disposition = value && parseDisposition(value);
+  return disposition ? `(${imapString(disposition.type)} ${writeParameters(disposition.parameters)})` : 'NIL';
+}
 
-const writeParameters = (parameters: Parameter[]): string => writeList(parameters.flat());
+const writeLanguages = (value: string | undefined): string =>
+  writeList(value ? parseLanguages(value).map(imapString) : []);
+
+const writeParameters = (parameters: Parameter[]): string =>
+  writeList(parameters.map(([name, value]) => `${imapString(name)} ${imapString(value)}`));
+
+const writeList = (items: string[]): string => (items.length > 0 ? `(${items.join(' ')})` : 'NIL');

@@ -1,39 +1,40 @@
 // ENVELOPE (RFC 3501 §7.4.2).
 import { type Address, parseAddressList } from '../../message/address-list.ts';
-import type { PartHeader } from '../../message/part-header.ts';
+import { FieldNames, type PartHeader } from '../../message/part-header.ts';
 import { imapNString, imapString } from './strings.ts';
 
 /** An ENVELOPE, or all those in one BODYSTRUCTURE, leaves out the addresses after this many. */
 export const MAX_ADDRESSES = 10_000;
+
+const FIELDS = new FieldNames('date subject from sender reply-to to cc bcc in-reply-to message-id'.split(' '));
 
 /** Writes envelopes that share one allowance of addresses. */
 export class EnvelopeWriter {
   private addressesLeft = MAX_ADDRESSES;
 
   write(header: PartHeader): string {
-    const text = (name: string): string | undefined => header.values(name).at(-1);
-    const addresses = (name: string): string | undefined => this.addressList(header.values(name).join(','));
-    const subject = text('subject');
-    const from = addresses('from') ?? 'NIL';
+    const values = header.values(FIELDS);
+    const subject = values.get('subject')?.at(-1);
+    const from = this.addressList(values.get('from')) ?? 'NIL';
     const fields = [
-      imapNString(text('date')),
+      imapNString(values.get('date')?.at(-1)),
       imapNString(subject && singleSpaced(subject)),
       from,
-      addresses('sender') ?? from,
-      addresses('reply-to') ?? from,
-      addresses('to') ?? 'NIL',
-      addresses('cc') ?? 'NIL',
-      addresses('bcc') ?? 'NIL',
-      imapNString(text('in-reply-to')),
-      imapNString(text('message-id')),
+      this.addressList(values.get('sender')) ?? from,
+      this.addressList(values.get('reply-to')) ?? from,
+      this.addressList(values.get('to')) ?? 'NIL',
+      this.addressList(values.get('cc')) ?? 'NIL',
+      this.addressList(values.get('bcc')) ?? 'NIL',
+      imapNString(values.get('in-reply-to')?.at(-1)),
+      imapNString(values.get('message-id')?.at(-1)),
     ];
     return `(${fields.join(' ')})`;
   }
 
-  private addressList(value: string): string | undefined {
-    if (value === '') return undefined;
+  private addressList(values: readonly string[] | undefined): string | undefined {
+    if (!values) return undefined;
     let list = '';
-    for (const entry of parseAddressList(value, this.addressesLeft)) {
+    for (const entry of parseAddressList(values.join(','), this.addressesLeft)) {
       if ('members' in entry) {
         list += `(NIL NIL ${imapString(entry.name)} NIL)${entry.members.map(writeAddress).join('')}(NIL NIL NIL NIL)`;
         this.addressesLeft -= entry.members.length;

@@ -3,7 +3,7 @@
 import { loadCharsets } from '../../message/charsets.ts';
 import { loadHeaderDecoder } from '../../message/header-text.ts';
 import { parameterOf, parseEncoding } from '../../message/mime-fields.ts';
-import { type MimePart, MimeScanner } from '../../message/mime-scanner.ts';
+import { type MimePart, MimeScanner, mimeValue } from '../../message/mime-scanner.ts';
 import { unfold } from '../../message/part-header.ts';
 import { transferDecoder } from '../../message/transfer-encoding.ts';
 import { BLOCK_BYTES, type BlockReader } from './block-reader.ts';
@@ -23,8 +23,9 @@ export async function bodyMatcher(reader: BlockReader, text: string, withHeaders
     return foldHeader(isEncoded ? fields.split('\n').map(decodeHeader).join('\n') : fields).includes(wantedInHeader);
   }
 
-  function* bodyHoldsText(message: StoredMessage, { header, contentType, bodyStart, end }: MimePart): Steps<boolean> {
-    const toBytes = transferDecoder(parseEncoding(header.value('content-transfer-encoding') ?? ''));
+  function* bodyHoldsText(message: StoredMessage, part: MimePart): Steps<boolean> {
+    const { contentType, bodyStart, end } = part;
+    const toBytes = transferDecoder(parseEncoding(mimeValue(part, 'content-transfer-encoding') ?? ''));
     const toText = charsets.decoder(parameterOf(contentType, 'charset'));
     const find = finder.start();
     for (let at = bodyStart; at < end; at += BLOCK_BYTES) {

@@ -2,7 +2,7 @@
 import { type Address, parseAddressList } from '../../message/address-list.ts';
 import { findWritten } from '../../message/date.ts';
 import { loadHeaderDecoder } from '../../message/header-text.ts';
-import { PartHeader } from '../../message/part-header.ts';
+import { FieldNames, PartHeader } from '../../message/part-header.ts';
 import { MAX_ADDRESSES } from './envelope.ts';
 import { foldHeader } from './search-text.ts';
 import type { ContentKey } from './types.ts';
@@ -15,6 +15,7 @@ const ADDRESS_FIELDS = /^(?:resent-)?(?:from|sender|reply-to|to|cc|bcc)$/;
 const MAY_HIDE_ADDRESS = /["(]|\s[@.]|[@.]\s/;
 /** Some mailers wrote 2002 as 0102. A client shows that as it is written, so it is not mended here either. */
 const ANCIENT_YEAR = / 0\d{3} \d\d?:/;
+const DATE = new FieldNames(['date']);
 const DAY_MS = 24 * 3600_000;
 
 export async function fieldMatcher(field: string, text: string): Promise<FieldMatcher> {
@@ -25,7 +26,8 @@ export async function fieldMatcher(field: string, text: string): Promise<FieldMa
   const isAddressField = ADDRESS_FIELDS.test(name);
   const matches = (value: string): boolean =>
     holdsText(value) || (isAddressField && MAY_HIDE_ADDRESS.test(value) && holdsText(plainAddresses(value)));
-  return (fields) => PartHeader.of(fields).values(name).some(matches);
+  const names = new FieldNames([name]);
+  return (fields) => PartHeader.of(fields).values(names).get(name)?.some(matches) ?? false;
 }
 
 function plainAddresses(value: string): string {
@@ -39,7 +41,7 @@ function plainAddresses(value: string): string {
 /** Compares the day as the Date field writes it, whatever its time and zone. Without one, it is 1 January 1970. */
 export function sentMatcher({ relation, day }: ContentKey & { kind: 'sent' }): FieldMatcher {
   return (fields) => {
-    const date = PartHeader.of(fields).value('date') ?? '';
+    const date = PartHeader.of(fields).values(DATE).get('date')?.[0] ?? '';
     const written = ANCIENT_YEAR.test(date) ? undefined : findWritten(date)?.day;
     const sent = written ? Date.UTC(written.year, written.month, written.day) / DAY_MS : 0;
     if (relation === 'on') return sent === day;
