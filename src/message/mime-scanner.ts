@@ -92,8 +92,9 @@ export class MimeScanner {
     return this.parts * 800 + this.headerBytes * 2;
   }
 
-  push(chunk: Buffer): void {
-    const text = this.waiting + chunk.toString('latin1');
+  /** `chunk` has one character for each byte. */
+  push(chunk: string): void {
+    const text = this.waiting + chunk;
     let at = 0;
     for (let end = this.endOfLine(text, 0); end > at && !this.isDone; end = this.endOfLine(text, at)) {
       this.readLine(text, at, end);

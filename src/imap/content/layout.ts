@@ -7,6 +7,7 @@ import type { StoredMessage } from './types.ts';
 
 const MAX_LAYOUTS = 32;
 const MAX_LAYOUT_BYTES = 16 * 1024 * 1024;
+const FIRST_BLOCK: BlockStart = { stored: 0, sent: 0 };
 
 interface Layout {
   /** The starts of the blocks that were read, in order, and of the one after them. */
@@ -18,7 +19,7 @@ interface Layout {
 }
 
 /** The list of blocks will take about a thousandth of the message's length. */
-const newLayout = (length: number): Layout => ({ blocks: [{ stored: 0, sent: 0 }], memoryBytes: length / 1000 });
+const newLayout = (length: number): Layout => ({ blocks: [FIRST_BLOCK], memoryBytes: length / 1000 });
 
 export class Layouts {
   private readonly reader: BlockReader;
@@ -39,7 +40,7 @@ export class Layouts {
   /** The header of a message and where its body starts, for which the body is not read. */
   top(message: StoredMessage): Pick<MimePart, 'header' | 'bodyStart'> {
     const layout = this.layoutOf(message);
-    layout.top ??= layout.structure ?? runAtOnce(this.scan(message, layout, new MimeScanner('header')));
+    layout.top ??= layout.structure ?? this.scanHeader(message, layout);
     return layout.top;
   }
 
@@ -47,6 +48,11 @@ export class Layouts {
     const layout = this.layoutOf(message);
     layout.structure ??= yield* this.scan(message, layout, new MimeScanner());
     return layout.structure;
+  }
+
+  /** All of a message that fits in one block. */
+  whole(message: StoredMessage): string {
+    return this.reader.sent(message, FIRST_BLOCK).text;
   }
 
   /** Finds the byte at `start`, and gives the bytes from there to `end` as Latin-1 strings. */
@@ -65,9 +71,17 @@ export class Layouts {
   private *chunks(message: StoredMessage, layout: Layout, first: number, start: number, end: number): Iterable<string> {
     for (let index = first; layout.blocks[index].sent < end; index++) {
       const { sent } = layout.blocks[index];
-      const chunk = this.readBlock(message, layout, index).subarray(Math.max(0, start - sent), end - sent);
-      if (chunk.length > 0) yield chunk.toString('latin1');
+      const chunk = this.readBlock(message, layout, index).slice(Math.max(0, start - sent), end - sent);
+      if (chunk.length > 0) yield chunk;
     }
+  }
+
+  private scanHeader(message: StoredMessage, layout: Layout): MimePart {
+    const scanner = new MimeScanner('header');
+    const header = this.reader.sentHeader(message);
+    if (header === undefined) return runAtOnce(this.scan(message, layout, scanner));
+    scanner.push(header);
+    return this.endScan(layout, scanner);
   }
 
   private *scan(message: StoredMessage, layout: Layout, scanner: MimeScanner): Steps<MimePart> {
@@ -75,16 +89,20 @@ export class Layouts {
       scanner.push(this.readBlock(message, layout, index));
       yield;
     }
+    return this.endScan(layout, scanner);
+  }
+
+  private endScan(layout: Layout, scanner: MimeScanner): MimePart {
     const scanned = scanner.end();
     layout.memoryBytes += scanner.memoryBytes;
     this.trim();
     return scanned;
   }
 
-  private readBlock(message: StoredMessage, layout: Layout, index: number): Buffer {
-    const { bytes, next } = this.reader.sent(message, layout.blocks[index]);
+  private readBlock(message: StoredMessage, layout: Layout, index: number): string {
+    const { text, next } = this.reader.sent(message, layout.blocks[index]);
     layout.blocks[index + 1] = next;
-    return bytes;
+    return text;
   }
 
   private layoutOf({ key, length }: StoredMessage): Layout {

@@ -40,7 +40,7 @@ export async function bodyMatcher(reader: BlockReader, text: string, withHeaders
   function* search(message: StoredMessage): Steps<boolean> {
     const scanner = new MimeScanner('offsets');
     for (let at = 0; at < message.length; at += BLOCK_BYTES) {
-      scanner.push(reader.stored(message, at));
+      scanner.push(reader.stored(message, at).toString('latin1'));
       yield;
     }
     const parts = [scanner.end()];

@@ -1,6 +1,7 @@
 // The bytes of `BODY[section]<partial>` (RFC 3501 §6.4.5).
 import type { MimePart } from '../../message/mime-scanner.ts';
 import type { AnswerCache } from './answer-cache.ts';
+import { BLOCK_BYTES } from './block-reader.ts';
 import { FieldChoice } from './header-fields.ts';
 import type { Layouts } from './layout.ts';
 import { runSteps, type Steps } from './steps.ts';
@@ -47,6 +48,7 @@ export function sectionReader(
   if (choice) return (message) => cut(choice.of(message, layouts, cache));
   if (text === 'HEADER' || text === 'MIME') return (message) => cut(layouts.top(message).header.text);
   return (message) => {
+    if (text === undefined && message.size <= BLOCK_BYTES) return cut(layouts.whole(message));
     const start = text === 'TEXT' ? layouts.top(message).bodyStart : 0;
     return runSteps(message, readSpan(message, start, message.size));
   };

@@ -8,7 +8,7 @@ const content = new MessageContent({ cacheBytes: 0 });
 
 function scan(chunks, detail) {
   const scanner = new MimeScanner(detail);
-  for (const chunk of chunks) scanner.push(chunk);
+  for (const chunk of chunks) scanner.push(chunk.toString('latin1'));
   return scanner.end();
 }
 
