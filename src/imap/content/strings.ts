@@ -3,7 +3,7 @@
 const PLAIN = /^[ !#-[\]-~]*$/;
 const QUOTABLE = /^[\t -~]*$/;
 /** Some clients read a line into a buffer of fixed size, but a literal of any size. */
-const MAX_QUOTED_LENGTH = 1000;
+export const MAX_QUOTED_LENGTH = 1000;
 
 /** Bytes as a quoted string, or as a literal if they need one. No string may hold NUL, so that becomes 0x80. */
 export function imapString(bytes: string): string {
