@@ -1,29 +1,43 @@
 import type { Writable } from 'node:stream';
 
 /** V8 maps fresh pages for each string of 128 KB or more, which doubles the cost of a long FETCH. */
-const FULL_BYTES = 56 * 1024;
+const PIECE_BYTES = 32 * 1024;
+const FULL_BYTES = 256 * 1024;
 
 /** Gathers responses into large writes. It holds no memory while it is empty. */
 export class Output {
-  private gathered = '';
+  private pieces: string[] = [];
+  private lastPiece = '';
+  private length = 0;
 
   get isFull(): boolean {
-    return this.gathered.length >= FULL_BYTES;
+    return this.length >= FULL_BYTES;
   }
 
   get isEmpty(): boolean {
-    return this.gathered === '';
+    return this.length === 0;
   }
 
   /** Appends Latin-1 text: one byte for each character. */
   text(text: string): void {
-    this.gathered += text;
+    if (this.lastPiece.length >= PIECE_BYTES) {
+      this.pieces.push(this.lastPiece);
+      this.lastPiece = '';
+    }
+    this.lastPiece += text;
+    this.length += text.length;
   }
 
   /** Hands what was gathered to the stream, and calls `done` when the stream has passed it on. */
   writeTo(stream: Writable, done: () => void): void {
-    const { gathered } = this;
-    this.gathered = '';
-    stream.write(gathered, 'latin1', done);
+    const { pieces, lastPiece } = this;
+    this.pieces = [];
+    this.lastPiece = '';
+    this.length = 0;
+    // A corked stream sends all the pieces in one system call.
+    stream.cork();
+    for (const piece of pieces) stream.write(piece, 'latin1');
+    stream.write(lastPiece, 'latin1', done);
+    stream.uncork();
   }
 }
