@@ -27,11 +27,16 @@ export function messageSize(message: Uint8Array): number {
   return new SizeCounter().add(message).size;
 }
 
-/** The XOR turns an LF into a zero byte, and only a zero byte gains its top bit when 1 is taken from each. */
-function holdsLf(word: number): boolean {
+/**
+ * Not 0 if one of the four bytes is an LF, and then its lowest bit is in the first that is. The XOR turns an LF into a
+ * zero byte, and only a zero byte gains its top bit when 1 is taken from each.
+ */
+function markLf(word: number): number {
   const bytes = word ^ 0x0a0a0a0a;
-  return (((bytes - 0x01010101) | 0) & ~bytes & 0x80808080) !== 0;
+  return ((bytes - 0x01010101) | 0) & ~bytes & 0x80808080;
 }
+
+const bytesBeforeMark = (marks: number): number => (31 - Math.clz32(marks & -marks)) >> 3;
 
 export class WireEncoder {
   private last = LF;
@@ -54,12 +59,20 @@ export class WireEncoder {
 
       // The line up to its LF, four bytes at a time, which is where a download spends its time.
       const start = i;
+      let marks = 0;
       for (; i + 4 <= length; i += 4, at += 4) {
         const word = source.getInt32(i, true);
-        if (holdsLf(word)) break;
         target.setInt32(at, word, true);
+        marks = markLf(word);
+        if (marks !== 0) break;
       }
-      while (i < length && chunk[i] !== LF) target.setUint8(at++, chunk[i++]);
+      if (marks !== 0) {
+        const rest = bytesBeforeMark(marks);
+        i += rest;
+        at += rest;
+      } else {
+        while (i < length && chunk[i] !== LF) target.setUint8(at++, chunk[i++]);
+      }
       if (i > start) previous = chunk[i - 1];
       if (i === length) break;
 
