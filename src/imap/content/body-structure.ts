@@ -10,8 +10,10 @@ import { type MimePart, mimeValue } from '../../message/mime-scanner.ts';
 import { EnvelopeWriter } from './envelope.ts';
 import { imapNString, imapString } from './strings.ts';
 
-/** `message` was scanned with CRLF line ends. BODYSTRUCTURE is BODY with the extension fields. */
-export function writeStructure(message: MimePart, withExtensions: boolean): string {
+export type LineEnd = 'LF' | 'CRLF';
+
+/** Each line of `message` had `lineEnd` when it was scanned. BODYSTRUCTURE is BODY with the extension fields. */
+export function writeStructure(message: MimePart, lineEnd: LineEnd, withExtensions: boolean): string {
   const envelopes = new EnvelopeWriter();
 
   function writeMultipart(part: MimePart): string {
@@ -32,7 +34,7 @@ export function writeStructure(message: MimePart, withExtensions: boolean): stri
       imapNString(mimeValue(part, 'content-id')),
       imapNString(mimeValue(part, 'content-description')),
       imapString((encoding && parseEncoding(encoding)) || '7bit'),
-      part.end - part.bodyStart,
+      part.end - part.bodyStart + (lineEnd === 'LF' ? part.lines : 0),
     ];
     if (part.kind === 'message') fields.push(envelopes.write(part.children[0].header), writePart(part.children[0]));
     if (part.kind === 'message' || type === 'text') fields.push(part.lines);

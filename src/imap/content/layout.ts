@@ -15,6 +15,8 @@ interface Layout {
   structure?: MimePart;
   /** The message with only its `header` and `bodyStart`. */
   top?: MimePart;
+  /** What `withLf` gives. */
+  withLf?: MimePart;
   memoryBytes: number;
 }
 
@@ -48,6 +50,22 @@ export class Layouts {
     const layout = this.layoutOf(message);
     layout.structure ??= yield* this.scan(message, layout, new MimeScanner());
     return layout.structure;
+  }
+
+  /**
+   * The structure of a small message whose lines all end in LF alone, with the offsets of its stored bytes. It is found
+   * without converting them. Undefined for any other message.
+   */
+  withLf(message: StoredMessage): MimePart | undefined {
+    if (message.length > BLOCK_BYTES) return undefined;
+    const layout = this.layoutOf(message);
+    if (layout.withLf) return layout.withLf;
+    const text = this.reader.stored(message, 0).toString('latin1');
+    if (text.includes('\r') || text.includes('\0') || !text.endsWith('\n')) return undefined;
+    const scanner = new MimeScanner();
+    scanner.push(text);
+    layout.withLf = scanner.end();
+    return layout.withLf;
   }
 
   /** All of a message that fits in one block. */

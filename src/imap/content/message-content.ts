@@ -1,13 +1,14 @@
+import type { MimePart } from '../../message/mime-scanner.ts';
 import { AnswerCache } from './answer-cache.ts';
 import { BlockReader } from './block-reader.ts';
-import { writeStructure } from './body-structure.ts';
+import { type LineEnd, writeStructure } from './body-structure.ts';
 import { EnvelopeWriter } from './envelope.ts';
 import { FieldChoice } from './header-fields.ts';
 import { Layouts } from './layout.ts';
 import { bodyMatcher } from './search-body.ts';
 import { fieldMatcher, sentMatcher } from './search-header.ts';
 import { type SectionReader, sectionReader } from './sections.ts';
-import { runSteps, type Steps } from './steps.ts';
+import { runSteps } from './steps.ts';
 import type { Answer, ByteRange, ContentKey, ContentMatcher, ContentOptions, Section, StoredMessage } from './types.ts';
 
 const DEFAULT_CACHE_BYTES = 64 * 1024 * 1024;
@@ -24,19 +25,16 @@ export class MessageContent {
 
   /** The value of ENVELOPE, with its parentheses. */
   envelope(message: StoredMessage): string {
-    return (
-      this.cache.get('ENVELOPE', message) ??
-      this.cache.add('ENVELOPE', message, new EnvelopeWriter().write(this.layouts.top(message).header))
-    );
+    return this.cache.get('ENVELOPE', message) ?? this.cache.add('ENVELOPE', message, this.writeEnvelope(message));
   }
 
   /** The value of BODY without a section. */
   body(message: StoredMessage): Answer<string> {
-    return this.cache.get('BODY', message) ?? runSteps(message, this.describe('BODY', message));
+    return this.cache.get('BODY', message) ?? this.describe('BODY', message);
   }
 
   bodyStructure(message: StoredMessage): Answer<string> {
-    return this.cache.get('BODYSTRUCTURE', message) ?? runSteps(message, this.describe('BODYSTRUCTURE', message));
+    return this.cache.get('BODYSTRUCTURE', message) ?? this.describe('BODYSTRUCTURE', message);
   }
 
   /** Prepares one FETCH item for any number of messages. A section that a message does not have is empty. */
@@ -58,8 +56,17 @@ export class MessageContent {
     this.layouts.clear();
   }
 
-  private *describe(kind: 'BODY' | 'BODYSTRUCTURE', message: StoredMessage): Steps<string> {
-    const structure = yield* this.layouts.structure(message);
-    return this.cache.add(kind, message, writeStructure(structure, kind === 'BODYSTRUCTURE'));
+  private writeEnvelope(message: StoredMessage): string {
+    const { header } = this.layouts.withLf(message) ?? this.layouts.top(message);
+    return new EnvelopeWriter().write(header);
+  }
+
+  private describe(kind: 'BODY' | 'BODYSTRUCTURE', message: StoredMessage): Answer<string> {
+    const write = (structure: MimePart, lineEnd: LineEnd): string =>
+      this.cache.add(kind, message, writeStructure(structure, lineEnd, kind === 'BODYSTRUCTURE'));
+    const withLf = this.layouts.withLf(message);
+    if (withLf) return write(withLf, 'LF');
+    const structure = runSteps(message, this.layouts.structure(message));
+    return structure instanceof Promise ? structure.then((found) => write(found, 'CRLF')) : write(structure, 'CRLF');
   }
 }
