@@ -44,6 +44,28 @@ test('8-bit, NUL or broken header bytes, and broken MIME, still give well-formed
   forAll(anyMessage, (text) => assertAnswersSoundly(Buffer.from(text, 'latin1')));
 });
 
+test('a message is described alike with LF and with CRLF', () => {
+  const content = new MessageContent({ cacheBytes: 0 });
+  function describe(text) {
+    const message = storedMessage(Buffer.from(text, 'latin1'));
+    return [content.envelope(message), content.bodyStructure(message)];
+  }
+  forAll(anyMessage, (text) => {
+    const withLf = `${text.replace(/[\r\0]/g, '')}\n`;
+    expect(describe(withLf)).toEqual(describe(withLf.replaceAll('\n', '\r\n')));
+  });
+});
+
+test('a list of addresses is read alike after a comment, which takes it off the quick way', () => {
+  const content = new MessageContent({ cacheBytes: 0 });
+  const envelope = (list) => content.envelope(storedMessage(Buffer.from(`To: ${list}\n\n`, 'latin1')));
+  const entries = ['a@example.org', '<a.b@example.org>', 'Ann B. ', '"Ann, B" ', '"" ', ' (Ann B)', ', '];
+  const words = fc.array(fc.constantFrom(...entries, ...entries, ...' \t.@"\\;\xfc'), { maxLength: 7 });
+  forAll(words, (list) => {
+    expect(envelope(list.join(''))).toBe(envelope(`(comment) ${list.join('')}`));
+  });
+});
+
 test('a message that is cut off anywhere gives well-formed replies', () => {
   const whole = Buffer.from(ODD_MESSAGES.CRLF, 'latin1');
   for (let length = 0; length <= whole.length; length++) assertAnswersSoundly(whole.subarray(0, length));

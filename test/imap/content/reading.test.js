@@ -123,6 +123,13 @@ describe('the cache', () => {
     expect(read('HEADER.FIELDS', 'A B')).toBe('\r\n');
   });
 
+  test('takes the names of fields as they are, whatever they hold', () => {
+    const [content, message] = [new MessageContent(), counted('AB: 1\n c: 2\nA.: 3\n\n')];
+    const read = (...fields) => content.sectionReader({ part: [], text: 'HEADER.FIELDS', fields })(message);
+    expect(read('A.', '(', '\\')).toBe('A.: 3\r\n\r\n');
+    expect(read('', ' c', 'AB: 1\r\n c', 'x'.repeat(100_000))).toBe('\r\n');
+  });
+
   test('stays within its limit, and still serves much of a folder that is a little too large', () => {
     const answerBytes = new MessageContent().envelope(counted(MIXED)).length;
     const content = new MessageContent({ cacheBytes: 1000 * answerBytes });
