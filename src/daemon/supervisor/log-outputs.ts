@@ -1,11 +1,10 @@
 // The server's log. Only the supervisor writes it. Every output gets an event as one line of `message name=value ...`.
 import fs from 'node:fs';
 import path from 'node:path';
-import pino from 'pino';
 import type { Settings } from '../../config/settings.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { openRegular, writeAll } from '../../system/files.ts';
-import { createLog, isLogged, LOG_LEVELS, type Log, type LogFields, type LogLevel } from '../../system/log.ts';
+import { createLog, isLogged, type Log, type LogFields, type LogLevel } from '../../system/log.ts';
 import { sendDatagram } from '../../system/sockets.ts';
 import { oneLine } from '../../system/text.ts';
 
@@ -78,15 +77,13 @@ export class ServerLog {
   private readonly toStderr: boolean;
   private file: LogFile | undefined;
   private outputs: ((line: Line) => void)[] = [];
-  /** pino sets the last event's parts here before it calls `write`, so its JSON need not be read. */
-  private readonly event = { lastLevel: 0, lastTime: '', lastMsg: '', lastObj: {}, write: () => this.write() };
-  private readonly logger = pino({}, Object.assign(this.event, { [pino.symbols.needsMetadataGsym]: true }));
+  private debuglevel = 0;
 
   constructor(program: string, toStderr: boolean) {
     this.program = program;
     this.toStderr = toStderr;
     if (toStderr) process.stderr.on('error', () => {});
-    this.log = createLog((level, message, fields) => this.logger[level](fields, '%s', message));
+    this.log = createLog((level, message, fields) => this.write(level, message, fields));
   }
 
   /** Opens the outputs anew. If that fails, the old ones stay. */
@@ -99,7 +96,7 @@ export class ServerLog {
     }
     this.file?.close();
     this.file = file;
-    this.logger.level = LOG_LEVELS.findLast((level) => isLogged(level, debuglevel ?? 0)) ?? 'info';
+    this.debuglevel = debuglevel ?? 0;
 
     const tag = `${this.program}[${process.pid}]`;
     const dated = ({ time, level, text }: Line): string => `${time} ${tag}: ${level} ${text}\n`;
@@ -118,10 +115,9 @@ export class ServerLog {
     );
   }
 
-  private write(): void {
-    const { lastLevel, lastTime, lastMsg, lastObj } = this.event;
-    const level = pino.levels.labels[lastLevel] as LogLevel;
-    const line: Line = { level, time: new Date(Number(lastTime)).toISOString(), text: formatEvent(lastMsg, lastObj) };
+  private write(level: LogLevel, message: string, fields: LogFields): void {
+    if (!isLogged(level, this.debuglevel)) return;
+    const line: Line = { level, time: new Date().toISOString(), text: formatEvent(message, fields) };
     for (const output of this.outputs) {
       try {
         output(line);
