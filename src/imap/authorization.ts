@@ -1,7 +1,6 @@
-// The half of a session before login: RFC 3501 §6.2, with the initial responses of RFC 4959.
-import type { Duplex } from 'node:stream';
 import { type Credentials, isPlaintext, randomChallenge } from '../sasl/credentials.ts';
-import { isSasl, SaslError, saslExchange } from '../sasl/exchange.ts';
+import { isSasl, readCredentials, saslExchange } from '../sasl/exchange.ts';
+import type { LoginOptions } from '../sasl/login-options.ts';
 import { type CapabilityOptions, capabilities } from './capabilities.ts';
 import type { Command } from './command.ts';
 import { id, logout, noop } from './commands/any-state.ts';
@@ -15,22 +14,7 @@ import { utf8 } from './syntax/parser.ts';
 export const MECHANISMS = ['USER', 'CRAM-MD5', 'PLAIN', 'LOGIN'] as const;
 export type Mechanism = (typeof MECHANISMS)[number];
 
-export interface AuthorizationOptions<User> extends CapabilityOptions {
-  /** Gives whatever stands for the user, or undefined to refuse. Throw an `ImapError` for any other reply. */
-  authenticate(credentials: Credentials): User | undefined | Promise<User | undefined>;
-  /** The name in the greeting and in challenges. The default is `localhost`. */
-  hostname?: string;
-  /** The default is all four. */
-  mechanisms?: readonly Mechanism[];
-  /** The stream is encrypted from the start. */
-  secure?: boolean;
-  /** Whether USER, PLAIN and LOGIN work without TLS. The default is yes, unless `startTls` is given. */
-  allowPlaintext?: boolean;
-  /** Enables STARTTLS: wraps the stream in TLS, as its server. */
-  startTls?: (stream: Duplex) => Duplex;
-  /** Makes a unique and unpredictable `<...@...>` for CRAM-MD5. */
-  challenge?: () => string;
-}
+export type AuthorizationOptions<User> = LoginOptions<User, Mechanism> & CapabilityOptions;
 
 export interface Login<User> {
   user: User;
@@ -70,6 +54,11 @@ export async function authorize<User>(
     throw new ImapError(`${name} needs TLS${startTls ? '; use STARTTLS' : ''}`, 'PRIVACYREQUIRED');
   }
 
+  function ask(challenge: string): Promise<string> {
+    connection.continuation(challenge);
+    return connection.readLine(MAX_BYTES);
+  }
+
   async function attempt(credentials: Credentials): Promise<Completion> {
     user = await options.authenticate(credentials);
     if (user !== undefined) return { leave: true };
@@ -102,7 +91,7 @@ export async function authorize<User>(
       const mechanism = MECHANISMS.find((known) => known === name);
       if (!mechanism || !isSasl(mechanism)) throw new ImapError('unknown authentication mechanism', 'CANNOT');
       demand(mechanism);
-      return attempt(await readSasl(connection, saslExchange(mechanism, initialResponse, newChallenge)));
+      return attempt(await readCredentials(saslExchange(mechanism, initialResponse, newChallenge), ask, BadCommand));
     },
 
     STARTTLS({ args }) {
@@ -127,17 +116,4 @@ export async function authorize<User>(
     },
   });
   return { user: user as User, tag };
-}
-
-async function readSasl(connection: ImapConnection, exchange: ReturnType<typeof saslExchange>): Promise<Credentials> {
-  try {
-    let step = exchange.next();
-    while (!step.done) {
-      connection.continuation(step.value);
-      step = exchange.next(await connection.readLine(MAX_BYTES));
-    }
-    return step.value;
-  } catch (error) {
-    throw error instanceof SaslError ? new BadCommand(error.message) : error;
-  }
 }

@@ -1,3 +1,7 @@
+import { Refusal } from '../sasl/errors.ts';
+
+export { Hangup } from '../sasl/errors.ts';
+
 /** The response codes that explain a refusal: those of RFC 5530, and a few from RFCs 3501, 4469 and 6154. */
 export type ResponseCode =
   | 'ALERT'
@@ -24,30 +28,13 @@ export type ResponseCode =
   | 'USEATTR';
 
 /** Becomes `NO [code] message`. Any other error becomes a temporary failure whose text the client never sees. */
-export class ImapError extends Error {
-  readonly code: ResponseCode | undefined;
-
-  constructor(message: string, code?: ResponseCode) {
-    super(message);
-    this.code = code;
-  }
-}
+export class ImapError extends Refusal<ResponseCode> {}
 
 /** A command that is unknown, malformed or out of place. It becomes BAD, and a client gets only so many in a row. */
 export class BadCommand extends ImapError {}
 
 /** A message's bytes are no longer where they were, or no longer the same. */
 export class MessageGone extends Error {}
-
-/** Ends the session, after a BYE with `farewell` if there is one. The message says why. */
-export class Hangup extends Error {
-  readonly farewell: ImapError | undefined;
-
-  constructor(reason: string, farewell?: ImapError) {
-    super(reason);
-    this.farewell = farewell;
-  }
-}
 
 export function isNonexistent(error: unknown): boolean {
   return error instanceof ImapError && error.code === 'NONEXISTENT';

@@ -1,28 +1,12 @@
-// The AUTHORIZATION state: RFC 1939 §4 and §7, AUTH of RFC 5034, and STLS of RFC 2595.
-import type { Duplex } from 'node:stream';
 import { type Credentials, isPlaintext, MECHANISMS, type Mechanism, randomChallenge } from '../sasl/credentials.ts';
-import { isSasl, SaslError, saslExchange } from '../sasl/exchange.ts';
+import { isSasl, readCredentials, saslExchange } from '../sasl/exchange.ts';
 import { MAX_FAILED_LOGINS } from '../sasl/limits.ts';
+import type { LoginOptions } from '../sasl/login-options.ts';
 import type { Pop3Connection } from './connection.ts';
 import { converse, type Handler, sendCapabilities } from './dialogue.ts';
 import { BadCommand, Hangup, Pop3Error } from './errors.ts';
 
-export interface AuthorizationOptions<User> {
-  /** Gives whatever stands for the user, or undefined to refuse. Throw a `Pop3Error` for any other reply. */
-  authenticate(credentials: Credentials): User | undefined | Promise<User | undefined>;
-  /** The name in the greeting and in challenges. The default is `localhost`. */
-  hostname?: string;
-  /** The default is all five. */
-  mechanisms?: readonly Mechanism[];
-  /** The stream is encrypted from the start. */
-  secure?: boolean;
-  /** Whether USER, PLAIN and LOGIN work without TLS. The default is yes, unless `startTls` is given. */
-  allowPlaintext?: boolean;
-  /** Enables STLS: wraps the stream in TLS, as its server. */
-  startTls?: (stream: Duplex) => Duplex;
-  /** Makes a unique and unpredictable `<...@...>` for APOP and CRAM-MD5. */
-  challenge?: () => string;
-}
+export type AuthorizationOptions<User> = LoginOptions<User>;
 
 /** The lines of CAPA that name these mechanisms. */
 export function loginCapabilities(mechanisms: readonly Mechanism[]): string[] {
@@ -48,6 +32,11 @@ export async function authorize<User>(connection: Pop3Connection, options: Autho
   function demand(mechanism: Mechanism): void {
     if (!mechanisms.includes(mechanism)) throw new BadCommand(`${mechanism} is disabled`);
     if (!offered().includes(mechanism)) throw new BadCommand(`${mechanism} needs TLS${startTls ? '; use STLS' : ''}`);
+  }
+
+  function ask(challenge: string): Promise<string> {
+    connection.status(`+ ${challenge}`);
+    return connection.readLine();
   }
 
   async function attempt(credentials: Credentials): Promise<{ user: User }> {
@@ -94,7 +83,7 @@ export async function authorize<User>(connection: Pop3Connection, options: Autho
       const mechanism = MECHANISMS.filter(isSasl).find((known) => known === name.toUpperCase());
       if (mechanism === undefined || extra !== undefined) throw new BadCommand('unknown authentication mechanism');
       demand(mechanism);
-      return attempt(await readSasl(connection, saslExchange(mechanism, initialResponse, newChallenge)));
+      return attempt(await readCredentials(saslExchange(mechanism, initialResponse, newChallenge), ask, BadCommand));
     },
 
     async STLS() {
@@ -112,17 +101,4 @@ export async function authorize<User>(connection: Pop3Connection, options: Autho
 
   connection.status(timestamp === '' ? `+OK ${hostname} POP3 ready` : `+OK POP3 ready ${timestamp}`);
   return (await converse(connection, handlers)).user;
-}
-
-async function readSasl(connection: Pop3Connection, exchange: ReturnType<typeof saslExchange>): Promise<Credentials> {
-  try {
-    let step = exchange.next();
-    while (!step.done) {
-      connection.status(`+ ${step.value}`);
-      step = exchange.next(await connection.readLine());
-    }
-    return step.value;
-  } catch (error) {
-    throw error instanceof SaslError ? new BadCommand(error.message) : error;
-  }
 }

@@ -34,6 +34,21 @@ export function* saslExchange(
   return { mechanism, user: response.slice(0, space), challenge, digest: response.slice(space + 1) };
 }
 
+/** Takes an exchange to its end. `ask` sends a challenge and gives the response. A SaslError becomes a `BadCommand`. */
+export async function readCredentials(
+  exchange: ReturnType<typeof saslExchange>,
+  ask: (challenge: string) => Promise<string>,
+  BadCommand: new (message: string) => Error,
+): Promise<Credentials> {
+  try {
+    let step = exchange.next();
+    while (!step.done) step = exchange.next(await ask(step.value));
+    return step.value;
+  } catch (error) {
+    throw error instanceof SaslError ? new BadCommand(error.message) : error;
+  }
+}
+
 function decode(response: string): string {
   const text = response.trim();
   if (text === '*') throw new SaslError('authentication cancelled');

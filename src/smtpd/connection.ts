@@ -4,9 +4,10 @@ import tls from 'node:tls';
 import type { SMTPServer, SMTPServerAddress } from 'smtp-server';
 import { SMTPConnection } from 'smtp-server/lib/smtp-connection';
 import type { Client } from '../daemon/front/client.ts';
+import { mechanismsOf } from '../daemon/services.ts';
 import { watchHandshake } from '../daemon/tls.ts';
 import { type Credentials, isPlaintext } from '../sasl/credentials.ts';
-import { SaslError, type SaslMechanism, saslExchange } from '../sasl/exchange.ts';
+import { isSasl, SaslError, type SaslMechanism, saslExchange } from '../sasl/exchange.ts';
 import { MAX_BAD_COMMANDS, MAX_FAILED_LOGINS } from '../sasl/limits.ts';
 import { addressKey, canonicalAddress, isCarriable } from '../send/envelope.ts';
 import { errorMessage } from '../system/errors.ts';
@@ -16,13 +17,8 @@ import { WorkerChannel } from './worker-channel.ts';
 
 /** MAIL or RCPT: the verb, an address in brackets after any source route or else a bare one, and the parameters. */
 const ADDRESS_COMMAND = /^([^:]*:)\s*(?:<(?:@[^:<>]*:)?([^<>]*)>|((?:"[^"]*")?[^\s<>"]+))(\s.*)?$/;
-const MECHANISMS: readonly SaslMechanism[] = ['PLAIN', 'LOGIN', 'CRAM-MD5'];
 const MAX_REPLY_TEXT = 480;
 const BAD_COMMAND_CODES = [500, 501, 502, 503, 504];
-
-export function smtpMechanisms({ smtpIncapable = [] }: Client['settings']): SaslMechanism[] {
-  return MECHANISMS.filter((name) => !smtpIncapable.some((off) => off === name.toLowerCase()));
-}
 
 /** Windows programs and scanners greet with a name such as `Front Desk PC`. Nothing depends on the name. */
 function withOneWordName(greeting: Buffer): Buffer {
@@ -43,12 +39,14 @@ export class Connection extends SMTPConnection {
   attempt: Promise<void> | undefined;
   /** The text of a 421 that waits for that. */
   private farewell: string | undefined;
+  private readonly mechanisms: readonly SaslMechanism[];
   private failedLogins = 0;
   private badCommands = 0;
 
   constructor(server: SMTPServer, client: Client, secure: boolean) {
     super(server, client.socket, { remoteAddress: client.address });
     this.client = client;
+    this.mechanisms = mechanismsOf('mhsmtpd', client.settings).filter(isSasl);
     this.session.secure = this.secure = secure;
   }
 
@@ -167,8 +165,7 @@ export class Connection extends SMTPConnection {
   }
 
   private offeredMechanisms(): SaslMechanism[] {
-    const { settings, allowPlaintext } = this.client;
-    return smtpMechanisms(settings).filter((name) => this.secure || allowPlaintext || !isPlaintext(name));
+    return this.mechanisms.filter((name) => this.secure || this.client.allowPlaintext || !isPlaintext(name));
   }
 
   override handler_EHLO(command: Buffer, callback: () => void): void {
@@ -200,7 +197,7 @@ export class Connection extends SMTPConnection {
   /** RFC 4954, with our own exchange: the worker checks the proof, and the supervisor must know the challenge. */
   override handler_AUTH(command: Buffer, callback: () => void): void {
     const [, name = '', initialResponse, extra] = command.toString().trim().split(/ +/);
-    const mechanism = smtpMechanisms(this.client.settings).find((known) => known === name.toUpperCase());
+    const mechanism = this.mechanisms.find((known) => known === name.toUpperCase());
     if (this.channel) this.send(503, 'you are logged in already');
     else if (extra !== undefined) this.send(501, 'usage: AUTH mechanism [response]');
     else if (mechanism === undefined) this.send(504, 'that authentication mechanism is not offered');

@@ -3,22 +3,12 @@ import type net from 'node:net';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { serverName } from '../../config/server-config.ts';
-import type { Credentials } from '../../sasl/credentials.ts';
+import type { LoginOptions } from '../../sasl/login-options.ts';
 import type { Ending, Handover } from '../messages.ts';
 import { acceptTls, watchHandshake } from '../tls.ts';
 import type { Client } from './client.ts';
 import type { Grant } from './gate.ts';
 import { handOver } from './hand-over.ts';
-
-/** The options that both libraries' `authorize` takes. */
-export interface LoginOptions {
-  hostname: string;
-  secure: boolean;
-  allowPlaintext: boolean;
-  challenge(): string;
-  startTls: ((stream: Duplex) => Duplex) | undefined;
-  authenticate(credentials: Credentials): Promise<Grant | undefined>;
-}
 
 /** A library's part in the login. */
 export interface LoginDialogue {
@@ -26,7 +16,7 @@ export interface LoginDialogue {
     detach(): Promise<{ stream: Duplex; pending: Buffer }>;
     close(error: unknown): void;
   };
-  authorize(options: LoginOptions): Promise<{ grant: Grant } & Omit<Handover, 'pending'>>;
+  authorize(options: LoginOptions<Grant>): Promise<{ grant: Grant } & Omit<Handover, 'pending'>>;
   /** The error that tells the client to try again later. */
   unavailable(reply: string): Error;
   /** Whether an error is the library's own way to end a session, with the reason as its message. */
