@@ -1,6 +1,7 @@
 // One run of the rules over the folders.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Profile } from '../config/profile.ts';
+import { type HeaderDecoder, loadHeaderDecoder } from '../message/header-text.ts';
 import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
 import { type Folder, isPopped, type Message, MessageChanged, openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
@@ -12,7 +13,7 @@ import { type ActionLog, describeSetting, nameMessage } from './actions.ts';
 import { decide } from './decide.ts';
 import { type Expired, removeExpired } from './expiry.ts';
 import { fileMoving, WAIT_MS } from './filing.ts';
-import { loadDecoders, MessageHeader } from './headers.ts';
+import { MessageHeader } from './headers.ts';
 import { type Entry, Ledger } from './ledger.ts';
 import { enqueue } from './redirect-queue.ts';
 import { whyNotRedirected } from './redirected-message.ts';
@@ -185,9 +186,11 @@ class Run {
     visit: (entry: Entry, message: Message, header: MessageHeader) => void,
   ): Promise<void> {
     const pace = new Pace();
+    let decode: HeaderDecoder | undefined;
     for (const { entry, message } of this.tracker.inOrder(entries)) {
       try {
-        visit(entry, message, new MessageHeader(this.tracker.folder(entry.folder), message, await loadDecoders()));
+        decode ??= await loadHeaderDecoder();
+        visit(entry, message, new MessageHeader(this.tracker.folder(entry.folder), message, decode));
       } catch (error) {
         if (error instanceof MessageChanged) continue;
         this.options.actions.failed(nameMessage(entry.folder, message.number, undefined), errorMessage(error));

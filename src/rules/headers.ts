@@ -1,39 +1,28 @@
 // The header values that the rules ask for, read at first need.
 import { type Header, rawValues, readHeaderFrom } from '../message/header.ts';
-import {
-  type AddressParser,
-  type HeaderDecoder,
-  loadAddressParser,
-  loadHeaderDecoder,
-} from '../message/header-text.ts';
+import type { HeaderDecoder } from '../message/header-text.ts';
+import { parseMailboxes } from '../message/mailboxes.ts';
 import { type Folder, type Message, OpenMessage } from '../store/index.ts';
 import { oneLine } from '../system/text.ts';
 import { RECIPIENT_FIELDS } from './targets.ts';
 
-export interface Decoders {
-  text: HeaderDecoder;
-  addresses: AddressParser;
-}
-
-let decoders: Decoders | undefined;
-
-export async function loadDecoders(): Promise<Decoders> {
-  decoders ??= { text: await loadHeaderDecoder(), addresses: await loadAddressParser() };
-  return decoders;
+/** As logs and notices show it. */
+export function subjectOf(header: Header, decode: HeaderDecoder): string {
+  return oneLine(decode(rawValues(header, 'Subject')[0] ?? ''), 60);
 }
 
 /** Field names are in lower case. Each method may throw MessageChanged. */
 export class MessageHeader {
-  readonly decoders: Decoders;
+  private readonly decode: HeaderDecoder;
   private readonly folder: Folder;
   private readonly message: Message;
   private readonly decoded = new Map<string, readonly string[]>();
   private header: Header | undefined;
 
-  constructor(folder: Folder, message: Message, decode: Decoders) {
+  constructor(folder: Folder, message: Message, decode: HeaderDecoder) {
     this.folder = folder;
     this.message = message;
-    this.decoders = decode;
+    this.decode = decode;
   }
 
   whole(): Header {
@@ -48,7 +37,7 @@ export class MessageHeader {
   }
 
   values(field: string): readonly string[] {
-    const values = this.decoded.get(field) ?? rawValues(this.whole(), field).map(this.decoders.text);
+    const values = this.decoded.get(field) ?? rawValues(this.whole(), field).map(this.decode);
     this.decoded.set(field, values);
     return values;
   }
@@ -56,10 +45,10 @@ export class MessageHeader {
   /** In lower case. */
   recipients(): string[] {
     const values = RECIPIENT_FIELDS.flatMap((field) => rawValues(this.whole(), field));
-    return values.flatMap(this.decoders.addresses).flatMap(({ address }) => address.toLowerCase() || []);
+    return values.flatMap(parseMailboxes).flatMap(({ address }) => address.toLowerCase() || []);
   }
 
   subject(): string {
-    return oneLine(this.values('subject')[0] ?? '', 60);
+    return subjectOf(this.whole(), this.decode);
   }
 }

@@ -1,13 +1,13 @@
 // What a run would do, with nothing written or sent.
 import type { Profile } from '../config/profile.ts';
-import { rawValues, readHeader } from '../message/header.ts';
+import { readHeader } from '../message/header.ts';
+import { loadHeaderDecoder } from '../message/header-text.ts';
 import { folderPath } from '../mh/folder.ts';
 import { Folder, MessageChanged } from '../store/index.ts';
 import { ifExists } from '../system/errors.ts';
-import { oneLine } from '../system/text.ts';
 import { describeAction, describeSetting, formatTime, nameMessage } from './actions.ts';
 import { decide } from './decide.ts';
-import { loadDecoders, MessageHeader } from './headers.ts';
+import { MessageHeader, subjectOf } from './headers.ts';
 import { type Entry, Ledger, type Status } from './ledger.ts';
 import { countAddresses, membersOf } from './redirect.ts';
 import { listWaiting, readProgress } from './redirect-queue.ts';
@@ -27,10 +27,10 @@ export async function* preview(profile: Profile, rules: RuleSet): AsyncGenerator
     return folder;
   });
   await tracker.start();
-  const decoders = await loadDecoders();
+  const decode = await loadHeaderDecoder();
 
   for (const { entry, message } of tracker.inOrder(ledger.entries.values())) {
-    const header = new MessageHeader(tracker.folder(entry.folder), message, decoders);
+    const header = new MessageHeader(tracker.folder(entry.folder), message, decode);
     try {
       const name = nameMessage(entry.folder, message.number, header.subject());
       for (const step of stepsFor(profile, rules, entry, tracker.statusOf(message), header))
@@ -44,7 +44,7 @@ export async function* preview(profile: Profile, rules: RuleSet): AsyncGenerator
     const header = ifExists(() => readHeader(waiting.file));
     const progress = readProgress(waiting);
     if (!rule || !header || !progress) continue;
-    const name = `+${rule.target} "${oneLine(decoders.text(rawValues(header, 'Subject')[0] ?? ''), 60)}"`;
+    const name = `+${rule.target} "${subjectOf(header, decode)}"`;
     yield describeAction(name, `redirect to ${countAddresses(membersOf(rule, progress.done))} still`, rule.line);
   }
 }

@@ -1,7 +1,8 @@
 // Sends the messages that wait to be redirected.
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
-import { rawValues, readHeaderFrom } from '../message/header.ts';
+import { readHeaderFrom } from '../message/header.ts';
+import { loadHeaderDecoder } from '../message/header-text.ts';
 import { lockState } from '../mh/state.ts';
 import { dispatch } from '../send/dispatch.ts';
 import { addressKey, canonicalAddress, type Rejection } from '../send/envelope.ts';
@@ -14,7 +15,7 @@ import { openRegular } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { oneLine } from '../system/text.ts';
 import type { ActionLog } from './actions.ts';
-import { loadDecoders } from './headers.ts';
+import { subjectOf } from './headers.ts';
 import { targetRelayOf } from './outgoing.ts';
 import type { RedirectRule } from './parse.ts';
 import { dequeue, listWaiting, readProgress, type Waiting, writeProgress } from './redirect-queue.ts';
@@ -78,9 +79,8 @@ async function sendOne(
   actions: ActionLog,
 ): Promise<void> {
   const { rule } = waiting;
-  const decoders = await loadDecoders();
   const header = readHeaderFrom(fd);
-  const subject = oneLine(decoders.text(rawValues(header, 'Subject')[0] ?? ''), 60);
+  const subject = subjectOf(header, await loadHeaderDecoder());
   const name = `${rule ? `+${rule.target} ` : ''}"${subject}"`;
   const progress = readProgress(waiting);
   if (!rule || !progress) {
@@ -90,7 +90,7 @@ async function sendOne(
     return;
   }
 
-  const from = senderAddress(profile, decoders.addresses);
+  const from = senderAddress(profile);
   const message = { head: redirectedHead(profile, rule, from, header), fd, bodyStart: header.end };
   const members = membersOf(rule, progress.done);
   const rest = (progress.nextTry ?? 0) - Date.now();

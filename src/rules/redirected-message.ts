@@ -1,7 +1,7 @@
 // Which messages are redirected, and the header that they leave with.
 import type { Profile } from '../config/profile.ts';
 import { type Header, rawValues } from '../message/header.ts';
-import type { AddressParser } from '../message/header-text.ts';
+import { parseMailboxes } from '../message/mailboxes.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
 import { annotationLength } from '../store/index.ts';
 import type { MessageHeader } from './headers.ts';
@@ -13,9 +13,9 @@ const MAX_WAIT_MS = 7 * 86_400_000;
 /** RFC 5321 §6.3 finds loops by counting Received fields. This holds where a hop drops our X-Loop. */
 const MAX_HOPS = 50;
 
-export function senderAddress(profile: Profile, parse: AddressParser): string {
+export function senderAddress(profile: Profile): string {
   const raw = Buffer.from(profile.settings.localMailbox ?? '').toString('latin1');
-  return parse(raw)[0]?.address || localAddress(profile);
+  return parseMailboxes(raw)[0]?.address || localAddress(profile);
 }
 
 /** It names the target too, so that one list may be a member of another. */
@@ -32,13 +32,12 @@ export function whyNotRedirected(
   if (stage !== 'new') return 'it did not come as new mail';
   if (Date.now() - mtimeMs > MAX_WAIT_MS) return 'it has been here for over a week';
   const header = message.whole();
-  const { addresses } = message.decoders;
   const has = (field: string, pattern: RegExp): boolean => rawValues(header, field).some((text) => pattern.test(text));
   if (header.fields.length === 0 || /^\s/.test(header.fields[0].name)) return 'it has no header';
-  const mark = loopMark(senderAddress(profile, addresses), rule);
+  const mark = loopMark(senderAddress(profile), rule);
   const marks = message.values('x-loop').map((value) => value.replace(/\s+/g, ' '));
   if (marks.includes(mark) || rawValues(header, 'Received').length > MAX_HOPS) return 'it is going round in a loop';
-  const senders = ['From', 'Return-Path'].flatMap((field) => rawValues(header, field)).flatMap(addresses);
+  const senders = ['From', 'Return-Path'].flatMap((field) => rawValues(header, field)).flatMap(parseMailboxes);
   const isBounce =
     has('Return-Path', /^(<\s*>)?$/) ||
     has('Content-Type', /^multipart\/report\b/i) ||

@@ -1,7 +1,8 @@
 // Fits a header with raw UTF-8 for a server that lacks SMTPUTF8. RFC 6531 §3.2 forbids sending it as it is.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { type Field, type Header, parseHeader, rawValue } from '../message/header.ts';
-import { bytesToText, loadAddressParser } from '../message/header-text.ts';
+import { bytesToText } from '../message/header-text.ts';
+import { parseMailboxes } from '../message/mailboxes.ts';
 import { canonicalAddress } from './envelope.ts';
 import { SendError } from './errors.ts';
 import { fieldText, formatAddressField, formatTextField } from './fields.ts';
@@ -37,7 +38,7 @@ async function encodeField(header: Header, field: Field): Promise<string> {
   const raw = rawValue(header, field);
   if (STRUCTURED.test(field.name)) return fieldText(header, field);
   if (!ADDRESSED.test(field.name)) return formatTextField(field.name, bytesToText(raw));
-  const mailboxes = (await loadAddressParser())(raw);
+  const mailboxes = parseMailboxes(raw);
   if (mailboxes.length === 0 || mailboxes.some(({ address }) => !address)) return fieldText(header, field);
   return formatAddressField(
     field.name,

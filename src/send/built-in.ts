@@ -3,7 +3,8 @@ import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '../message/header.ts';
-import { bytesToText, loadAddressParser } from '../message/header-text.ts';
+import { bytesToText } from '../message/header-text.ts';
+import { parseMailboxes } from '../message/mailboxes.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
 import { deliver, openFolder, removeDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
@@ -73,11 +74,10 @@ async function asWritten(profile: Profile, header: Header, fd: number): Promise<
   if (header.malformed) throw new SendError(`the draft is malformed: ${header.malformed}`, true);
   const values = (name: string): string[] => rawValues(header, name).filter((value) => value !== '');
   if (values('Attach').length > 0) throw new SendError('the draft has an Attach field; run mhbuild on it first', true);
-  const parseAddresses = await loadAddressParser();
   const addresses = (...names: string[]): string[] =>
     names
       .flatMap(values)
-      .flatMap(parseAddresses)
+      .flatMap(parseMailboxes)
       .map(({ address, name }) => canonicalAddress(address || name));
 
   // A draft from dist names its new recipients in Resent- fields.
@@ -101,7 +101,7 @@ async function asWritten(profile: Profile, header: Header, fd: number): Promise<
   const own = await Promise.all(header.fields.filter(isSent).map((field) => sevenBitField(header, field)));
   const [from] = [
     ...addresses('Envelope-From', `${prefix}Sender`, `${prefix}From`),
-    ...parseAddresses(sender).map(({ address }) => address),
+    ...parseMailboxes(sender).map(({ address }) => address),
   ];
   return {
     envelope: {
@@ -125,7 +125,7 @@ async function sevenBitField(header: Header, field: Field): Promise<string> {
   const raw = rawValue(header, field);
   if (!isAscii(bytes) && /^subject$/i.test(field.name)) return formatTextField(field.name, bytesToText(raw));
   if (!isAscii(bytes) && /^(resent-)?(from|sender|to|cc|reply-to)$/i.test(field.name)) {
-    return formatAddressField(field.name, (await loadAddressParser())(raw));
+    return formatAddressField(field.name, parseMailboxes(raw));
   }
   return fieldText(header, field);
 }

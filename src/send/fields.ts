@@ -1,6 +1,6 @@
 // Writes header fields. The results are bytes as Latin-1, like the values in header.ts.
 import type { Field, Header } from '../message/header.ts';
-import type { Mailbox } from '../message/header-text.ts';
+import type { Mailbox } from '../message/mailboxes.ts';
 
 const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
 const isPrintable = (text: string): boolean => /^[ -~]*$/.test(text);

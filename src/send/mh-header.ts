@@ -2,7 +2,8 @@
 // To MH a draft's header is a list of orders; from a client it is only text.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { type Header, rawValue, rawValues } from '../message/header.ts';
-import { bytesToText, loadAddressParser, type Mailbox } from '../message/header-text.ts';
+import { bytesToText } from '../message/header-text.ts';
+import { type Mailbox, parseMailboxes } from '../message/mailboxes.ts';
 import type { Program } from '../mh/run/find-command.ts';
 import { addressKey, canonicalAddress, type Envelope, isPlainAddress } from './envelope.ts';
 import { fieldText, formatAddressField, formatTextField } from './fields.ts';
@@ -44,7 +45,6 @@ export async function writeMhHeader(
   ownAddress: string,
   attachField = 'Attach',
 ): Promise<MhHeader> {
-  const parse = await loadAddressParser();
   const blind = new Map(envelope.to.map((address) => [addressKey(address), address]));
   const inEnvelope = new Set(blind.keys());
   const lines: string[] = [];
@@ -72,7 +72,10 @@ export async function writeMhHeader(
       continue;
     }
     // Addresses are written anew from what we parsed, so that MH cannot find others in them, or an alias.
-    const named = parse(rawValue(header, field)).map((each) => ({ ...each, address: canonicalAddress(each.address) }));
+    const named = parseMailboxes(rawValue(header, field)).map((each) => ({
+      ...each,
+      address: canonicalAddress(each.address),
+    }));
     const isRecipient = name === 'to' || name === 'cc';
     const repeats = (name === 'from' && authors.length > 0) || (name === 'sender' && (hasSender || dialect === 'mmh'));
     const usable = named.filter(
