@@ -14,10 +14,8 @@ export interface Config {
   settings: Settings;
   /** The line that decided each setting. One that is absent here has its default. */
   origins: Partial<Record<SettingKey, Assignment>>;
-  /** The `relay-NAME` settings, by lower-case NAME. */
-  targetRelays: Record<string, string>;
-  /** The line that decided each of those. */
-  targetOrigins: Record<string, Assignment>;
+  /** The line that decided each `relay-NAME` setting, by lower-case NAME. */
+  targetRelays: Record<string, Assignment>;
 }
 
 /** An MH profile is shared with other programs, so names that are not a user's settings are none of our business. */
@@ -32,7 +30,7 @@ export function defaultConfig(): Config {
     const { type, default: text } = table[key];
     return [key, text === undefined ? undefined : type.parse(text)];
   });
-  return { settings: Object.fromEntries(values) as Settings, origins: {}, targetRelays: {}, targetOrigins: {} };
+  return { settings: Object.fromEntries(values) as Settings, origins: {}, targetRelays: {} };
 }
 
 /** `base` with the assignments on top. One that is wrong is left out and added to `problems`. */
@@ -45,7 +43,6 @@ export function applyLayer(
   const settings: Record<string, unknown> = { ...base.settings };
   const origins = { ...base.origins };
   const targetRelays = { ...base.targetRelays };
-  const targetOrigins = { ...base.targetOrigins };
 
   for (const assignment of assignments) {
     const { file, line, value } = assignment;
@@ -72,13 +69,11 @@ export function applyLayer(
       origins[key] = assignment;
     } else if (value === '') {
       delete targetRelays[target];
-      delete targetOrigins[target];
     } else {
-      targetRelays[target] = value;
-      targetOrigins[target] = assignment;
+      targetRelays[target] = assignment;
     }
   }
-  return { settings: settings as Settings, origins, targetRelays, targetOrigins };
+  return { settings: settings as Settings, origins, targetRelays };
 }
 
 function whyIgnored(name: string, key: SettingKey | undefined): string {

@@ -89,7 +89,7 @@ export const command: ValueType<readonly string[]> = {
   expected: 'a command and its arguments, with every quote closed',
   parse(value) {
     try {
-      const words = splitQuoted(withoutComment(value)).map((word) => word.text);
+      const words = splitQuoted(withoutComment(value));
       return words[0] ? words : undefined;
     } catch {
       return undefined;

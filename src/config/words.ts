@@ -1,9 +1,3 @@
-export interface Word {
-  text: string;
-  /** Some part was quoted or escaped, so the word is no operator. */
-  quoted: boolean;
-}
-
 export function splitOnSpace(text: string): string[] {
   return text.split(/[ \t]+/).filter((word) => word !== '');
 }
@@ -12,33 +6,24 @@ export function splitOnSpace(text: string): string[] {
  * Splits a command line at spaces and tabs, with a shell's quoting and none of its expansions.
  * Throws a SyntaxError for an open quote.
  */
-export function splitQuoted(text: string): Word[] {
-  const words: Word[] = [];
-  let word: Word | undefined;
+export function splitQuoted(text: string): string[] {
+  const words: string[] = [];
+  let isInWord = false;
   let quote: string | undefined;
   for (let i = 0; i < text.length; i++) {
     const char = text[i];
     if (quote === undefined && (char === ' ' || char === '\t')) {
-      word = undefined;
+      isInWord = false;
       continue;
     }
-    if (word === undefined) {
-      word = { text: '', quoted: false };
-      words.push(word);
-    }
+    if (!isInWord) words.push('');
+    isInWord = true;
     const next = text[i + 1];
     const escapes = quote === undefined ? next !== undefined : quote === '"' && (next === '"' || next === '\\');
-    if (char === '\\' && escapes) {
-      word.text += text[++i];
-      word.quoted = true;
-    } else if (char === quote) {
-      quote = undefined;
-    } else if (quote === undefined && (char === '"' || char === "'")) {
-      quote = char;
-      word.quoted = true;
-    } else {
-      word.text += char;
-    }
+    if (char === '\\' && escapes) words[words.length - 1] += text[++i];
+    else if (char === quote) quote = undefined;
+    else if (quote === undefined && (char === '"' || char === "'")) quote = char;
+    else words[words.length - 1] += char;
   }
   if (quote !== undefined) throw new SyntaxError(`a ${quote} quote is not closed`);
   return words;
@@ -70,5 +55,5 @@ const NAME = new RegExp(`(?:${QUOTED_PART.source}|[^ \\t])+`, 'g');
 
 /** Splits a list of file names at spaces and tabs, except those in quotes or after a backslash. */
 export function splitNames(text: string): string[] {
-  return (text.match(NAME) ?? []).map((name) => name.replace(QUOTED_PART, (part) => splitQuoted(part)[0].text));
+  return (text.match(NAME) ?? []).map((name) => name.replace(QUOTED_PART, (part) => splitQuoted(part)[0]));
 }

@@ -26,17 +26,11 @@ export function parsePickLine(entry: Entry): { folder: string; words: string[]; 
   if ((name + value).includes(UNDECODABLE))
     throw new SyntaxError('the line is not valid UTF-8; save the file as UTF-8');
   // An & is the operator unless a backslash escapes it. Inside quotes it cannot be the last character.
-  const background = value.endsWith('&') && endsOutsideEscape(value.slice(0, -1));
-  const words = splitQuoted(background ? value.slice(0, -1) : value).map((word) => word.text);
+  const background = /(?<!\\)(\\\\)*&$/.test(value);
+  const words = splitQuoted(background ? value.slice(0, -1) : value);
   const folder = name.replace(/^\+/, '');
   if (folder === '' || !words[0]) throw new SyntaxError('expected "folder: command arguments"');
   return { folder, words, background };
-}
-
-function endsOutsideEscape(text: string): boolean {
-  let backslashes = 0;
-  while (text[text.length - 1 - backslashes] === '\\') backslashes++;
-  return backslashes % 2 === 0;
 }
 
 /** The rules that can run. Each line that cannot is added to `problems`. */

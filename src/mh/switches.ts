@@ -115,7 +115,7 @@ export function parseCommandLine<Name extends string>(
 // nmh knows no quoting in the profile, so a lone quote there is text.
 function defaultWords(text: string): string[] {
   try {
-    return splitQuoted(text).map((word) => word.text);
+    return splitQuoted(text);
   } catch {
     return splitOnSpace(text);
   }

@@ -22,6 +22,6 @@ export function targetRelayOf(profile: Profile, { outgoing }: RuleSet): TargetRe
     const newsgroups = newsgroupsIn(header ? rawValues(header, 'Newsgroups') : []);
     // The first target alone: by two relays the recipient would get the message twice.
     const [rule] = matchingTargets(outgoing, 'smtp', [address.toLowerCase()], newsgroups);
-    return rule && profile.targetRelays[rule.target.toLowerCase()];
+    return rule && profile.targetRelays[rule.target.toLowerCase()].value;
   };
 }

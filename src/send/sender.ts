@@ -39,7 +39,7 @@ function isOwnAddress(profile: Profile, address: string): boolean {
 
 /** The routes of the built-in send: the inbox for the user, else a target's relay, else `transport`. */
 export function builtInRouter(profile: Profile, transport: Route, targetRelay?: TargetRelay): Router {
-  const relays = new Map(Object.values(profile.targetRelays).map((relay) => [relay, relayTransport(relay)]));
+  const relays = new Map(Object.values(profile.targetRelays).map(({ value }) => [value, relayTransport(value)]));
   return (address, header) => {
     if (isOwnAddress(profile, address)) return 'inbox';
     const relay = targetRelay?.(address, header);

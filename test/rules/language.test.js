@@ -8,7 +8,7 @@ import { forAll } from '../support/property.js';
 
 const profile = {
   ...defaultConfig(),
-  targetRelays: { out: 'smtp://127.0.0.1:1' },
+  targetRelays: { out: { value: 'smtp://127.0.0.1:1' } },
   mhDirectory: '/home/reader/Mail',
   account: { name: 'reader', home: '/home/reader' },
 };

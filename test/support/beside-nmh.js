@@ -6,7 +6,7 @@ import { splitQuoted } from '../../src/config/words.ts';
 import { Home, message } from './home.js';
 import { runInProcess } from './in-process.js';
 
-export const words = (line) => splitQuoted(line).map((word) => word.text);
+export const words = (line) => splitQuoted(line);
 
 /** inbox holds 2 3 5 8 9 with cur at 5, among strays; kept holds 3; empty holds nothing. */
 export function sampleHome(profile = 'Previous-Sequence: pseq\nSequence-Negation: not\n') {

@@ -39,7 +39,7 @@ export function resolvePort(port: string): number {
 /** A failure to connect comes as the stream's error. */
 export function connect({ host, port, proxy }: Endpoint, { env, cwd, warn }: Surroundings): Duplex {
   if (proxy === undefined) return net.connect({ host, port, noDelay: true });
-  const [command, ...args] = splitQuoted(proxy).map(({ text }) =>
+  const [command, ...args] = splitQuoted(proxy).map((text) =>
     text.replace(/%[hp]/g, (code) => (code === '%h' ? host : String(port))),
   );
   if (!command) throw new Error('-proxy needs a command');

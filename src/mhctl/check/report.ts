@@ -16,7 +16,7 @@ export interface ShownSetting {
 
 const SEVERITIES: readonly Finding['severity'][] = ['error', 'warning', 'note'];
 
-export function shownSettings({ origins, targetOrigins }: Config): ShownSetting[] {
+export function shownSettings({ origins, targetRelays }: Config): ShownSetting[] {
   const show = (name: string, key: SettingKey, text: string | undefined, origin?: Assignment): ShownSetting => ({
     name,
     value: text ? displayValue(key, text) : null,
@@ -26,7 +26,7 @@ export function shownSettings({ origins, targetOrigins }: Config): ShownSetting[
   const table = Object.entries(SETTINGS) as [SettingKey, Setting][];
   return [
     ...table.map(([key, setting]) => show(setting.name, key, origins[key]?.value ?? setting.default, origins[key])),
-    ...Object.entries(targetOrigins).map(([name, origin]) => show(`relay-${name}`, 'relay', origin.value, origin)),
+    ...Object.entries(targetRelays).map(([name, origin]) => show(`relay-${name}`, 'relay', origin.value, origin)),
   ];
 }
 
