@@ -1,4 +1,5 @@
 import net from 'node:net';
+import { ifPossible } from '../system/errors.ts';
 import { splitOnSpace, splitQuoted, withoutComment } from './words.ts';
 
 export interface ValueType<T> {
@@ -88,12 +89,8 @@ export function listOf<T>(
 export const command: ValueType<readonly string[]> = {
   expected: 'a command and its arguments, with every quote closed',
   parse(value) {
-    try {
-      const words = splitQuoted(withoutComment(value));
-      return words[0] ? words : undefined;
-    } catch {
-      return undefined;
-    }
+    const words = ifPossible(() => splitQuoted(withoutComment(value)));
+    return words?.[0] ? words : undefined;
   },
 };
 
@@ -127,12 +124,8 @@ export const relay: ValueType<string> = {
     if (value === 'none') return value;
     // A bare #, ? or / in a password would end the host early, and the login name would be taken for it.
     if (!/^smtps?:\/\/[^#?/]+\/?$/.test(value)) return undefined;
-    try {
-      const { hostname, username, password } = new URL(value);
-      for (const part of [username, password]) decodeURIComponent(part);
-      return hostname === '' ? undefined : value;
-    } catch {
-      return undefined;
-    }
+    const url = ifPossible(() => new URL(value));
+    const isDecodable = url && ifPossible(() => [url.username, url.password].map(decodeURIComponent));
+    return isDecodable && url.hostname !== '' ? value : undefined;
   },
 };

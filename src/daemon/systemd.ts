@@ -1,3 +1,4 @@
+import { ifPossible } from '../system/errors.ts';
 import { sendDatagram } from '../system/sockets.ts';
 
 export function startedBySystemd(): boolean {
@@ -30,10 +31,6 @@ export function preventRestart(): void {
 
 function send(message: string): void {
   const socket = process.env.NOTIFY_SOCKET;
-  if (!socket) return;
-  try {
-    sendDatagram(socket, message);
-  } catch {
-    // systemd reports a notification that did not come.
-  }
+  // systemd reports a notification that did not come.
+  if (socket) ifPossible(() => sendDatagram(socket, message));
 }

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import type { Settings } from '../config/settings.ts';
 import { MAX_CONFIG_BYTES } from '../config/text-file.ts';
-import { errorMessage } from '../system/errors.ts';
+import { errorMessage, ifPossible } from '../system/errors.ts';
 import { readBounded } from '../system/files.ts';
 import type { TlsMaterial } from './messages.ts';
 
@@ -58,32 +58,26 @@ export function awaitHandshake(
   });
 }
 
-function parseCertificate(pem: string, file: string): X509Certificate {
-  try {
-    return new X509Certificate(pem);
-  } catch {
-    throw new Error(`${file} holds no certificate in PEM`);
-  }
+function parseKey(pem: string, file: string): KeyObject {
+  const key = ifPossible(() => createPrivateKey(pem));
+  if (key) return key;
+  const locked = /^(-----BEGIN |Proc-Type: 4,)ENCRYPTED/m.test(pem);
+  throw new Error(
+    `${file} ${locked ? 'has a passphrase; remove it with openssl pkey' : 'holds no private key in PEM'}`,
+  );
 }
 
-function parseKey(pem: string, file: string): KeyObject {
-  try {
-    return createPrivateKey(pem);
-  } catch {
-    const locked = /^(-----BEGIN |Proc-Type: 4,)ENCRYPTED/m.test(pem);
-    throw new Error(
-      `${file} ${locked ? 'has a passphrase; remove it with openssl pkey' : 'holds no private key in PEM'}`,
-    );
-  }
-}
+export type TlsFiles = Pick<Settings, 'tlsCert' | 'tlsKey'>;
 
 /** Reads the certificate and key, and throws unless they work together. Undefined where none is set. */
-export function readTlsMaterial({ tlsCert, tlsKey }: Settings): TlsMaterial | undefined {
+export function readTlsMaterial({ tlsCert, tlsKey }: TlsFiles): TlsMaterial | undefined {
   if (tlsCert === undefined || tlsKey === undefined) return undefined;
   try {
     const [cert, key] = [tlsCert, tlsKey].map((file) => readBounded(file, MAX_CONFIG_BYTES / 4).data.toString());
+    const certificate = ifPossible(() => new X509Certificate(cert));
+    if (!certificate) throw new Error(`${tlsCert} holds no certificate in PEM`);
     // OpenSSL accepts a key of another type than the certificate's, and Node skips an empty file.
-    if (!parseCertificate(cert, tlsCert).checkPrivateKey(parseKey(key, tlsKey))) {
+    if (!certificate.checkPrivateKey(parseKey(key, tlsKey))) {
       throw new Error('the key does not belong to the certificate');
     }
     secureContext({ cert, key });

@@ -1,6 +1,7 @@
 // MH's command line: `+folder`, message names, and single-dash switches that may be abbreviated.
 import type { Profile } from '../config/profile.ts';
 import { splitOnSpace, splitQuoted } from '../config/words.ts';
+import { ifPossible } from '../system/errors.ts';
 import { VERSION } from '../system/version.ts';
 
 export interface Switch {
@@ -81,7 +82,8 @@ export function parseCommandLine<Name extends string>(
   syntax: Syntax<Name>,
 ): CommandLine<Name> {
   const defaults = profile.mhEntries.get(syntax.command) ?? '';
-  const words = [...defaultWords(defaults), ...args];
+  // nmh knows no quoting in the profile, so a lone quote there is text.
+  const words = [...(ifPossible(() => splitQuoted(defaults)) ?? splitOnSpace(defaults)), ...args];
   const switches = Object.entries(syntax.switches) as [Name, Switch][];
   const spellings = new Map<string, [name: Name, on: boolean] | 'help' | 'version'>();
   for (const [name, { negatable }] of switches) {
@@ -110,15 +112,6 @@ export function parseCommandLine<Name extends string>(
     }
   }
   return new CommandLine(tokens);
-}
-
-// nmh knows no quoting in the profile, so a lone quote there is text.
-function defaultWords(text: string): string[] {
-  try {
-    return splitQuoted(text);
-  } catch {
-    return splitOnSpace(text);
-  }
 }
 
 function expand<T>(word: string, spellings: ReadonlyMap<string, T>, switches: Partial<Record<string, Switch>>): T {

@@ -13,6 +13,7 @@ import { preview } from '../rules/preview.ts';
 import { sendWaiting } from '../rules/redirect.ts';
 import type { RuleSet } from '../rules/rule-set.ts';
 import { describeErrors, readRules } from '../rules/rules-file.ts';
+import { ifPossible } from '../system/errors.ts';
 import { createLog, isLogged } from '../system/log.ts';
 import { oneLine } from '../system/text.ts';
 import { loadOwnProfile } from './local-profile.ts';
@@ -77,15 +78,9 @@ async function apply(profile: Profile, rules: RuleSet, inc: boolean, done: (text
 
 async function incorporate(profile: Profile): Promise<void> {
   const { takeInMail } = await import('../incoming/intake.ts');
-  let password: string | undefined;
-  if (profile.settings.incprompt !== undefined) {
-    try {
-      const secret = readSecret(profile);
-      if (secret.kind === 'plain') password = secret.password;
-    } catch {
-      // Most incs never ask, and one that does will say so.
-    }
-  }
+  // Most incs never ask, and one that does will say so.
+  const secret = profile.settings.incprompt === undefined ? undefined : ifPossible(() => readSecret(profile));
+  const password = secret?.kind === 'plain' ? secret.password : undefined;
   await takeInMail({
     profile: { ...profile, settings: { ...profile.settings, rulesfile: undefined } },
     password,

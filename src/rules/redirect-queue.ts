@@ -6,7 +6,7 @@ import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { statePath } from '../mh/state.ts';
 import { type Folder, holdMessage, type Message, releaseMessage } from '../store/index.ts';
-import { ifExists } from '../system/errors.ts';
+import { ifExists, ifPossible } from '../system/errors.ts';
 import { readBounded, replaceFile } from '../system/files.ts';
 import type { RedirectRule } from './parse.ts';
 import type { RuleSet } from './rule-set.ts';
@@ -81,13 +81,9 @@ export async function listWaiting(profile: Profile, rules: RuleSet): Promise<Wai
 export function readProgress({ file }: Waiting): Progress | undefined {
   const data = ifExists(() => readBounded(`${file}.progress`, MAX_PROGRESS_BYTES).data);
   if (!data) return { version: 1, firstTry: Date.now(), tries: 0, done: [] };
-  try {
-    const progress: Progress = JSON.parse(data.toString());
-    const { version, firstTry, tries, done } = progress;
-    return version === 1 && Number.isFinite(firstTry + tries) && Array.isArray(done) ? progress : undefined;
-  } catch {
-    return undefined;
-  }
+  const progress: Progress | undefined = ifPossible(() => JSON.parse(data.toString()));
+  if (progress?.version !== 1) return undefined;
+  return Number.isFinite(progress.firstTry + progress.tries) && Array.isArray(progress.done) ? progress : undefined;
 }
 
 export function writeProgress({ file }: Waiting, progress: Progress): Promise<void> {

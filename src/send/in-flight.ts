@@ -6,7 +6,7 @@ import type { Profile } from '../config/profile.ts';
 import { type LockedFile, LockTimeout, lockFile } from '../mh/lock.ts';
 import { ensureStateDirectory, statePath } from '../mh/state.ts';
 import { findDraft, keepDraft } from '../store/index.ts';
-import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
+import { errorMessage, ifExists, ifPossible, isMissing } from '../system/errors.ts';
 import { fsync, readAt, syncPath, TEMPORARY_PREFIX, writeAll } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
 import { rememberFailure } from './failed-drafts.ts';
@@ -39,11 +39,8 @@ export async function recordInFlight(profile: Profile, record: DraftRecord): Pro
   const { fd, release } = await lockFile(file, { method: 'fcntl', createMode: 0o600 });
   let isLeft = false;
   const end = (): void => {
-    try {
-      if (!isLeft) fs.unlinkSync(file);
-    } catch {
-      // The next login clears it.
-    }
+    // If it cannot be removed, the next login clears it.
+    if (!isLeft) ifPossible(() => fs.unlinkSync(file));
     release();
   };
   try {
@@ -77,11 +74,7 @@ function listRecords(profile: Profile): string[] {
 /** Undefined for a record that is not written yet, or never was. */
 function readRecord(fd: number): (DraftRecord & { accepted: boolean }) | undefined {
   const [json, mark] = readAt(fd, 0, MAX_RECORD_BYTES).toString().split('\n');
-  try {
-    return { ...JSON.parse(json), accepted: mark === ACCEPTED };
-  } catch {
-    return undefined;
-  }
+  return ifPossible(() => ({ ...JSON.parse(json), accepted: mark === ACCEPTED }));
 }
 
 /** Undefined while a worker holds the record, and once it has gone. */

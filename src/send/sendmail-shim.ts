@@ -4,7 +4,9 @@ import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { splitOnSpace } from '../config/words.ts';
 import { ensureStateDirectory, statePath } from '../mh/state.ts';
+import { ifPossible } from '../system/errors.ts';
 import { readBounded, replaceFile } from '../system/files.ts';
+import { may } from '../system/privileges.ts';
 import type { Sendproc } from './mh-header.ts';
 import { nmhTransportSettings, SENDMAILS } from './transport.ts';
 
@@ -38,7 +40,8 @@ export async function prepareShim(profile: Profile, { dialect, sendmail, isMhSen
   const conf = statePath(profile, 'mts.conf');
   await ensureStateDirectory(profile);
   await update(script, `#!/bin/sh\ntrap : INT\n${nmh.sendmail ?? SENDMAILS[0]} "$@"\nexit\n`, 0o700);
-  if (!canRun(script)) return { args: [], mayBeBypassed: true };
+  // The disk may be mounted noexec, and post splits a name at spaces or hands it to a shell.
+  if (!may(script, fs.constants.X_OK) || !/^[\w./@+-]+$/.test(script)) return { args: [], mayBeBypassed: true };
   await update(conf, `sendmail: ${script}\n`, 0o600);
   return {
     // A switch outranks mts.conf. We add ours only in place of the user's, so that it outranks nothing new.
@@ -50,24 +53,10 @@ export async function prepareShim(profile: Profile, { dialect, sendmail, isMhSen
 
 /** Empty for a file that is no script, or cannot be read. */
 function scriptText(file: string | undefined): string {
-  try {
-    const text = file ? readBounded(file, MAX_SCRIPT_BYTES).data.toString() : '';
-    return text.includes('\0') ? '' : text;
-  } catch {
-    return '';
-  }
+  const text = file && ifPossible(() => readBounded(file, MAX_SCRIPT_BYTES).data.toString());
+  return !text || text.includes('\0') ? '' : text;
 }
 
 async function update(file: string, text: string, mode: number): Promise<void> {
   if (scriptText(file) !== text) await replaceFile(file, text, mode);
-}
-
-/** The disk may be mounted noexec, and post splits a name at spaces or hands it to a shell. */
-function canRun(script: string): boolean {
-  try {
-    fs.accessSync(script, fs.constants.X_OK);
-    return /^[\w./@+-]+$/.test(script);
-  } catch {
-    return false;
-  }
 }

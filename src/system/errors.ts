@@ -50,3 +50,12 @@ export function ifExists<T>(operation: () => T): T | undefined {
     throw error;
   }
 }
+
+/** Runs an operation that we can do without, and gives undefined when it fails for any reason. */
+export function ifPossible<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch {
+    return undefined;
+  }
+}

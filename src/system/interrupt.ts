@@ -1,5 +1,6 @@
 // What must not outlive a command that is ended by Ctrl-C or a like signal: dot locks and half-written files.
 // The servers' processes finish their work when they are told to stop, so there none of this takes effect.
+import { ifPossible } from './errors.ts';
 
 const SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
@@ -42,13 +43,8 @@ function receive(signal: NodeJS.Signals): void {
 }
 
 function end(signal: NodeJS.Signals): void {
-  for (const undo of [...undos].reverse()) {
-    try {
-      undo();
-    } catch {
-      // That leaves what SIGKILL would, and the others still have their turn.
-    }
-  }
+  // One that fails leaves what SIGKILL would, and the others still have their turn.
+  for (const undo of [...undos].reverse()) ifPossible(undo);
   // A shell stops its script only for a command that died of the signal.
   process.off(signal, receive);
   process.kill(process.pid, signal);

@@ -1,5 +1,7 @@
 // V8 collects when it runs short, which an idle or streaming process seldom does. Fronts and workers run with
 // --expose-gc and ask for it themselves.
+
+import { ifPossible } from './errors.ts';
 import { declare } from './libc.ts';
 
 const mallocTrim = declare('int malloc_trim(size_t)');
@@ -24,9 +26,6 @@ export function releaseMemory(): void {
     collect = process.getBuiltinModule('vm').runInNewContext('gc');
   }
   collect?.();
-  try {
-    mallocTrim(0);
-  } catch {
-    // Only glibc has it.
-  }
+  // Only glibc has it.
+  ifPossible(() => mallocTrim(0));
 }

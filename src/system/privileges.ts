@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { declareChecked } from './libc.ts';
 
 const prctl = declareChecked('int prctl(int, unsigned long, unsigned long, unsigned long, unsigned long)');
@@ -38,4 +39,14 @@ function canRegainRoot(self: PosixProcess): boolean {
 /** No program that this process runs can gain rights through a setuid or setgid bit. */
 export function forbidNewPrivileges(): void {
   prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
+}
+
+/** Whether this process has these rights to a file, such as `fs.constants.R_OK`. */
+export function may(file: string, rights: number): boolean {
+  try {
+    fs.accessSync(file, rights);
+    return true;
+  } catch {
+    return false;
+  }
 }

@@ -1,7 +1,7 @@
 // Sockets as bare descriptors: to bind one without accepting, and to pass one between processes.
 import fs from 'node:fs';
 import net from 'node:net';
-import { errorCode } from './errors.ts';
+import { errorCode, ifPossible } from './errors.ts';
 import { addressOf, declare, declareChecked } from './libc.ts';
 
 const socket = declareChecked('int socket(int, int, int)');
@@ -135,11 +135,7 @@ export function sendDescriptor(channel: number, fd: number): boolean {
 export function receiveDescriptor(channel: number): number | undefined {
   header.set(FRESH_HEADER);
   control.fill(0);
-  try {
-    recvmsg(channel, header, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
-  } catch {
-    return undefined;
-  }
+  if (ifPossible(() => recvmsg(channel, header, MSG_DONTWAIT | MSG_CMSG_CLOEXEC)) === undefined) return undefined;
   return control[0] === CONTROL_BYTES && control[2] === SOL_SOCKET && control[3] === SCM_RIGHTS
     ? control[4]
     : undefined;

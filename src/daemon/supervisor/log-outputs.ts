@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Settings } from '../../config/settings.ts';
-import { errorMessage } from '../../system/errors.ts';
+import { errorMessage, ifPossible } from '../../system/errors.ts';
 import { openRegular, writeAll } from '../../system/files.ts';
 import { createLog, isLogged, type Log, type LogFields, type LogLevel } from '../../system/log.ts';
 import { sendDatagram } from '../../system/sockets.ts';
@@ -118,13 +118,8 @@ export class ServerLog {
   private write(level: LogLevel, message: string, fields: LogFields): void {
     if (!isLogged(level, this.debuglevel)) return;
     const line: Line = { level, time: new Date().toISOString(), text: formatEvent(message, fields) };
-    for (const output of this.outputs) {
-      try {
-        output(line);
-      } catch {
-        // A full disk or an absent syslogd must not stop the mail.
-      }
-    }
+    // A full disk or an absent syslogd must not stop the mail.
+    for (const output of this.outputs) ifPossible(() => output(line));
   }
 }
 

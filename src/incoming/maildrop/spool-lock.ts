@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Profile } from '../../config/profile.ts';
 import { type LockMethod, LockTimeout, lockFile, tryDotLock } from '../../mh/lock.ts';
 import { readMtsConf } from '../../mh/mts-conf.ts';
-import { errorCode, errorMessage } from '../../system/errors.ts';
+import { errorCode, errorMessage, ifPossible } from '../../system/errors.ts';
 import { tryFlock, tryRecordLock } from '../../system/fcntl.ts';
 import { readBounded } from '../../system/files.ts';
 import { onInterrupt } from '../../system/interrupt.ts';
@@ -78,11 +78,7 @@ export async function lockSpool(file: string, options: SpoolLockOptions): Promis
 }
 
 function tryOtherLock(fd: number, method: LockMethod, shared: boolean): boolean {
-  try {
-    return (method === 'flock' ? tryRecordLock : tryFlock)(fd, shared);
-  } catch {
-    return true;
-  }
+  return ifPossible(() => (method === 'flock' ? tryRecordLock : tryFlock)(fd, shared)) ?? true;
 }
 
 async function takeDotLock(file: string, required: boolean): Promise<Unlock | 'held' | 'impossible'> {

@@ -3,6 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { ConfigError } from '../../config/problem.ts';
 import type { Profile } from '../../config/profile.ts';
+import { ifPossible } from '../../system/errors.ts';
+import { may } from '../../system/privileges.ts';
 import { folderPath } from '../folder.ts';
 
 export type MhName = 'inc' | 'pick' | 'rmm' | 'send';
@@ -28,13 +30,9 @@ export const SEARCHED_DIRECTORIES: readonly string[] = [
 const MH_NAMES: readonly string[] = ['inc', 'pick', 'rmm', 'send'] satisfies MhName[];
 
 function isExecutable(file: string): boolean {
-  try {
-    if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile()) return false;
-    fs.accessSync(file, fs.constants.X_OK);
-    return true;
-  } catch {
-    return false;
-  }
+  return (
+    ifPossible(() => fs.statSync(file, { throwIfNoEntry: false }))?.isFile() === true && may(file, fs.constants.X_OK)
+  );
 }
 
 /** `role` is what `builtin` means here, and `source` is where the words were written. */

@@ -6,7 +6,7 @@ import os from 'node:os';
 import tty from 'node:tty';
 import * as nodePty from 'node-pty';
 import { deferred } from '../../system/deferred.ts';
-import { errorCode } from '../../system/errors.ts';
+import { errorCode, ifPossible } from '../../system/errors.ts';
 import { closeOnExec } from '../../system/fcntl.ts';
 import { foregroundGroup, hasBlockedReader, isRaw } from '../../system/tty.ts';
 
@@ -88,19 +88,13 @@ export function startPty(
     isReading: () => !master.destroyed && hasBlockedReader(slave),
     wantsKeys: () => !master.destroyed && isRaw(slave),
     type(text) {
-      try {
-        if (!master.destroyed) fs.writeSync(child.fd, text);
-      } catch {
-        // The command reads no input, and the terminal's queue is full.
-      }
+      // The terminal's queue may be full, if the command reads no input.
+      if (!master.destroyed) ifPossible(() => fs.writeSync(child.fd, text));
     },
     kill(signal) {
       const group = master.destroyed ? undefined : foregroundGroup(child.fd);
-      try {
-        if (group !== undefined) process.kill(-group, signal);
-      } catch {
-        // It has just ended.
-      }
+      // It may have just ended.
+      if (group !== undefined) ifPossible(() => process.kill(-group, signal));
     },
   };
 }

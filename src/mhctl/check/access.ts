@@ -4,6 +4,7 @@ import { isForeignSyntax, readAccessFile } from '../../config/access.ts';
 import type { Config } from '../../config/config.ts';
 import type { Settings } from '../../config/settings.ts';
 import { PROGRAMS } from '../../daemon/services.ts';
+import { ifPossible } from '../../system/errors.ts';
 import { findGroupId } from '../../system/passwd.ts';
 import { oneLine } from '../../system/text.ts';
 import { at, attempt, type Finding, type Findings } from './finding.ts';
@@ -35,10 +36,6 @@ function judge(word: string, settings: Settings): Omit<Finding, 'topic'> | undef
 }
 
 function mayBeAccount(name: string, settings: Settings): boolean {
-  try {
-    return findAccount(name, settings) !== undefined;
-  } catch {
-    // An accounts file that cannot be read has a finding of its own.
-    return true;
-  }
+  // An accounts file that cannot be read has a finding of its own.
+  return ifPossible(() => findAccount(name, settings) !== undefined) ?? true;
 }

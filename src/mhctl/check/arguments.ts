@@ -5,7 +5,7 @@ import type { Profile } from '../../config/profile.ts';
 import { readPickFile } from '../../incoming/pick-file.ts';
 import { type Command, findCommand } from '../../mh/run/find-command.ts';
 import { parsePick, pickRequest } from '../../mh/search/pick.ts';
-import { errorMessage } from '../../system/errors.ts';
+import { errorMessage, ifPossible } from '../../system/errors.ts';
 import { oneLine } from '../../system/text.ts';
 import { at, type Finding, type Findings, fromMessage } from './finding.ts';
 
@@ -20,22 +20,14 @@ export async function checkCommandArguments(profile: Profile): Promise<Findings>
     ['sendproc', 'send'],
   ] as const) {
     const words = settings[key];
-    const [command] = words ? orNone(() => findCommand(profile, words, role, key)) : [];
+    // A command that cannot be found has a finding of its own.
+    const command = words && ifPossible(() => findCommand(profile, words, role, key));
     if (command) findings.push(...checkArguments(profile, command, origins[key]));
   }
   for (const { command, origin } of readPickFile(profile, [])) {
     findings.push(...checkArguments(profile, command, origin));
   }
   return findings;
-}
-
-/** A command that cannot be found has a finding of its own. */
-function orNone(find: () => Command): Command[] {
-  try {
-    return [find()];
-  } catch {
-    return [];
-  }
 }
 
 function checkArguments(profile: Profile, command: Command, origin?: Origin): Finding[] {

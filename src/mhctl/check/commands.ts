@@ -9,8 +9,9 @@ import { maildropPath, readMtsConf } from '../../mh/mts-conf.ts';
 import { type Command, findCommand, isMhProgram, isMmh } from '../../mh/run/find-command.ts';
 import { findRemover } from '../../store/index.ts';
 import { createLog } from '../../system/log.ts';
+import { may } from '../../system/privileges.ts';
 import { at, attempt, type Findings, fromProblem } from './finding.ts';
-import { handOver, isInHome, may } from './rights.ts';
+import { handOver, isInHome } from './rights.ts';
 
 export function* checkCommands(profile: Profile): Findings {
   const { incproc, rmmproc } = profile.settings;

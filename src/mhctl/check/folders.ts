@@ -5,9 +5,10 @@ import type { Profile } from '../../config/profile.ts';
 import { folderPath, listMessages, messagePath } from '../../mh/folder.ts';
 import { servedFolders } from '../../pop3d/offer.ts';
 import { findGroupId } from '../../system/passwd.ts';
+import { may } from '../../system/privileges.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { at, type Findings } from './finding.ts';
-import { handOver, isInHome, lineage, may, mayCreateIn, nearestExisting } from './rights.ts';
+import { handOver, isInHome, lineage, mayCreateIn, nearestExisting } from './rights.ts';
 
 const { R_OK, X_OK } = fs.constants;
 

@@ -1,19 +1,12 @@
-// Which processes listen on a TCP port, as far as /proc shows them to us.
+// Which processes listen on a TCP port, as far as /proc shows them to us. A process may end while we look, and those
+// of other users are closed to us.
 import fs from 'node:fs';
+import { ifPossible } from '../../system/errors.ts';
 
 const LISTENING = '0A';
 
-/** A process may end while we look, and those of other users are closed to us. */
-function orNothing<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
-}
-
 export function procFile(name: string): string {
-  return orNothing(() => fs.readFileSync(`/proc/${name}`, 'utf8')) ?? '';
+  return ifPossible(() => fs.readFileSync(`/proc/${name}`, 'utf8')) ?? '';
 }
 
 export function portHolders(port: number): { pid: number; name: string }[] {
@@ -23,8 +16,8 @@ export function portHolders(port: number): { pid: number; name: string }[] {
     .filter(([, local, , state]) => state === LISTENING && Number.parseInt(local.split(':')[1], 16) === port)
     .map((columns) => `socket:[${columns[9]}]`);
   const holds = (pid: string): boolean =>
-    (orNothing(() => fs.readdirSync(`/proc/${pid}/fd`)) ?? []).some((fd) =>
-      sockets.includes(orNothing(() => fs.readlinkSync(`/proc/${pid}/fd/${fd}`)) ?? ''),
+    (ifPossible(() => fs.readdirSync(`/proc/${pid}/fd`)) ?? []).some((fd) =>
+      sockets.includes(ifPossible(() => fs.readlinkSync(`/proc/${pid}/fd/${fd}`)) ?? ''),
     );
   return fs
     .readdirSync('/proc')

@@ -7,10 +7,10 @@ import { programsOf, SERVICES, type ServerProgram } from '../../daemon/services.
 import { bindEndpoint, type Endpoint, endpointsOf } from '../../daemon/supervisor/listeners.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
+import { may } from '../../system/privileges.ts';
 import { listed, startCommand } from '../places.ts';
 import { at, type Finding, type Findings, fromMessage } from './finding.ts';
 import { portHolders, procFile } from './port-holders.ts';
-import { may } from './rights.ts';
 import { checkSocketUnit, enabledSocketUnits } from './socket-units.ts';
 
 export function* checkPorts(config: Config, serverFile: string): Findings {

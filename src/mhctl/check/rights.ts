@@ -2,16 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Account } from '../../config/profile.ts';
+import { may } from '../../system/privileges.ts';
 import { shellWord } from '../../system/shell-word.ts';
-
-export function may(file: string, rights: number): boolean {
-  try {
-    fs.accessSync(file, rights);
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 /** A path and each directory above it, from the path itself up to the root. */
 export function lineage(file: string): string[] {

@@ -4,9 +4,9 @@ import type { Profile } from '../../config/profile.ts';
 import { findInNetrc, netrcFile } from '../../mh/netrc.ts';
 import { findSenders } from '../../send/sender.ts';
 import { defaultTransport, nmhTransportSettings, type Transport } from '../../send/transport.ts';
+import { may } from '../../system/privileges.ts';
 import { checkMhCommand } from './commands.ts';
 import { at, attempt, type Finding, type Findings } from './finding.ts';
-import { may } from './rights.ts';
 
 const SET_RELAY = 'add "relay: smtp://HOST:587" to ~/.mhpopdrc, with its password in ~/.netrc';
 

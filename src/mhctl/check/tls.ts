@@ -2,7 +2,8 @@ import { X509Certificate } from 'node:crypto';
 import net from 'node:net';
 import type { Config } from '../../config/config.ts';
 import { serverName } from '../../config/server-config.ts';
-import { readTlsMaterial } from '../../daemon/tls.ts';
+import { readTlsMaterial, type TlsFiles } from '../../daemon/tls.ts';
+import { ifPossible } from '../../system/errors.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { at, attempt, type Finding, type Findings } from './finding.ts';
 import { anyoneCanRead } from './rights.ts';
@@ -34,6 +35,12 @@ export function* checkTls({ settings, origins }: Config): Findings {
   for (const flaw of flawsOf(new X509Certificate(material.cert), serverName(settings))) {
     yield { ...flaw, topic: 'certificate', file: tlsCert };
   }
+}
+
+/** Undefined unless servers with our rights could use both files. */
+export function usableCertificate(files: TlsFiles): X509Certificate | undefined {
+  const material = ifPossible(() => readTlsMaterial(files));
+  return material && new X509Certificate(material.cert);
 }
 
 export function isCertificateFor(certificate: X509Certificate, host: string): boolean {

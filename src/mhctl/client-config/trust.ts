@@ -3,6 +3,7 @@ import { X509Certificate } from 'node:crypto';
 import path from 'node:path';
 import { rootCertificates } from 'node:tls';
 import { MAX_CONFIG_BYTES } from '../../config/text-file.ts';
+import { ifPossible } from '../../system/errors.ts';
 import { readBounded } from '../../system/files.ts';
 
 export const AUTHORITY_FILE_NAME = 'authority.crt';
@@ -28,7 +29,8 @@ export function readTrust(certificateFile: string): Trust {
   const last = chain[chain.length - 1];
   const anchor = isSelfSigned(last) && !isPublicAuthority(last) ? last : undefined;
   const file = authorityFileBeside(certificateFile);
-  return { certificate: chain[0], anchor, anchorFile: anchor && holds(file, anchor) ? file : undefined };
+  const isInFile = anchor && ifPossible(() => readCertificates(file)[0].raw.equals(anchor.raw));
+  return { certificate: chain[0], anchor, anchorFile: isInFile ? file : undefined };
 }
 
 function readCertificates(file: string): X509Certificate[] {
@@ -44,12 +46,4 @@ function isSelfSigned(certificate: X509Certificate): boolean {
 
 function isPublicAuthority({ raw }: X509Certificate): boolean {
   return rootCertificates.some((pem) => Buffer.from(pem.replace(/-----.*/g, ''), 'base64').equals(raw));
-}
-
-function holds(file: string, certificate: X509Certificate): boolean {
-  try {
-    return readCertificates(file)[0].raw.equals(certificate.raw);
-  } catch {
-    return false;
-  }
 }

@@ -1,47 +1,29 @@
-// A certificate that certbot keeps on this machine.
-import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { defaultConfig } from '../../config/config.ts';
-import { readTlsMaterial } from '../../daemon/tls.ts';
-import { may } from '../check/rights.ts';
-import { isCertificateFor } from '../check/tls.ts';
+import type { TlsFiles } from '../../daemon/tls.ts';
+import { may } from '../../system/privileges.ts';
+import { isCertificateFor, usableCertificate } from '../check/tls.ts';
 import { packageDirectory } from './installation.ts';
 import { createFile } from './new-file.ts';
 
 const LIVE = '/etc/letsencrypt/live';
 const RENEWAL_HOOK = '/etc/letsencrypt/renewal-hooks/deploy/mhpopd';
 
-interface CertificateFiles {
-  tlsCert: string;
-  tlsKey: string;
-}
-
 /** Of the certificates that we can read and that cover all the names, the one that is valid for longest. */
-export function findCertbotCertificate(names: readonly string[]): CertificateFiles | undefined {
+export function findCertbotCertificate(names: readonly string[]): TlsFiles | undefined {
   // A directory is named after its certificate's first name, which may not be ours, and may end in -0001.
   const directories = may(LIVE, fs.constants.R_OK) ? fs.readdirSync(LIVE) : [];
-  let best: CertificateFiles | undefined;
+  let best: TlsFiles | undefined;
   let latest = Date.now();
   for (const name of directories) {
     const files = { tlsCert: path.join(LIVE, name, 'fullchain.pem'), tlsKey: path.join(LIVE, name, 'privkey.pem') };
-    const certificate = readCertificate(files);
+    const certificate = usableCertificate(files);
     if (!certificate || !names.every((each) => isCertificateFor(certificate, each))) continue;
     if (Date.parse(certificate.validTo) <= latest) continue;
     best = files;
     latest = Date.parse(certificate.validTo);
   }
   return best;
-}
-
-/** Undefined unless the servers could use both files. */
-function readCertificate(files: CertificateFiles): X509Certificate | undefined {
-  try {
-    const material = readTlsMaterial({ ...defaultConfig().settings, ...files });
-    return material && new X509Certificate(material.cert);
-  } catch {
-    return undefined;
-  }
 }
 
 /** Without it the servers would go on with the old certificate until it expired. */

@@ -13,13 +13,14 @@ import type { Finding } from '../check/finding.ts';
 import { checkAccess } from '../check/login.ts';
 import { stoppedPrograms } from '../check/ports.ts';
 import { formatFindings, ordered } from '../check/report.ts';
+import { usableCertificate } from '../check/tls.ts';
 import { clientSettings } from '../client-config/client-config.ts';
 import { enterAccount } from '../local-profile.ts';
 import { isRoot, listed, runsUnderSystemd, startCommand } from '../places.ts';
 import { confirm, warn } from './dialogue.ts';
 import type { InitOptions } from './options.ts';
 import { startServers } from './start.ts';
-import { certificateFingerprint, tryLogins } from './try-login.ts';
+import { tryLogins } from './try-login.ts';
 import { ensurePassword } from './user.ts';
 
 export interface SetUp {
@@ -46,7 +47,7 @@ export async function runFirstTime(setUp: SetUp): Promise<void> {
 
   // Root does all that needs its rights first, because it then becomes the user for good.
   let started = asRoot ? await offerToStart(setUp, stopped, areServersSound) : [];
-  const fingerprint = certificateFingerprint(config.settings);
+  const fingerprint = usableCertificate(config.settings)?.fingerprint256;
   const settingsText = account && isGuided ? describeForClient(config, account) : undefined;
   let hasPassword = false;
   if (account) {

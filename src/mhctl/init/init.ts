@@ -1,7 +1,7 @@
 // mhctl init. Each step keeps what is already there, so it can be run again after a failure or for a further user.
 import os from 'node:os';
 import path from 'node:path';
-import { type Config, defaultConfig } from '../../config/config.ts';
+import type { Config } from '../../config/config.ts';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import type { SettingKey } from '../../config/settings.ts';
 import { PROGRAMS, USUAL_PROGRAMS } from '../../daemon/services.ts';
@@ -54,7 +54,7 @@ export async function runInit(options: InitOptions): Promise<void> {
 
 async function writeServerFile(file: string, given: Given, mayAsk: boolean, options: InitOptions): Promise<void> {
   const mh = findMhInstallation(given.mhPath);
-  readTlsMaterial({ ...defaultConfig().settings, tlsCert: given.tlsCert, tlsKey: given.tlsKey });
+  readTlsMaterial({ tlsCert: given.tlsCert, tlsKey: given.tlsKey });
   const programs = newSetUpHasImap(options, given) ? PROGRAMS : USUAL_PROGRAMS;
   let { hostname } = given;
   if (hostname === undefined && mayAsk) {

@@ -1,5 +1,3 @@
-// Logs in to the servers on this machine as a client would, and leaves again.
-import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import readline from 'node:readline';
@@ -9,7 +7,6 @@ import type { Profile } from '../../config/profile.ts';
 import { plaintextPolicy } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
 import { mechanismsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
-import { readTlsMaterial } from '../../daemon/tls.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Finding } from '../check/finding.ts';
 import { tell } from './dialogue.ts';
@@ -44,17 +41,6 @@ const DIALOGUES: Record<ServerProgram, (proof: string) => Step[]> = {
 
 /** The lines that SMTP and IMAP send ahead of the last one of a reply. */
 const EARLIER_LINE = /^(\d{3}-|\* )/;
-
-/** Call it with the rights of whoever starts the servers. Undefined where there is no usable certificate. */
-export function certificateFingerprint(settings: Settings): string | undefined {
-  try {
-    const material = readTlsMaterial(settings);
-    return material && new X509Certificate(material.cert).fingerprint256;
-  } catch {
-    // That is among the findings.
-    return undefined;
-  }
-}
 
 /** Gives a finding for each login that failed. */
 export async function tryLogins(
