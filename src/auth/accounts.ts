@@ -33,7 +33,7 @@ export function findLogin(name: string, settings: Settings): Account | undefined
 }
 
 /** The account of exactly this name. */
-export function findAccount(name: string, settings: Settings): Account | undefined {
+export function findAccount(name: string, settings: Pick<Settings, 'accounts'>): Account | undefined {
   if (!isAccountName(name)) return undefined;
   const listed = settings.accounts === undefined ? undefined : findListed(settings.accounts, name);
   if (listed) return listed;

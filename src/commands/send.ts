@@ -8,6 +8,7 @@ import { sendDraft } from '../send/built-in.ts';
 import { builtInRouter } from '../send/sender.ts';
 import { defaultTransport } from '../send/transport.ts';
 import { openFolder, pruneSequences } from '../store/index.ts';
+import { openRegular } from '../system/files.ts';
 import type { Invocation } from './command.ts';
 
 const TRANSPORT_SWITCHES = {
@@ -70,7 +71,8 @@ export async function send(invocation: Invocation): Promise<number> {
   if (missing !== undefined) throw new Error(`there is no draft ${missing}, so nothing was sent`);
   let status = 0;
   for (const file of files) {
-    const rejections = await sendDraft(profile, file, router);
+    const { fd } = openRegular(file);
+    const rejections = await sendDraft(profile, { file, fd }, router).finally(() => fs.closeSync(fd));
     for (const { address, reason } of rejections) invocation.warn(`not sent to ${address}: ${reason}`);
     if (rejections.length > 0) invocation.warn(`the other recipients have it; the draft is still in ${file}`);
     else if (line.flag('verbose')) await invocation.write(`Sent ${file}\n`);

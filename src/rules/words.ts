@@ -48,7 +48,10 @@ export function* statementsOf(lines: readonly string[]): Generator<Word[]> {
     const char = text[at];
     if (char === '\n') {
       if (words.length > 0 || !commented) yield words;
-      [words, commented, line, lineStart] = [[], false, line + 1, ++at];
+      words = [];
+      commented = false;
+      line++;
+      lineStart = ++at;
     } else if (/\s/.test(char)) {
       at++;
     } else if (char === '#') {

@@ -8,7 +8,6 @@ import { parseMailboxes } from '../message/mailboxes.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
 import { deliver, openFolder, removeDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import { openRegular } from '../system/files.ts';
 import { dispatch } from './dispatch.ts';
 import { addressKey, canonicalAddress, type Envelope, type Rejection, readEnvelope } from './envelope.ts';
 import { SendError } from './errors.ts';
@@ -25,19 +24,9 @@ interface Prepared {
 
 /**
  * Throws a SendError if nobody got the draft. Otherwise it resolves with whoever did not, and if that is nobody, the
- * draft has become a backup with a comma before its name.
+ * draft has become a backup with a comma before its name. It is read from `fd`, since by now `file` may be another.
  */
-export async function sendDraft(profile: Profile, file: string, router: Router): Promise<Rejection[]> {
-  const { fd } = openRegular(file);
-  try {
-    return await sendOpenDraft(profile, { file, fd }, router);
-  } finally {
-    fs.closeSync(fd);
-  }
-}
-
-/** The same for a draft that is open. By now `file` may be the name of another. */
-export async function sendOpenDraft(
+export async function sendDraft(
   profile: Profile,
   { file, fd }: { file: string; fd: number },
   router: Router,

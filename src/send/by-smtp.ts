@@ -4,6 +4,7 @@ import net from 'node:net';
 import { Readable } from 'node:stream';
 import type { Profile } from '../config/profile.ts';
 import { serverName } from '../config/server-config.ts';
+import { isLoopback } from '../daemon/front/address.ts';
 import { findInNetrc, netrcFile } from '../mh/netrc.ts';
 import { errorMessage } from '../system/errors.ts';
 import { withAsciiHeader } from './ascii-header.ts';
@@ -14,7 +15,6 @@ import type { SmtpTransport } from './transport.ts';
 
 const CONNECT_TIMEOUT_MS = 120_000;
 
-const isLoopback = (address = ''): boolean => address === '::1' || address.startsWith('127.');
 const isAscii = (text: string): boolean => /^[ -~]*$/.test(text);
 
 /** nodemailer would ask DNS before /etc/hosts, even for `localhost`. Node's own connect uses the system's resolver. */
@@ -62,7 +62,7 @@ export async function sendBySmtp(
   const { default: SMTPConnection } = await import('nodemailer/lib/smtp-connection');
   const socket = await connect(host, port);
   // Whoever can strip STARTTLS from the greeting must not get the password for it, also under -sasl without -tls.
-  const guardsPassword = credentials !== undefined && !isLoopback(socket.remoteAddress);
+  const guardsPassword = credentials !== undefined && !isLoopback(socket.remoteAddress ?? '');
   const connection = new SMTPConnection({
     connection: socket,
     host,

@@ -4,7 +4,7 @@ import { startJob } from '../mh/run/job.ts';
 import { keepDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
-import { sendOpenDraft } from './built-in.ts';
+import { sendDraft } from './built-in.ts';
 import { sendBySendproc } from './by-sendproc.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError, SmtpError } from './errors.ts';
@@ -56,7 +56,7 @@ export async function sendAndReport(
 
   let work: (alive: () => void) => Promise<Rejection[]>;
   if (carrier.kind === 'built-in') {
-    work = () => sendOpenDraft(profile, draft, carrier.router);
+    work = () => sendDraft(profile, draft, carrier.router);
   } else {
     const { command } = carrier.sendproc;
     if (!command) return { reply: 'kept as a draft' };

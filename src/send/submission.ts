@@ -56,6 +56,8 @@ export class Submission {
   async commit(senders: Senders, log: Log): Promise<string> {
     const { profile, envelope, hasNul } = this;
     const cleanUps: (() => void)[] = [];
+    /** Set where the sending goes on after the reply. */
+    let ended: Promise<unknown> | undefined;
     const cleanUp = (): void => {
       for (const step of cleanUps) step();
     };
@@ -101,18 +103,14 @@ export class Submission {
       const file = await commitDraft(profile, draft);
       await removeEarlierTry(profile, key, file);
 
-      if (!inFlight) {
-        cleanUp();
-        return 'kept as a draft';
-      }
+      if (!inFlight) return 'kept as a draft';
       const stored = { file, fd, envelope, key, subject, original, inFlight };
-      const { reply, ended } = await sendAndReport(profile, carrier, stored, log);
+      const accepted = await sendAndReport(profile, carrier, stored, log);
+      ended = accepted.ended;
+      return accepted.reply;
+    } finally {
       if (ended) void ended.then(cleanUp);
       else cleanUp();
-      return reply;
-    } catch (error) {
-      cleanUp();
-      throw error;
     }
   }
 

@@ -8,7 +8,7 @@ import { SmtpError } from '../send/errors.ts';
 import { reportInterruptedSends } from '../send/in-flight.ts';
 import { checkRecipient, findSenders, type Senders, takesAnyPlainAddress } from '../send/sender.ts';
 import { Submission } from '../send/submission.ts';
-import { errorCode, errorMessage } from '../system/errors.ts';
+import { errorMessage, isNoRoom } from '../system/errors.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
 import { type Reply, type Request, readFrames, writeFrame } from './channel.ts';
 import { LfConverter } from './line-ends.ts';
@@ -126,8 +126,6 @@ function recipientReply(senders: () => Senders, address: string): Reply {
 /** An error that we do not know may pass, so it is never a permanent failure. */
 function replyTo(error: unknown): Reply {
   if (error instanceof SmtpError) return { code: error.responseCode, text: error.message };
-  const full = errorCode(error) === 'ENOSPC' || errorCode(error) === 'EDQUOT';
-  return full
-    ? { code: 452, text: '4.3.1 there is no room on the disk' }
-    : { code: 451, text: `4.3.0 ${errorMessage(error)}` };
+  if (isNoRoom(error)) return { code: 452, text: '4.3.1 there is no room on the disk' };
+  return { code: 451, text: `4.3.0 ${errorMessage(error)}` };
 }

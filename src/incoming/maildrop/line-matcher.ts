@@ -6,15 +6,15 @@ export type Match = Buffer | string;
 /** Finds fixed strings at the start of lines in a stream. It holds back less than one pattern between chunks. */
 export class LineMatcher {
   private readonly anchor: Buffer;
-  private readonly patterns: readonly { text: string; bytes: Buffer; lead: number }[];
+  private readonly patterns: readonly { text: string; bytes: Buffer }[];
   private readonly longest: number;
   private held: Buffer = Buffer.alloc(0);
   private atLineStart = true;
 
-  /** Each pattern holds `anchor`, which is what is searched for. */
+  /** Each pattern starts with `anchor`, which is what is searched for. */
   constructor(anchor: string, patterns: readonly string[]) {
     this.anchor = Buffer.from(anchor);
-    this.patterns = patterns.map((text) => ({ text, bytes: Buffer.from(text), lead: text.indexOf(anchor) }));
+    this.patterns = patterns.map((text) => ({ text, bytes: Buffer.from(text) }));
     this.longest = Math.max(...patterns.map((text) => text.length));
   }
 
@@ -26,15 +26,12 @@ export class LineMatcher {
     let done = 0;
 
     for (let hit = data.indexOf(this.anchor); hit !== -1; ) {
-      const pattern = this.patterns.find(({ bytes, lead }) => {
-        const start = hit - lead;
-        return start >= done && startsLine(start) && bytes.every((byte, i) => data[start + i] === byte);
-      });
+      const pattern =
+        startsLine(hit) && this.patterns.find(({ bytes }) => bytes.every((byte, i) => data[hit + i] === byte));
       if (pattern) {
-        const start = hit - pattern.lead;
-        if (start > done) matches.push(data.subarray(done, start));
+        if (hit > done) matches.push(data.subarray(done, hit));
         matches.push(pattern.text);
-        done = start + pattern.bytes.length;
+        done = hit + pattern.bytes.length;
       }
       const lineEnd = data.indexOf(LF, hit);
       hit = lineEnd === -1 ? -1 : data.indexOf(this.anchor, lineEnd + 1);

@@ -3,11 +3,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../../config/profile.ts';
 import type { LockMethod } from '../../mh/lock.ts';
-import { errorMessage } from '../../system/errors.ts';
+import { errorMessage, ifPossible } from '../../system/errors.ts';
 import { fsync, readAt, syncPath, writeAll } from '../../system/files.ts';
 import { onInterrupt } from '../../system/interrupt.ts';
 import type { Destination, Piece } from './delivery.ts';
-import { detectFormat, type MailboxFormat, SIGNATURE_BYTES, UnknownFormat } from './mailbox-format.ts';
+import { detectFormat, type MailboxFormat, SIGNATURE_BYTES } from './mailbox-format.ts';
 import { Packer } from './packer.ts';
 import { lockSpool, type SpoolLock } from './spool-lock.ts';
 
@@ -90,11 +90,7 @@ export class PackFile implements Destination {
 
 /** Undefined for a file that messages cannot be appended to. */
 function formatOf(fd: number, file: string): MailboxFormat | undefined {
-  try {
-    const { format } = detectFormat(readAt(fd, 0, SIGNATURE_BYTES), file);
-    return format === 'message' ? undefined : format;
-  } catch (error) {
-    if (error instanceof UnknownFormat) return undefined;
-    throw error;
-  }
+  const start = readAt(fd, 0, SIGNATURE_BYTES);
+  const format = ifPossible(() => detectFormat(start, file))?.format;
+  return format === 'message' ? undefined : format;
 }

@@ -3,7 +3,7 @@ import { execFile, execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Profile } from '../../config/profile.ts';
-import { type LockMethod, LockTimeout, lockFile, tryDotLock } from '../../mh/lock.ts';
+import { type LockMethod, type LockOptions, LockTimeout, lockFile, tryDotLock } from '../../mh/lock.ts';
 import { readMtsConf } from '../../mh/mts-conf.ts';
 import { errorCode, errorMessage, ifPossible } from '../../system/errors.ts';
 import { tryFlock, tryRecordLock } from '../../system/fcntl.ts';
@@ -25,13 +25,6 @@ export interface SpoolLock {
   release(): Promise<void>;
 }
 
-export interface SpoolLockOptions {
-  method: LockMethod;
-  shared?: boolean;
-  createMode?: number;
-  waitMs?: number;
-}
-
 export function spoolLockMethod(profile: Profile, env: NodeJS.ProcessEnv): LockMethod {
   const name = profile.settings.spoollocking ?? readMtsConf(env).get('spoollocking') ?? 'fcntl';
   const method = METHODS.find((known) => known === name.toLowerCase());
@@ -40,17 +33,12 @@ export function spoolLockMethod(profile: Profile, env: NodeJS.ProcessEnv): LockM
 }
 
 /** `method` must succeed. Each other kind is waited for while it is held, and done without where it cannot work. */
-export async function lockSpool(file: string, options: SpoolLockOptions): Promise<SpoolLock> {
-  const { method, shared = false, createMode, waitMs = WAIT_MS } = options;
+export async function lockSpool(file: string, options: LockOptions): Promise<SpoolLock> {
+  const { method, shared = false, waitMs = WAIT_MS } = options;
   const deadline = performance.now() + waitMs;
   for (let pause = 2; ; pause = Math.min(pause * 2, 200)) {
     const left = deadline - performance.now();
-    const locked = await lockFile(file, {
-      method: method === 'flock' ? method : 'fcntl',
-      shared,
-      createMode,
-      waitMs: left,
-    });
+    const locked = await lockFile(file, { ...options, method: method === 'flock' ? method : 'fcntl', waitMs: left });
     let dot: Unlock | 'held' | 'impossible' = 'held';
     try {
       if (tryOtherLock(locked.fd, method, shared)) dot = await takeDotLock(file, method === 'dot' && !shared);

@@ -27,7 +27,7 @@ export const SEARCHED_DIRECTORIES: readonly string[] = [
   '/usr/bin',
 ];
 
-const MH_NAMES: readonly string[] = ['inc', 'pick', 'rmm', 'send'] satisfies MhName[];
+export const MH_NAMES: readonly string[] = ['inc', 'pick', 'rmm', 'send'] satisfies MhName[];
 
 function isExecutable(file: string): boolean {
   return (
@@ -51,7 +51,7 @@ export function findCommand(
   else if (mhPath !== undefined) candidates = mhPath === 'builtin' ? [] : [path.join(mhPath, word)];
   // Without a profile, MH's commands do nothing but ask to be set up.
   else if (isMh && profile.mhProfileFile === undefined) candidates = [];
-  // /usr/bin may hold an unrelated `pick`, so there an MH command counts only among its kin.
+  // /usr/bin may hold an unrelated `pick`, so there an MH command counts only beside MH's other programs.
   else candidates = searchedFor(isMh).map((directory) => path.join(directory, word));
 
   const file = candidates.find(isExecutable);

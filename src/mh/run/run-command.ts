@@ -34,8 +34,6 @@ export interface RunOptions {
 /** Room for the numbers of a million messages. Output past it is dropped, and no longer counts as a sign of life. */
 export const MAX_OUTPUT_BYTES = 8 * 1024 * 1024;
 
-class WaitedForInput extends Error {}
-
 /** It does not reject: a failure is an outcome. */
 export async function runCommand(
   profile: Profile,
@@ -52,12 +50,24 @@ export async function runCommand(
     bytes += chunks[chunks.length - 1].length;
     alive?.();
   };
+  const variables = { ...commandEnvironment(profile), ...env };
   let status: number | undefined;
-  let waitedForInput = false;
+  let input: InputWatch | undefined;
   try {
-    status = await runProgram([command.file, ...args], { ...commandEnvironment(profile), ...env }, cwd, prompt, keep);
+    // The native module would slow the start of every mhctl command.
+    const { startPty } = await import('./pty.ts');
+    const answer = answerPrompts(prompt, (text) => pty.type(text));
+    const pty: Pty = startPty([command.file, ...args], variables, cwd, (output) => {
+      keep(output);
+      answer(output);
+      input?.sawOutput(output);
+    });
+    input = new InputWatch(pty);
+    const exit = await pty.exited.finally(() => input?.stop());
+    if (input.hasEndedCommand) throw new Error('ended, because it waited for input that a server cannot give');
+    if (exit.signal !== undefined) throw new Error(`killed by ${exit.signal}`);
+    status = exit.status;
   } catch (error) {
-    waitedForInput = error instanceof WaitedForInput;
     keep(`\n${command.name}: ${errorMessage(error)}\n`);
   }
   const truncated = bytes > MAX_OUTPUT_BYTES;
@@ -66,42 +76,14 @@ export async function runCommand(
   // The terminal echoes what we typed, unless the command turned that off.
   if (prompt) output = output.replaceAll(prompt.answer, '(hidden)');
   log.debug('finished', { command: command.file, status, output: lastWords(output) || undefined });
-  return { status, output, truncated, waitedForInput };
-}
-
-async function runProgram(
-  argv: readonly string[],
-  env: Record<string, string>,
-  cwd: string,
-  prompt: RunOptions['prompt'],
-  keep: (output: Uint8Array) => void,
-): Promise<number> {
-  // The native module would slow the start of every mhctl command.
-  const { startPty } = await import('./pty.ts');
-  const answer = answerPrompts(prompt, (text) => pty.type(text));
-  const pty: Pty = startPty(argv, env, cwd, (output) => {
-    keep(output);
-    answer(output);
-    input.sawOutput(output);
-  });
-  const input = new InputWatch(pty);
-  const { status, signal } = await pty.exited.finally(() => input.stop());
-  if (input.hasEndedCommand) throw new WaitedForInput('ended, because it waited for input that a server cannot give');
-  if (signal !== undefined) throw new Error(`killed by ${signal}`);
-  return status;
+  return { status, output, truncated, waitedForInput: input?.hasEndedCommand === true };
 }
 
 /** The end of a command's output on one line, which is where it says why it failed. */
 export function lastWords(output: string): string {
   const lines = output.slice(-4000).split('\n');
-  return oneLine(
-    lines
-      .filter((line) => line.trim() !== '')
-      .slice(-4)
-      .map((line) => line.trim())
-      .join('; '),
-    400,
-  );
+  const filled = lines.map((line) => line.trim()).filter((line) => line !== '');
+  return oneLine(filled.slice(-4).join('; '), 400);
 }
 
 export function describeFailure({ status, output }: Outcome): string {

@@ -3,7 +3,7 @@ import { COMMENT_IN_VALUE } from '../../config/paths.ts';
 import type { Origin } from '../../config/problem.ts';
 import type { Profile } from '../../config/profile.ts';
 import { readPickFile } from '../../incoming/pick-file.ts';
-import { type Command, findCommand } from '../../mh/run/find-command.ts';
+import { type Command, findCommand, MH_NAMES } from '../../mh/run/find-command.ts';
 import { parsePick, pickRequest } from '../../mh/search/pick.ts';
 import { errorMessage, ifPossible } from '../../system/errors.ts';
 import { oneLine } from '../../system/text.ts';
@@ -35,7 +35,7 @@ function checkArguments(profile: Profile, command: Command, origin?: Origin): Fi
     { ...fromMessage(severity, 'command', oneLine(text), FIX), ...at(origin) },
   ];
   const { name, args } = command;
-  const isMh = ['inc', 'pick', 'rmm', 'send'].includes(name);
+  const isMh = MH_NAMES.includes(name);
   const opening = args.findIndex((word) => /^[“‘„]/.test(word));
   const closing = args.findIndex((word, index) => index >= opening && /.[”’“]$/.test(word));
   if (opening !== -1 && closing !== -1) {

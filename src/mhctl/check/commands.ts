@@ -6,7 +6,7 @@ import type { Profile } from '../../config/profile.ts';
 import { readPickFile } from '../../incoming/pick-file.ts';
 import { settingsForMh } from '../../mh/context.ts';
 import { maildropPath, readMtsConf } from '../../mh/mts-conf.ts';
-import { type Command, findCommand, isMhProgram, isMmh } from '../../mh/run/find-command.ts';
+import { type Command, findCommand, isMhProgram, isMmh, MH_NAMES } from '../../mh/run/find-command.ts';
 import { findRemover } from '../../store/index.ts';
 import { createLog } from '../../system/log.ts';
 import { may } from '../../system/privileges.ts';
@@ -72,7 +72,7 @@ export function* checkMhCommand(profile: Profile, command: Command | undefined):
     const message = 'the commands of mmh call one another through PATH, and get none';
     yield { severity: 'error', topic: 'command', message, fix: `set "envpath: ${directory}:/usr/bin:/bin"` };
   }
-  const isMh = ['inc', 'pick', 'rmm', 'send'].includes(command.name) && fs.existsSync(path.join(directory, 'mhparam'));
+  const isMh = MH_NAMES.includes(command.name) && fs.existsSync(path.join(directory, 'mhparam'));
   const theirProfile = path.join(profile.account.home, mmh ? '.mmh/profile' : '.mh_profile');
   if (isMh && !fs.existsSync(theirProfile)) {
     const message = `the commands in ${directory} do not run without ${theirProfile}`;

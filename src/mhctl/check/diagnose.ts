@@ -5,6 +5,7 @@ import { ownIds } from '../../auth/accounts.ts';
 import type { Config } from '../../config/config.ts';
 import { type Account, loadProfile, type Profile } from '../../config/profile.ts';
 import { DEFAULT_SERVER_FILE, loadServerConfig } from '../../config/server-config.ts';
+import { checkRules } from '../../rules/findings.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { checkAccessFiles } from './access.ts';
 import { checkCommandArguments } from './arguments.ts';
@@ -13,7 +14,6 @@ import { type Finding, type Findings, fromMessage, fromProblem } from './finding
 import { checkAgreementWithMh, checkFolders, checkPrivacy } from './folders.ts';
 import { checkPassword } from './login.ts';
 import { checkPorts } from './ports.ts';
-import { checkRulesFile } from './rules.ts';
 import { checkSending } from './sending.ts';
 import { checkMechanisms, checkProcessRights, checkServerFiles } from './server.ts';
 import { checkTls } from './tls.ts';
@@ -33,7 +33,7 @@ const USER_SOURCES: readonly Source<[profile: Profile]>[] = [
   checkCommands,
   checkCommandArguments,
   checkSending,
-  checkRulesFile,
+  (profile) => checkRules(profile).map((problem) => fromProblem('rules', problem)),
 ];
 
 /** A source that fails does not keep the others from running. */

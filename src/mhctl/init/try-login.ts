@@ -6,6 +6,7 @@ import { readSecret } from '../../auth/password-file.ts';
 import type { Profile } from '../../config/profile.ts';
 import { plaintextPolicy } from '../../config/server-config.ts';
 import type { Settings } from '../../config/settings.ts';
+import { isLoopback } from '../../daemon/front/address.ts';
 import { mechanismsOf, SERVICES, type ServerProgram } from '../../daemon/services.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Finding } from '../check/finding.ts';
@@ -87,8 +88,7 @@ function findObstacle(program: ServerProgram, settings: Settings): string | unde
   const { portSettings } = SERVICES[program];
   if (settings[portSettings.tls]) return undefined;
   if (!settings[portSettings.plain]) return 'it has no fixed port';
-  const isLoopback = /^(127\.|::1$)/.test(ownAddress(settings));
-  return isLoopback && plaintextPolicy(settings) !== 'never' ? undefined : 'it has no TLS port';
+  return isLoopback(ownAddress(settings)) && plaintextPolicy(settings) !== 'never' ? undefined : 'it has no TLS port';
 }
 
 function ownAddress({ listen }: Settings): string {

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { currentAccount, findAccount } from '../../auth/accounts.ts';
 import { passwordFilePath, whyUnfit, writePasswordFile } from '../../auth/password-file.ts';
-import { type Config, defaultConfig } from '../../config/config.ts';
+import type { Config } from '../../config/config.ts';
 import { throwOnErrors } from '../../config/problem.ts';
 import { type Account, loadProfile } from '../../config/profile.ts';
 import type { Settings } from '../../config/settings.ts';
@@ -21,7 +21,7 @@ export function checkUser({ user, passwordStdin }: InitOptions, { accounts }: Pi
     return;
   }
   const listing = accounts !== undefined && fs.existsSync(accounts) ? accounts : undefined;
-  const account = findAccount(user, { ...defaultConfig().settings, accounts: listing });
+  const account = findAccount(user, { accounts: listing });
   if (!account) throw new Error(`there is no account "${user}"`);
   if (!isRoot() && account.uid !== currentAccount().uid)
     throw new Error(`only root or ${user} can do this for ${user}`);
