@@ -41,7 +41,8 @@ async function startWith(role, body) {
     const once = ${JSON.stringify(site.path('ran'))};
     if (!fs.existsSync(once)) (async () => {
       fs.writeFileSync(once, '');
-      const configured = hear('configure');
+      // Several messages may come in one read.
+      const [configured, verifying] = [hear('configure'), hear('verify')];
       await hear(${JSON.stringify(role === 'front' ? 'confirm' : 'start')});
       ${body}
     })();`;
@@ -118,7 +119,7 @@ test("a worker can neither speak for another user nor grant another's login", as
   const site = await startWith(
     'worker',
     `
-    const { id } = await hear('verify');
+    const { id } = await verifying;
     say({ type: 'log', level: 'warn', message: 'login failed address=192.0.2.1\\nnext', fields: { user: 'other', address: '192.0.2.1' } });
     await signal();
     say({ type: 'verdict', id: id + 1, verdict: { outcome: 'granted' } });`,
