@@ -1,4 +1,5 @@
 // The replies that cover every message. They are kept for as long as the maildrop keeps its messages.
+import { writeNumber } from '../system/write-number.ts';
 import { Pop3Error } from './errors.ts';
 import type { MessageInfo, Messages, MessageTable } from './maildrop.ts';
 
@@ -6,9 +7,18 @@ export type Column = keyof MessageInfo;
 
 interface Summary {
   octets: number;
-  size?: Buffer;
-  uid?: Buffer;
+  size?: Reply;
+  uid?: Reply;
 }
+
+/** The lines for the first `count` messages, and the final dot. */
+interface Reply {
+  count: number;
+  bytes: Buffer;
+}
+
+const END = Buffer.from('.\r\n');
+const EMPTY: Reply = { count: 0, bytes: END };
 
 const tables = new WeakMap<Messages, MessageTable>();
 const summaries = new WeakMap<MessageTable, Summary>();
@@ -24,7 +34,9 @@ export function tableOf(messages: Messages): MessageTable {
 function summaryOf(messages: MessageTable): Summary {
   let summary = summaries.get(messages);
   if (!summary) {
-    summary = { octets: 0 };
+    const earlier = messages.continues ?? messages;
+    summary = { ...summaries.get(earlier), octets: 0 };
+    summaries.delete(earlier);
     for (let index = 0; index < messages.length; index++) summary.octets += messages.size(index);
     summaries.set(messages, summary);
   }
@@ -37,15 +49,17 @@ export function totalOctets(messages: MessageTable): number {
 
 /** The lines of LIST or UIDL, with the final dot. */
 export function listing(messages: MessageTable, column: Column, deleted: ReadonlySet<number>): Buffer {
-  if (deleted.size > 0) return render(messages, column, deleted);
+  if (deleted.size > 0) return render(messages, column, deleted, EMPTY);
   const summary = summaryOf(messages);
-  summary[column] ??= render(messages, column, deleted);
-  return summary[column];
+  const known = summary[column] ?? EMPTY;
+  if (known.count === messages.length) return known.bytes;
+  summary[column] = { count: messages.length, bytes: render(messages, column, deleted, known) };
+  return summary[column].bytes;
 }
 
 const MAX_UID_LENGTH = 70;
 const MAX_LINE_BYTES = 100;
-const [LF, CR, SPACE, ZERO, TILDE] = [10, 13, 32, 48, 126];
+const [LF, CR, SPACE, TILDE] = [10, 13, 32, 126];
 
 const badUid = (index: number): Pop3Error =>
   new Pop3Error(`message ${index + 1} has an id that POP3 does not allow`, 'SYS/PERM');
@@ -56,11 +70,11 @@ export function listingLine(messages: MessageTable, index: number, column: Colum
 }
 
 // Byte by byte, since to make 60,000 strings would take most of a login's time.
-function render(messages: MessageTable, column: Column, deleted: ReadonlySet<number>): Buffer {
-  const parts: Buffer[] = [];
+function render(messages: MessageTable, column: Column, deleted: ReadonlySet<number>, known: Reply): Buffer {
+  const parts: Buffer[] = [known.bytes.subarray(0, -END.length)];
   let part = Buffer.allocUnsafe(0);
   let at = 0;
-  for (let index = 0; index < messages.length; index++) {
+  for (let index = known.count; index < messages.length; index++) {
     if (deleted.size > 0 && deleted.has(index)) continue;
     if (at + MAX_LINE_BYTES > part.length) {
       parts.push(part.subarray(0, at));
@@ -69,7 +83,7 @@ function render(messages: MessageTable, column: Column, deleted: ReadonlySet<num
     }
     at = writeLine(part, at, messages, index, column);
   }
-  return Buffer.concat([...parts, part.subarray(0, at), Buffer.from('.\r\n')]);
+  return Buffer.concat([...parts, part.subarray(0, at), END]);
 }
 
 function writeLine(target: Buffer, offset: number, messages: MessageTable, index: number, column: Column): number {
@@ -89,15 +103,4 @@ function writeLine(target: Buffer, offset: number, messages: MessageTable, index
   target[at++] = CR;
   target[at++] = LF;
   return at;
-}
-
-function writeNumber(target: Buffer, offset: number, number: number): number {
-  let end = offset + 1;
-  for (let power = 10; power <= number; power *= 10) end++;
-  for (let at = end, rest = number; at > offset; ) {
-    const tens = Math.floor(rest / 10);
-    target[--at] = ZERO + rest - 10 * tens;
-    rest = tens;
-  }
-  return end;
 }

@@ -10,6 +10,8 @@ export interface MessageTable {
   readonly length: number;
   size(index: number): number;
   uid(index: number): string;
+  /** An earlier table whose messages are the first of this one. Its LIST and UIDL replies are then only added to. */
+  readonly continues?: MessageTable | undefined;
 }
 
 export type Messages = readonly MessageInfo[] | MessageTable;

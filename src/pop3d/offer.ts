@@ -1,4 +1,5 @@
 // The messages that a login is offered: those of my-folders, less those that a client has deleted.
+import { isDeepStrictEqual } from 'node:util';
 import type { Profile } from '../config/profile.ts';
 import type { MessageTable } from '../pop3/index.ts';
 import { type Folder, isPopped, type Message, openFolder, refreshTogether, type Snapshot } from '../store/index.ts';
@@ -18,6 +19,7 @@ export class Offer implements MessageTable {
   readonly length: number = 0;
   readonly folders: readonly Folder[];
   readonly snapshots: readonly Snapshot[];
+  continues: Offer | undefined;
   /** For each message, which folder has it, and in which row. */
   private readonly folderIndexes: Uint16Array;
   private readonly rows: Uint32Array;
@@ -45,6 +47,19 @@ export class Offer implements MessageTable {
     }
   }
 
+  /** Whether messages have only been added since. Snapshots then share their columns. */
+  startsWith(earlier: Offer): boolean {
+    const isShared = ({ digests, columns }: Snapshot, index: number): boolean => {
+      const now = this.snapshots[index];
+      return now?.digests === digests && now.columns.size === columns.size && now.columns.copy === columns.copy;
+    };
+    const { length } = earlier;
+    const isSame = (a: Uint16Array | Uint32Array, b: typeof a): boolean =>
+      isDeepStrictEqual(a.subarray(0, length), b.subarray(0, length));
+    if (length > this.length || !earlier.snapshots.every(isShared)) return false;
+    return isSame(this.rows, earlier.rows) && isSame(this.folderIndexes, earlier.folderIndexes);
+  }
+
   size(index: number): number {
     return this.snapshots[this.folderIndexes[index]].columns.size[this.rows[index]];
   }
@@ -66,6 +81,11 @@ let last = new Offer([], []);
 /** It gives the same object for as long as nothing changes, so that the POP3 library can reuse its replies. */
 export async function currentOffer(folders: readonly Folder[]): Promise<Offer> {
   const snapshots = await refreshTogether(folders, last.snapshots);
-  if (snapshots !== last.snapshots) last = new Offer(folders, snapshots);
-  return last;
+  if (snapshots === last.snapshots) return last;
+  const offer = new Offer(folders, snapshots);
+  if (offer.startsWith(last)) offer.continues = last;
+  // Or each offer would keep all those before it in memory.
+  last.continues = undefined;
+  last = offer;
+  return offer;
 }

@@ -124,3 +124,31 @@ test('a change is found when more has happened than the kernel keeps events for'
   home.write('Mail/inbox/1', one);
   expect(await uids(site)).toEqual([digest(one)]);
 });
+
+test('a worker that has answered before lists what a new one does, whatever has come, gone or changed', async () => {
+  const site = new Site({ rc: 'my-folders: inbox other\n' });
+  const [three, four] = ['three', 'four'].map((subject) => message(subject));
+  site.home.fill('inbox', [one]);
+  site.home.fill('other', [two]);
+  const steps = [
+    ['Mail/other/2', three, [one, two, three]],
+    ['Mail/other/3', four, [one, two, three, four]],
+    ['Mail/other/4', one, [one, two, three, four, one]],
+    ['Mail/inbox/2', two, [one, two, two, three, four, one]],
+    ['Mail/inbox/3', three, [one, two, three, two, three, four, one]],
+    ['Mail/other/3', `Replied: yes\n${four}`, [one, two, three, two, three, `Replied: yes\n${four}`, one]],
+  ];
+  await poll(site);
+  let listing;
+  for (const [file, text, offered] of steps) {
+    site.home.write(file, text);
+    listing = await poll(site);
+    expect(listing.sizes).toEqual(offered.map((each) => crlf(each).length));
+    expect(listing.uids.map((uid) => uid.slice(0, 32))).toEqual(
+      offered.map((each) => digest(each.replace(/^Rep.*\n/, ''))),
+    );
+    expect(new Set(listing.uids).size).toBe(offered.length);
+  }
+  await restart(site);
+  expect(await poll(site)).toEqual(listing);
+});
