@@ -33,8 +33,11 @@ interface Handler {
   holdsExpunges?: boolean;
   /** It reads its own literals. */
   streams?: boolean;
-  /** What comes before its tagged response. By default the mailbox is looked at again, and all changes are reported. */
-  updates?: 'already-refreshed' | 'none';
+  /**
+   * What comes before its tagged response. By default the mailbox is looked at again, and all changes are reported.
+   * With `after-the-last`, the look is left to the next command if that has come already.
+   */
+  updates?: 'already-refreshed' | 'after-the-last' | 'none';
 }
 
 const HANDLERS: Record<string, Handler> = {
@@ -53,7 +56,7 @@ const HANDLERS: Record<string, Handler> = {
   UNSUBSCRIBE: { run: subscribe },
   LIST: { run: list },
   LSUB: { run: lsub },
-  STATUS: { run: status },
+  STATUS: { run: status, updates: 'after-the-last' },
   APPEND: { run: append, streams: true },
   IDLE: { run: idle },
   CHECK: { run: noop, needsMailbox: true },
@@ -90,7 +93,9 @@ async function run(session: Session, command: Command): Promise<Outcome> {
     if (!(error instanceof Hangup || error instanceof BadCommand)) await update(session, command, true);
     throw error;
   }
-  if (handler.updates !== 'none') await update(session, command, handler.updates !== 'already-refreshed');
+  const { updates } = handler;
+  const refresh = updates === undefined || (updates === 'after-the-last' && !session.connection.hasInput);
+  if (updates !== 'none') await update(session, command, refresh);
   return outcome;
 }
 

@@ -87,10 +87,10 @@ export interface Snapshot extends Columns {
   /** Every keyword that a message has. Each is an IMAP atom, and no two differ only in case. */
   readonly keywordsInUse: readonly string[];
   /**
-   * The UIDs that were changed or removed after `modseq`, in any order. It may name more. Where it is missing or gives
-   * undefined, each session compares the two snapshots in full.
+   * The UIDs of an earlier snapshot that have been changed or removed, in any order. It may name more. Where it is
+   * missing or gives undefined, each session compares the two snapshots in full.
    */
-  changedSince?(modseq: number): Iterable<number> | undefined;
+  changedSince?(earlier: Snapshot): Iterable<number> | undefined;
 }
 
 /** From the first number to the second, both included. */

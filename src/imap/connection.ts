@@ -101,6 +101,11 @@ export class ImapConnection {
     this.turnEnds = performance.now() + TURN_MS;
   }
 
+  /** Whether the client has sent more than was taken. */
+  get hasInput(): boolean {
+    return !this.input.isEmpty;
+  }
+
   /** The next line, if it has come. */
   takeLine(maxBytes: number): string | undefined {
     this.throwIfOver();

@@ -25,6 +25,10 @@ export class Input {
     this.ended = stream.readableEnded;
   }
 
+  get isEmpty(): boolean {
+    return this.queued === 0;
+  }
+
   private add(chunk: Buffer): void {
     if (chunk.length > 0) this.chunks.push(chunk);
     this.queued += chunk.length;

@@ -2,7 +2,7 @@
 import type { Profile } from '../config/profile.ts';
 import { type Backend, ImapError, INBOX, isWithin, type MailboxInfo, type SpecialUse } from '../imap/index.ts';
 import { ensureDirectory, folderPath } from '../mh/folder.ts';
-import { createFolder, deleteFolder, realDirectory, renameFolder } from '../store/index.ts';
+import { createFolder, deleteFolder, isDirectory, renameFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import { type Choices, changeChoices, readChoices, withNames } from './choices.ts';
@@ -16,16 +16,17 @@ import { canBeGiven, findUses, usesBySettings } from './special-use.ts';
 export class FolderBackend implements Backend {
   private readonly profile: Profile;
   private readonly log: Log;
+  private readonly names: Names;
 
   constructor(profile: Profile, log: Log) {
     this.profile = profile;
     this.log = log;
+    this.names = new Names(profile);
   }
 
   /** A client that did not find the folders that the settings name would make others of its own. */
   async createSpecialFolders(): Promise<void> {
-    const { profile, log } = this;
-    const names = new Names(profile);
+    const { profile, log, names } = this;
     for (const mailbox of usesBySettings(profile.settings, names).values()) {
       const folder = names.folderOf(mailbox);
       if (folder === undefined) continue;
@@ -40,7 +41,7 @@ export class FolderBackend implements Backend {
     if (client !== 'Thunderbird') return;
     try {
       const hasArchive = (await this.list()).some(({ uses }) => uses?.includes('\\Archive'));
-      const folder = hasArchive ? undefined : new Names(this.profile).folderOf('archive');
+      const folder = hasArchive ? undefined : this.names.folderOf('archive');
       if (folder !== undefined) await ensureDirectory(this.profile, folderPath(this.profile, folder));
     } catch (error) {
       this.log.warn('cannot create an archive folder for Thunderbird', { reason: errorMessage(error) });
@@ -132,11 +133,11 @@ export class FolderBackend implements Backend {
   }
 
   private command<T>(work: (names: Names) => Promise<T>): Promise<T> {
-    return refusing(this.log, () => work(new Names(this.profile)));
+    return refusing(this.log, () => work(this.names));
   }
 
   private exists(folder: string): boolean {
-    return realDirectory(folderPath(this.profile, folder)) !== undefined;
+    return isDirectory(folderPath(this.profile, folder));
   }
 
   private existing(names: Names, mailbox: string): string {

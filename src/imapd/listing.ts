@@ -3,6 +3,7 @@ import type { Snapshot } from '../imap/index.ts';
 import type { Announcement } from '../store/index.ts';
 import { imapFlagsOf, splitKeywords } from './flags.ts';
 
+const NO_KEYWORDS: readonly string[] = [];
 const listings = new WeakMap<Announcement, Listing>();
 
 export function listingOf(announcement: Announcement): Listing {
@@ -56,7 +57,20 @@ export class Listing implements Snapshot {
   }
 
   keywords(index: number): readonly string[] {
-    return this.findKeywords().lists.get(this.columns.keywords[index]) ?? [];
+    const value = this.columns.keywords[index];
+    return (value !== 0 && this.findKeywords().lists.get(value)) || NO_KEYWORDS;
+  }
+
+  changedSince(earlier: Listing): number[] | undefined {
+    const { id, modseq, flags } = this.columns;
+    const before = earlier.columns;
+    // Snapshots share each column that has not changed. A removal changes all.
+    if (id !== before.id || this.count < earlier.count) return undefined;
+    const changed: number[] = [];
+    for (let row = 0; row < earlier.count && (modseq !== before.modseq || flags !== before.flags); row++) {
+      if (modseq[row] !== before.modseq[row] || flags[row] !== before.flags[row]) changed.push(id[row]);
+    }
+    return changed;
   }
 
   get keywordsInUse(): readonly string[] {

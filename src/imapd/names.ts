@@ -4,7 +4,7 @@ import type { Profile } from '../config/profile.ts';
 import { INBOX, isWithin } from '../imap/index.ts';
 import { contextFile } from '../mh/context.ts';
 import { folderPath } from '../mh/folder.ts';
-import { isFolderName, listFolders, realDirectory } from '../store/index.ts';
+import { isFolderName, listFolders, realDirectory, realEntry } from '../store/index.ts';
 import { compileWildcard } from '../system/wildcard.ts';
 
 /** A top folder such as `Inbox` that is not the user's inbox would pass for INBOX, so its mailbox gets a `+` in front. */
@@ -18,21 +18,29 @@ interface Root {
   real: string;
 }
 
-/** Folder names are relative to the MH directory. It holds what the links led to when it was made, so make one for each command. */
+interface Places {
+  /** The MH directory, without symbolic links. */
+  top: string;
+  /** The folders that a setting names and that are symbolic links, or lie below one. The deepest comes first. */
+  roots: Root[];
+}
+
+/** Folder names are relative to the MH directory. */
 export class Names {
   readonly inbox: string;
   private readonly profile: Profile;
   private readonly wanted: ((folder: string) => boolean)[] = [];
   private readonly unwanted: ((folder: string) => boolean)[] = [];
-  private readonly top: string;
-  /** The folders that a setting names and that are symbolic links, or lie below one. The deepest comes first. */
-  private readonly roots: Root[];
+  private readonly maildrop: string | undefined;
+  /** The folders that a setting names. */
+  private readonly named: string[];
+  private places: Places | undefined;
 
   constructor(profile: Profile) {
-    const { settings, mhDirectory } = profile;
+    const { settings } = profile;
     this.profile = profile;
     this.inbox = this.relative(settings.inbox);
-    this.top = realDirectory(mhDirectory) ?? mhDirectory;
+    this.maildrop = settings.mailDrop === undefined ? undefined : this.relative(settings.mailDrop);
     const patterns = settings.imapFolders ?? [];
     for (const pattern of patterns) {
       const matches = compileWildcard(this.relative(pattern.replace(/^!\+?/, '')));
@@ -44,11 +52,23 @@ export class Names {
       .concat(settings.myFolders ?? [], patterns)
       .flatMap((name) => (name === undefined ? [] : this.relative(name)))
       .filter((folder) => this.isChosen(folder));
-    const links = [this.inbox, ...named].flatMap((folder): Root | [] => {
-      const real = realDirectory(folderPath(profile, folder));
-      return real === undefined || real === path.join(this.top, folder) ? [] : { folder, real };
+    this.named = [this.inbox, ...named];
+  }
+
+  /** The links are followed anew whenever the session has waited. Commands that came together share one look. */
+  private findPlaces(): Places {
+    if (this.places) return this.places;
+    const { mhDirectory } = this.profile;
+    const top = realDirectory(mhDirectory) ?? mhDirectory;
+    const links = this.named.flatMap((folder): Root | [] => {
+      const real = folder.includes('/') ? realDirectory(folderPath(this.profile, folder)) : realEntry(top, folder);
+      return real === undefined || real === path.join(top, folder) ? [] : { folder, real };
     });
-    this.roots = [...links, { folder: '', real: this.top }].sort((a, b) => b.real.length - a.real.length);
+    this.places = { top, roots: [...links, { folder: '', real: top }].sort((a, b) => b.real.length - a.real.length) };
+    setImmediate(() => {
+      this.places = undefined;
+    });
+    return this.places;
   }
 
   /** A folder as a setting has it, by its name from the MH directory. */
@@ -68,10 +88,10 @@ export class Names {
     if (isWithin(mailbox, INBOX)) folder = this.inbox + mailbox.slice(INBOX.length);
     if (this.mailboxOf(folder) !== mailbox || !this.isChosen(folder)) return undefined;
 
-    const above = [this.top];
+    const above = [this.findPlaces().top];
     for (const each of levelsOf(folder)) {
-      const file = path.join(above[above.length - 1], path.basename(each));
-      const real = realDirectory(file) ?? file;
+      const parent = above[above.length - 1];
+      const real = realEntry(parent, path.basename(each)) ?? path.join(parent, path.basename(each));
       if (above.includes(real) || !this.mayEnter(each, real)) return undefined;
       above.push(real);
     }
@@ -93,7 +113,8 @@ export class Names {
     let isAllowed = !isWithin(this.inbox, from) && !isWithin(this.inbox, to);
     await listFolders(this.profile, (folder, real) => {
       if (!isWithin(folder, from)) return isWithin(from, folder);
-      const isBehindLink = real !== path.join(this.top, folder) && this.roots.some((root) => root.folder === folder);
+      const { top, roots } = this.findPlaces();
+      const isBehindLink = real !== path.join(top, folder) && roots.some((root) => root.folder === folder);
       isAllowed &&= this.isServed(folder, real) && this.isChosen(to + folder.slice(from.length)) && !isBehindLink;
       return isAllowed;
     });
@@ -115,11 +136,9 @@ export class Names {
   /** Whether the name alone allows it. A pattern of imap-folders covers the folders below those that it matches. */
   private isChosen(folder: string): boolean {
     if (folder === this.inbox) return true;
-    const { mailDrop } = this.profile.settings;
     if (!folder.split('/').every(isFolderName)) return false;
-    if (mailDrop !== undefined && isWithin(folder, this.relative(mailDrop))) return false;
-    const levels = levelsOf(folder);
-    const covers = (matches: (folder: string) => boolean): boolean => levels.some(matches);
+    if (this.maildrop !== undefined && isWithin(folder, this.maildrop)) return false;
+    const covers = (matches: (folder: string) => boolean): boolean => levelsOf(folder).some(matches);
     return (this.wanted.length === 0 || this.wanted.some(covers)) && !this.unwanted.some(covers);
   }
 
@@ -132,13 +151,15 @@ export class Names {
 
   /** Whether folders that are served may lie in or below this one. */
   private mayEnter(folder: string, real: string): boolean {
-    return this.ownName(real) !== undefined || this.roots.some((root) => isWithin(root.folder, folder));
+    return this.ownName(real) !== undefined || this.findPlaces().roots.some((root) => isWithin(root.folder, folder));
   }
 
   /** The name that a directory has by no links but those that settings name. Undefined if it lies outside. */
   private ownName(real: string): string | undefined {
-    const root = this.roots.find((each) => isWithin(real, each.real));
-    return root && path.join(root.folder, path.relative(root.real, real));
+    const root = this.findPlaces().roots.find((each) => isWithin(real, each.real));
+    if (!root) return undefined;
+    const below = real.slice(root.real.length + 1);
+    return root.folder !== '' && below !== '' ? `${root.folder}/${below}` : root.folder + below;
   }
 }
 

@@ -31,6 +31,8 @@ export interface Additions {
   wasTaken?(index: number): boolean;
   sequences(index: number): readonly string[];
   facts(index: number): Partial<Message>;
+  /** The messages of other folders that `link` has found untouched. They need not be read. */
+  known?: readonly Message[];
   visibility?: Visibility;
   /** The lowest number for each, in ascending order, in place of the end of the folder. */
   wanted?: readonly number[];
@@ -163,7 +165,7 @@ class Adding {
 
   async record(): Promise<Added['ids']> {
     const { folder } = this;
-    const { present, facts } = this.additions;
+    const { present, facts, known = [] } = this.additions;
     const arrivals = Array.from(this.inodes, (ino, index): Arrival => ({ ino, facts: facts(index) }));
     const completed = arrivals.flatMap((arrival, index) => {
       const file = present?.[index];
@@ -173,6 +175,7 @@ class Adding {
     });
     folder.change(completed, [], {});
     folder.survey.suspect(this.numbers.filter((number) => number !== 0));
+    folder.survey.noteRelinked(known);
     await folder.update(arrivals.filter(({ id }) => id === undefined));
     if (arrivals.some(({ facts }) => facts.origin === 'client')) {
       // A client is told the ids, and its flags are in no other place, so here the record is no mere cache.

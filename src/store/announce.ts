@@ -30,6 +30,8 @@ interface State {
   /** Whether messages are being held back. */
   isWaiting: boolean;
   isThorough: boolean;
+  /** The record's counters, if `last` has all that they stand for. */
+  covers?: Counters;
   runs: SharedRun;
 }
 
@@ -40,7 +42,9 @@ const states = new WeakMap<Folder, State>();
  * folder. Callers who come together share one refresh.
  */
 export async function announce(folder: Folder, { quick = false } = {}): Promise<Announcement | undefined> {
-  const state = states.get(folder) ?? { last: undefined, isWaiting: false, isThorough: false, runs: new SharedRun() };
+  const known = states.get(folder);
+  if (known?.covers === folder.record.counters && !folder.isBusy && folder.isUpToDate(!quick)) return known.last;
+  const state = known ?? { last: undefined, isWaiting: false, isThorough: false, runs: new SharedRun() };
   states.set(folder, state);
   state.isThorough ||= !quick;
   await state.runs.run(() => announceNow(folder, state));
@@ -58,7 +62,7 @@ export function isUnsettled(folder: Folder): boolean {
 export async function claimRecent(folder: Folder, upTo = 0): Promise<number> {
   if (folder.record.counters.recent >= upTo) return folder.record.counters.recent;
   return folder.locked(async () => {
-    await folder.update();
+    folder.catchUp();
     const { recent } = folder.record.counters;
     folder.change([], [], { recent: Math.max(recent, upTo) });
     await folder.saveIfPossible();
@@ -69,6 +73,7 @@ export async function claimRecent(folder: Folder, upTo = 0): Promise<number> {
 async function announceNow(folder: Folder, state: State): Promise<void> {
   const quick = !state.isThorough;
   state.isThorough = false;
+  state.covers = undefined;
   await folder.refresh({ quick });
   if (!fs.existsSync(folder.directory)) {
     state.last = undefined;
@@ -97,7 +102,8 @@ async function announceNow(folder: Folder, state: State): Promise<void> {
   state.isWaiting = (record.saved?.announced ?? 0) < record.counters.nextId;
 
   const { generation, announced: nextId } = record.saved ?? record.counters;
-  const { modseq, departures } = record.counters;
+  const { counters } = record;
+  const { modseq, departures } = counters;
   const snapshot = folder.snapshot.first(folder.snapshot.rowFrom(nextId));
   // On a full disk the modseq is counted anew from the one that was saved, so it may stand for other changes.
   const isSaved = record.counters === record.saved;
@@ -106,6 +112,7 @@ async function announceNow(folder: Folder, state: State): Promise<void> {
   const isSame = last?.generation === generation && last.nextId === nextId && last.modseq === modseq;
   if (!isSame || !isSaved || last.snapshot.count !== snapshot.count)
     state.last = { snapshot, generation, nextId, modseq, departures };
+  if (isSaved && !state.isWaiting) state.covers = counters;
 }
 
 /** The id below which the new messages have their flags. */

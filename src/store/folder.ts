@@ -80,20 +80,19 @@ export class Folder {
    */
   async refresh({ quick = false } = {}): Promise<Snapshot> {
     this.isTracked = true;
-    // Its record stays as it is, since the folder may only be unmounted.
+    if (!this.isBusy && this.isUpToDate(!quick)) return this.snapshot;
     const stats = ifExists(() => fs.statSync(this.directory, { throwIfNoEntry: false }));
-    if (!stats?.isDirectory()) this.snapshot = Snapshot.EMPTY;
-    else if (!this.isUpToDate(stats, !quick)) await this.locked(() => this.update([], !quick));
+    if (stats?.isDirectory()) await this.locked(() => this.update([], !quick));
+    // Its record stays as it is, since the folder may only be unmounted.
+    else this.snapshot = Snapshot.EMPTY;
     return this.snapshot;
   }
 
   /** Most refreshes find nothing. That can be seen without the lock, in a fraction of the time. */
-  private isUpToDate(stats: fs.Stats, withLinked: boolean): boolean {
+  isUpToDate(withLinked: boolean): boolean {
     const { record, marks } = this;
-    if (this.isBusy || this.doubt !== undefined || this.snapshot !== record.snapshot || !marks) return false;
-    return (
-      this.survey.isStill(stats, withLinked) && record.isAsSaved() && marks.isCurrent(this.profile, this.directory)
-    );
+    if (this.doubt !== undefined || this.snapshot !== record.snapshot || !marks) return false;
+    return this.survey.isStill(withLinked) && record.isAsSaved() && marks.isCurrent(this.profile, this.directory);
   }
 
   /** The files of these numbers, for a caller that has no need of ids. A number that names no message is left out. */
@@ -149,18 +148,18 @@ export class Folder {
 
   /** Within `locked`: the refresh itself. It gives their ids to the `arrivals`. */
   async update(arrivals: readonly Arrival[] = [], withLinked = false): Promise<void> {
+    if (arrivals.length === 0 && this.isUpToDate(withLinked)) return;
     const { record, survey } = this;
     const unreadable = survey.unreadable.size;
     try {
-      const news = record.catchUp(this.lock);
-      if (news === 'other') survey.reset();
-      if (news !== 'same') this.marks = undefined;
+      this.catchUp();
       const changes = await this.findChanges(arrivals, withLinked);
       this.isBehind = changes === undefined;
       const { put = [], gone = [], nextId = record.counters.nextId } = changes ?? {};
       const imported = record.counters.nextId === 1 && put.length > 0 ? importVersion1(this, put) : [];
       this.change(put, gone, {
         nextId,
+        announced: announcedAfter(record.counters, nextId, arrivals),
         departedCopies: withCopies(record.counters.departedCopies, [...imported, ...gone]),
       });
     } catch (error) {
@@ -174,6 +173,13 @@ export class Folder {
       const numbers = [...survey.unreadable].slice(0, 20).join(' ');
       this.warn('messages that the user may not read are left out', { numbers });
     }
+  }
+
+  /** Within `locked`: takes in what other processes have written to the record, and looks at no message. */
+  catchUp(): void {
+    const news = this.record.catchUp(this.lock);
+    if (news === 'other') this.survey.reset();
+    if (news !== 'same') this.marks = undefined;
   }
 
   /** Mail must be served from a full disk too. The changes then stay in memory, and the next refresh tries again. */
@@ -304,6 +310,13 @@ export class Folder {
   private warn(message: string, fields: Record<string, string>): void {
     this.log?.warn(message, { folder: this.directory, ...fields });
   }
+}
+
+/** A client's own messages come with their flags, so unless others are waiting they can be announced at once. */
+function announcedAfter(before: Counters, nextId: number, arrivals: readonly Arrival[]): number {
+  const fromClients = arrivals.filter(({ id, facts }) => id !== undefined && facts.origin === 'client');
+  const areAlone = before.announced === before.nextId && before.nextId + fromClients.length === nextId;
+  return areAlone ? nextId : before.announced;
 }
 
 function withCopies(known: Counters['departedCopies'], gone: Counters['departedCopies']): Counters['departedCopies'] {

@@ -44,6 +44,14 @@ export interface Sighting extends MessageFile, Pick<Message, 'ctimeMs' | 'links'
   lacksLastLf: boolean;
 }
 
+/** The sighting of a file that holds a known message with no annotations. Undefined if it is not that file. */
+export function sameAs(known: Message | undefined, number: number, seen: FileFacts): Sighting | undefined {
+  if (!known || !isSameFile(known, seen)) return undefined;
+  const { ino, bytes, mtimeMs, size, digest } = known;
+  const { ctimeMs, nlink: links } = seen;
+  return { number, ino, bytes, mtimeMs, ctimeMs, links, size, digest, notes: '', lacksLastLf: size > known.firstSize };
+}
+
 /** Reads the open file. `seen` is how it was just before it was opened. Undefined if it has changed since. */
 export async function identify(
   reader: DirectoryReader,

@@ -48,8 +48,10 @@ export {
   createFolder,
   deleteFolder,
   FolderRefusal,
+  isDirectory,
   isFolderName,
   listFolders,
   realDirectory,
+  realEntry,
   renameFolder,
 } from './tree.ts';

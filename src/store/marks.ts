@@ -3,7 +3,7 @@ import type { Profile } from '../config/profile.ts';
 import { contextFile } from '../mh/context.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import { readSequences, sequencesFile } from '../mh/sequences.ts';
-import { fileVersion } from '../system/files.ts';
+import { fileVersion } from '../system/file-version.ts';
 import { Flag } from './message.ts';
 
 export const POPPED = 'popped';

@@ -12,7 +12,7 @@ import { linkOrCopy } from '../system/link-file.ts';
 import { add } from './add.ts';
 import type { Folder } from './folder.ts';
 import { SEQUENCE_FLAGS } from './marks.ts';
-import { type Filed, isSameFile, type Message, type MessageFile, type Origin } from './message.ts';
+import { type Filed, isSameFile, isUntouched, type Message, type MessageFile, type Origin } from './message.ts';
 import { MessageChanged } from './read.ts';
 import { remove } from './remove.ts';
 
@@ -128,10 +128,18 @@ async function addLinks(
   for (const name of ['cur', ...(profile.settings.previousSequence ?? [])]) carried.delete(name);
   const hidden = carried.size === 0 ? carried : await readPrivate(profile, from.directory);
   const names = [...carried.keys()];
+  const { dev } = fs.statSync(to.directory);
+  const known: Message[] = [];
   const { numbers, inodes, ids } = await add(to, {
     count: sources.length,
     present: once ? findEarlier(from, sources, to) : undefined,
-    link: (index, name) => linkFile(messagePath(from.directory, sources[index].number), sources[index], name),
+    link(index, name) {
+      const source = sources[index];
+      return linkFile(messagePath(from.directory, source.number), source, name, (stats) => {
+        if ('id' in source && stats.dev === dev && isUntouched(source, stats)) known.push(source);
+      });
+    },
+    known,
     sequences: (index) => names.filter((name) => carried.get(name)?.has(sources[index].number)),
     facts: (index) => ({ ...factsOf(sources[index]), origin }),
     visibility: new Map(Array.from(hidden.keys(), (name) => [name, 'private'])),
@@ -171,10 +179,16 @@ export async function releaseMessage(name: string): Promise<void> {
 }
 
 /** Makes `name` another name of the file, or a copy, and gives its inode. 0 if the file is no longer as it was seen. */
-export function linkFile(file: string, seen: Omit<MessageFile, 'number'>, name: string): number {
+export function linkFile(
+  file: string,
+  seen: Omit<MessageFile, 'number'>,
+  name: string,
+  onOpen?: (stats: fs.Stats) => void,
+): number {
   const opened = ifExists(() => openRegular(file));
   if (!opened) return 0;
   try {
+    onOpen?.(opened.stats);
     return isSameFile(seen, opened.stats) ? linkOrCopy(opened.fd, opened.stats, name) : 0;
   } catch (error) {
     if (isMissing(error) && fs.fstatSync(opened.fd).nlink === 0) return 0;

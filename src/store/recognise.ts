@@ -42,9 +42,13 @@ export function recognise(
   arrivals: readonly Arrival[],
   firstId: number,
 ): Changes {
-  const all = [...differences.values()];
-  const unfound = new Set(all.flatMap(({ row }) => (row === -1 ? [] : snapshot.at(row))));
-  let unknownFiles = all.flatMap(({ now }) => now ?? []).sort((a, b) => a.number - b.number);
+  const unfound = new Set<Message>();
+  let unknownFiles: Sighting[] = [];
+  for (const { row, now } of differences.values()) {
+    if (row !== -1) unfound.add(snapshot.at(row));
+    if (now) unknownFiles.push(now);
+  }
+  unknownFiles.sort((a, b) => a.number - b.number);
   const arrivalsByInode = groupBy(arrivals, ({ ino }) => ino);
   const highest = unfound.size === 0 ? 0 : snapshot.highestNumber();
   const put: Message[] = [];

@@ -5,6 +5,7 @@
 // was damaged or put back from a backup, and may lack ids that clients know. It is kept, but gets a new generation.
 import fs from 'node:fs';
 import type { LockedFile } from '../mh/lock.ts';
+import { type FileFacts, statPath } from '../system/directory-reader.ts';
 import { errorCode, isMissing } from '../system/errors.ts';
 import { appendWhole, fsync, openRegular, readAt, replaceFile, syncPath, writeAll } from '../system/files.ts';
 import { Flag, type Message } from './message.ts';
@@ -31,7 +32,8 @@ const NO_COUNTERS: Counters = {
   departedCopies: [],
 };
 
-const versionOf = (stats: fs.Stats | undefined): string => (stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : '');
+const versionOf = (stats: FileFacts | undefined): string =>
+  stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : '';
 
 /** The generation, and then the record's inode, size and ctime. */
 const readStamp = (lock: LockedFile | undefined): string[] =>
@@ -54,7 +56,7 @@ export class FolderRecord {
   private version: string | undefined;
   private length = 0;
   private lastFrame: { start: number; bytes: Buffer } | undefined;
-  private syncedVersion: string | undefined;
+  private synced: string | undefined;
 
   constructor(file: string) {
     this.file = file;
@@ -62,14 +64,12 @@ export class FolderRecord {
 
   /** Whether the file holds just what is in memory. */
   isAsSaved(): boolean {
-    return (
-      this.counters === this.saved && versionOf(fs.statSync(this.file, { throwIfNoEntry: false })) === this.version
-    );
+    return this.counters === this.saved && versionOf(statPath(this.file)) === this.version;
   }
 
   /** Takes in what other processes have written, and tells whether that was nothing, more, or another record. */
   catchUp(lock: LockedFile | undefined): 'same' | 'more' | 'other' {
-    const stats = fs.statSync(this.file, { throwIfNoEntry: false });
+    const stats = statPath(this.file);
     if (versionOf(stats) === this.version) return 'same';
     const [generation, ...stamp] = readStamp(lock);
     const continues = this.read();
@@ -138,17 +138,18 @@ export class FolderRecord {
       this.saved = this.counters;
       this.unsaved.clear();
     } finally {
-      this.version = versionOf(fs.statSync(this.file, { throwIfNoEntry: false }));
+      this.version = versionOf(statPath(this.file));
       this.stamp(lock, this.version);
     }
   }
 
-  /** It covers what other processes have written too. */
+  /** Puts every id and flag on disk, with those that other processes have written. The rest is not worth a wait. */
   async sync(): Promise<void> {
-    const { version } = this;
-    if (!version || version === this.syncedVersion) return;
+    const { version, saved } = this;
+    const state = saved ? `${saved.generation} ${saved.modseq} ${saved.announced}` : version;
+    if (!version || state === this.synced) return;
     await syncPath(this.file);
-    this.syncedVersion = version;
+    this.synced = state;
   }
 
   /** Reads the new batches, or else the whole file. True if it was the first. */
@@ -215,7 +216,7 @@ export class FolderRecord {
   }
 
   private appendUnlessReplaced(error: unknown): void {
-    if (versionOf(fs.statSync(this.file)) !== this.version) {
+    if (versionOf(statPath(this.file)) !== this.version) {
       this.saved = undefined;
       throw error;
     }

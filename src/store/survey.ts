@@ -1,14 +1,14 @@
 // Finds the files of a folder that differ from a snapshot. It looks only at those that inotify names, where it can.
-import fs from 'node:fs';
 import { messageNumber, readFolder, statMessage } from '../mh/folder.ts';
 import { firstAtLeast } from '../mh/number-set.ts';
-import { DirectoryReader, type FileFacts } from '../system/directory-reader.ts';
-import { errorCode, isMissing } from '../system/errors.ts';
+import { DirectoryReader, type FileFacts, statPath } from '../system/directory-reader.ts';
+import { errorCode, ifExists, isMissing } from '../system/errors.ts';
 import { isOpenForWriting } from '../system/fcntl.ts';
 import { DirectoryWatch } from '../system/inotify.ts';
 import { Pace } from '../system/pace.ts';
-import { identify, type Sighting } from './identify.ts';
+import { identify, type Sighting, sameAs } from './identify.ts';
 import { removeSpentMarker } from './link.ts';
+import type { Message } from './message.ts';
 import type { Snapshot } from './snapshot.ts';
 
 /** A number whose file is not as the snapshot has it. */
@@ -29,12 +29,13 @@ export class Survey {
   seesWriters = true;
   private readonly directory: string;
   private watch: DirectoryWatch | undefined;
-  private watched = '';
+  private watched: FileFacts | undefined;
   /** Numbers to look at next time, whatever the events say. */
   private readonly suspects = new Set<number>();
   /** inotify reports nothing when a message is edited through a link in another folder, so these are always looked at. */
   private readonly linked = new Set<number>();
-
+  /** By inode. */
+  private readonly relinked = new Map<number, Message>();
   /** Files that a program is still writing, or that are not yet to count as messages. */
   private readonly unfinished = new Set<number>();
 
@@ -64,6 +65,17 @@ export class Survey {
     for (const number of numbers) this.suspects.add(number);
   }
 
+  /**
+   * These messages were as described a moment ago, and we have only linked or unlinked their files since. The next
+   * look does not read them again, so it must follow at once.
+   */
+  noteRelinked(messages: readonly Message[]): void {
+    for (const message of messages) {
+      // What annotations say is known only from the file.
+      if (message.firstNotes === 0 && message.bytes === message.firstBytes) this.relinked.set(message.ino, message);
+    }
+  }
+
   /** Has the next look cover every file. */
   reset(): void {
     this.watch?.close();
@@ -79,17 +91,22 @@ export class Survey {
     return !changes || changes.hasRenames;
   }
 
-  /** Whether a look would have no file to look at. The numbers are the directory's. */
-  isStill({ dev, ino }: fs.Stats, withLinked: boolean): boolean {
-    if (this.watched !== `${dev} ${ino}` || this.sawRename()) return false;
-    return this.suspects.size === 0 && this.unfinished.size === 0 && !(withLinked && this.linked.size > 0);
+  /** Whether a look would have no file to look at. */
+  isStill(withLinked: boolean): boolean {
+    if (this.sawRename() || this.suspects.size + this.unfinished.size > 0) return false;
+    return !(withLinked && this.linked.size > 0) && this.isWatched(ifExists(() => statPath(this.directory)));
+  }
+
+  /** Another directory may have taken the place of the one that is watched. */
+  private isWatched(directory: FileFacts | undefined): boolean {
+    return directory !== undefined && directory.ino === this.watched?.ino && directory.dev === this.watched.dev;
   }
 
   /** Brings `differences` up to date with all that was done before the call. */
   async look(snapshot: Snapshot, differences: Differences, withLinked: boolean): Promise<void> {
-    const { dev, ino } = fs.statSync(this.directory);
-    if (this.watched !== `${dev} ${ino}`) this.reset();
-    this.watched = `${dev} ${ino}`;
+    const directory = statPath(this.directory);
+    if (!this.isWatched(directory)) this.reset();
+    this.watched = directory;
     this.sawRename();
     if (withLinked) this.suspect(this.linked);
     this.suspect(this.unfinished);
@@ -99,7 +116,7 @@ export class Survey {
     this.suspects.clear();
 
     const rows = rowsWithNumbers(snapshot, numbers);
-    await this.compare(snapshot, numbers, rows, differences);
+    await this.compare(snapshot, numbers, rows, differences).finally(() => this.relinked.clear());
     if (!isEverything) return;
     const isListed = new Uint8Array(snapshot.count);
     for (const row of rows) isListed[row] = 1;
@@ -139,8 +156,9 @@ export class Survey {
           if (found.size > 0) found.delete(number);
           if (index % 256 !== 0) continue;
         } else {
-          const state = seen && this.open(reader, number);
-          const now = seen && state === 'whole' ? await identify(reader, number, seen, pace) : undefined;
+          let now = seen && sameAs(this.relinked.get(seen.ino), number, seen);
+          const state = seen && !now ? this.open(reader, number) : undefined;
+          if (seen && state === 'whole') now = await identify(reader, number, seen, pace);
           if (seen && !now) (state === 'gone' ? this.linked : this.unfinished).add(number);
           // A message that is being annotated in place is still that message.
           const isAsItWas = !now && (row === -1 || (hasSameInode && state !== 'gone'));

@@ -6,9 +6,10 @@ import { contextFile } from '../mh/context.ts';
 import { type DataEntry, fromStored, toStored, updateDataFile } from '../mh/data-file.ts';
 import { ensureDirectory, folderPath, messageNumber } from '../mh/folder.ts';
 import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
-import { DirectoryReader } from '../system/directory-reader.ts';
+import { DirectoryReader, lstatPath, statPath } from '../system/directory-reader.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
-import { fileVersion, syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
+import { fileVersion } from '../system/file-version.ts';
+import { syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
 import { Mutex } from '../system/mutex.ts';
 import { Pace } from '../system/pace.ts';
 import { type Folder, openFolder } from './folder.ts';
@@ -50,7 +51,7 @@ export async function listFolders(
     const wasVisited = now.has(real);
     now.set(real, { version, names });
     for (const name of names) {
-      const target = realDirectory(path.join(real, name));
+      const target = realEntry(real, name);
       const isLink = target !== path.join(real, name);
       // Links below a second name of a folder are not followed, or links among a few folders would give names without number.
       if (!target || above.includes(target) || (isLink && wasVisited) || !isAllowed(prefix + name, target)) continue;
@@ -67,8 +68,24 @@ export async function listFolders(
 
 /** Undefined where the name leads to no directory. */
 export function realDirectory(file: string): string | undefined {
+  return unlessUnreachable(() => (statPath(file)?.kind === 'directory' ? fs.realpathSync.native(file) : undefined));
+}
+
+/** The same for one name in a directory that has no links in its path, with one system call in place of many. */
+export function realEntry(parent: string, name: string): string | undefined {
+  const file = path.join(parent, name);
+  const kind = unlessUnreachable(() => lstatPath(file)?.kind);
+  if (kind === 'symlink') return realDirectory(file);
+  return kind === 'directory' ? file : undefined;
+}
+
+export function isDirectory(file: string): boolean {
+  return unlessUnreachable(() => statPath(file)?.kind) === 'directory';
+}
+
+function unlessUnreachable<T>(look: () => T): T | undefined {
   try {
-    return fs.statSync(file, { throwIfNoEntry: false })?.isDirectory() ? fs.realpathSync.native(file) : undefined;
+    return look();
   } catch (error) {
     if (['ELOOP', 'EACCES', 'ENOTDIR', 'ENOENT', 'ENAMETOOLONG'].includes(errorCode(error) ?? '')) return undefined;
     throw error;

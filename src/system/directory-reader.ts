@@ -11,13 +11,13 @@ const close = declareChecked('int close(int)');
 const getdents = declareChecked('long getdents64(int, void *, size_t)');
 const statx = declare('int statx(int, const char *, int, uint32_t, void *)');
 
-const { S_IFMT, S_IFREG, S_IFLNK, O_RDONLY, O_DIRECTORY, O_NONBLOCK, O_NOCTTY } = fs.constants;
+const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK, O_RDONLY, O_DIRECTORY, O_NONBLOCK, O_NOCTTY } = fs.constants;
 const O_CLOEXEC = 0o2000000;
-const [AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH, STATX_BASIC_STATS] = [0x100, 0x1000, 0x7ff];
+const [AT_FDCWD, AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH, STATX_BASIC_STATS] = [-100, 0x100, 0x1000, 0x7ff];
 
-/** The numbers are exactly those that fs.Stats would hold. */
-export interface FileFacts extends Pick<fs.Stats, 'ino' | 'size' | 'nlink' | 'mtimeMs' | 'ctimeMs'> {
-  kind: 'file' | 'symlink' | 'other';
+/** But for `dev`, the numbers are exactly those that fs.Stats would hold. */
+export interface FileFacts extends Pick<fs.Stats, 'dev' | 'ino' | 'size' | 'nlink' | 'mtimeMs' | 'ctimeMs'> {
+  kind: 'file' | 'directory' | 'symlink' | 'other';
 }
 
 // A struct statx, which has one layout on every machine.
@@ -31,11 +31,12 @@ function factsOf(fd: number, name: string, flags: number): FileFacts | undefined
   if (statx(fd, name, flags, STATX_BASIC_STATS, foundBytes) === -1) {
     const errno = lastErrno();
     if (errno === os.constants.errno.ENOENT) return undefined;
-    throw systemError(errno, 'statx');
+    throw systemError(errno, `statx '${name}'`);
   }
   const type = found.getUint16(28, true) & S_IFMT;
   return {
-    kind: type === S_IFREG ? 'file' : type === S_IFLNK ? 'symlink' : 'other',
+    kind: type === S_IFREG ? 'file' : type === S_IFDIR ? 'directory' : type === S_IFLNK ? 'symlink' : 'other',
+    dev: found.getUint32(136, true) * 2 ** 20 + found.getUint32(140, true),
     nlink: found.getUint32(16, true),
     ino: int64(32),
     size: int64(40),
@@ -43,6 +44,10 @@ function factsOf(fd: number, name: string, flags: number): FileFacts | undefined
     mtimeMs: milliseconds(112),
   };
 }
+
+/** Undefined where there is no such name. */
+export const statPath = (file: string): FileFacts | undefined => factsOf(AT_FDCWD, file, 0);
+export const lstatPath = (file: string): FileFacts | undefined => factsOf(AT_FDCWD, file, AT_SYMLINK_NOFOLLOW);
 
 // Each struct linux_dirent64 has its length at 16, its type at 18, and its name from 19 to a NUL.
 const dirents = Buffer.allocUnsafeSlow(32 * 1024);

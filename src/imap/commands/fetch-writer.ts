@@ -5,6 +5,7 @@ import type { Session } from '../session.ts';
 import { formatDateTime } from '../syntax/dates.ts';
 import type { Attribute, FetchItem } from '../syntax/fetch-items.ts';
 import type { View } from '../view/view.ts';
+import { writeFlagList } from './flag-list.ts';
 
 interface ContentItem {
   /** The item's name, with the spaces around it. */
@@ -82,6 +83,8 @@ export class FetchWriter {
   writeAttributes(indexes: readonly number[], from: number): number {
     const { output } = this.session.connection;
     let next = from;
+    if (this.view.changed.size === 0 && this.attributes.join() === 'UID,FLAGS')
+      return writeFlagList(this.view, output, indexes, from);
     while (next < indexes.length && !output.isFull) output.text(`${this.start(indexes[next++])})\r\n`);
     return next;
   }

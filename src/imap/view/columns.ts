@@ -29,7 +29,7 @@ export interface Difference {
 export function compare(before: Snapshot, after: Snapshot, lastUid: number): Difference | undefined {
   const countBefore = countBelow(before, lastUid + 1);
   const countAfter = countBelow(after, lastUid + 1);
-  const suspects = after.changedSince?.(before.highestModseq);
+  const suspects = after.changedSince?.(before);
   if (suspects) {
     const difference = compareSome(before, after, new Set(suspects), lastUid);
     if (countBefore - difference.removed.length === countAfter) return difference;
