@@ -23,7 +23,7 @@ export class MessageReader {
       length: firstBytes,
       size: message.firstSize,
       read: (target, position) => {
-        const buffer = Buffer.from(target.buffer, target.byteOffset, target.length);
+        const buffer = Buffer.isBuffer(target) ? target : Buffer.from(target.buffer, target.byteOffset, target.length);
         if (!file && position === 0 && buffer.length >= firstBytes && this.readWhole(message, buffer))
           return firstBytes;
         try {

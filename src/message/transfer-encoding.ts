@@ -32,15 +32,14 @@ function quotedPrintableDecoder(): TransferDecoder {
   return (chunk, isLast) => {
     // This copy is decoded in place.
     const bytes = Buffer.concat(waiting ? [waiting, chunk] : [chunk]);
+    const end = bytes.length;
     let length = 0;
     let at = 0;
-    while (at < bytes.length) {
-      if (bytes[at] !== EQUALS) {
-        bytes[length++] = bytes[at++];
-        continue;
-      }
+    for (;;) {
+      while (at < end && bytes[at] !== EQUALS) bytes[length++] = bytes[at++];
+      if (at === end) break;
       const lineEnd = afterPadding(bytes, at + 1);
-      if (!isLast && Math.max(lineEnd, at + 2) >= bytes.length) break;
+      if (!isLast && Math.max(lineEnd, at + 2) >= end) break;
       const escaped = DIGIT_VALUES[bytes[at + 1] ?? 0] * 16 + DIGIT_VALUES[bytes[at + 2] ?? 0];
       if (bytes[lineEnd] === LF) {
         at = lineEnd + 1;

@@ -32,9 +32,11 @@ export class BlockReader {
     let { held } = this;
     if (held?.key !== message.key || start < held.start || stop > held.end) {
       this.held = undefined;
-      held = { key: message.key, start, end: Math.min(message.length, start + BLOCK_BYTES) };
-      for (let at = start; at < held.end; ) {
-        const count = message.read(this.input.subarray(at - start, held.end - start), at);
+      // A backend may have a quicker way to read a whole message.
+      const first = message.length <= BLOCK_BYTES ? 0 : start;
+      held = { key: message.key, start: first, end: Math.min(message.length, first + BLOCK_BYTES) };
+      for (let at = first; at < held.end; ) {
+        const count = message.read(this.input.subarray(at - first, held.end - first), at);
         if (count === 0) throw new Error(`the message ends after ${at} of its ${message.length} bytes`);
         at += count;
       }

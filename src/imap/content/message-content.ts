@@ -44,7 +44,9 @@ export class MessageContent {
 
   /** Prepares one SEARCH key for any number of messages. */
   async matcher(key: ContentKey): Promise<ContentMatcher> {
-    if (key.kind !== 'header' && key.kind !== 'sent') return bodyMatcher(this.reader, key.text, key.kind === 'text');
+    if (key.kind !== 'header' && key.kind !== 'sent') {
+      return bodyMatcher(this.reader, this.cache, key.text, key.kind === 'text');
+    }
     const choice = new FieldChoice([key.kind === 'sent' ? 'date' : key.field]);
     const matches = key.kind === 'sent' ? sentMatcher(key) : await fieldMatcher(key.field, key.text);
     return (message) => matches(choice.of(message, this.layouts, this.cache));

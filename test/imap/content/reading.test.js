@@ -114,6 +114,17 @@ describe('the cache', () => {
     expect(opened(second)).toBe(50);
   });
 
+  test('lets a later search of bodies pass over an attachment', async () => {
+    const attachment = `--b\nContent-Type: image/png\n\n${'x\n'.repeat(BLOCK_BYTES)}`;
+    const text = multipart('b', `${attachment}--b\nContent-Transfer-Encoding: base64\n\nd29yZA==\n--b--\n`);
+    const [content, first, second] = [new MessageContent(), counted(text), counted(text)];
+    expect((await content.matcher({ kind: 'body', text: 'x' }))(first)).toBe(false);
+    content.envelope(counted(MIXED));
+    expect((await content.matcher({ kind: 'body', text: 'word' }))(second)).toBe(true);
+    expect(second.bytesRead).toBe('d29yZA==\n--b--\n'.length);
+    expect((await content.matcher({ kind: 'text', text: 'image/png' }))(second)).toBe(true);
+  });
+
   test('keeps different choices of fields apart', () => {
     const [content, message] = [new MessageContent(), counted('A: 1\nB: 2\n\n')];
     const read = (text, ...fields) => content.sectionReader({ part: [], text, fields })(message);
