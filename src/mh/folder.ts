@@ -46,16 +46,21 @@ interface FolderNames {
 
 const [DOT, ZERO, NINE] = [46, 48, 57];
 
+/** `messageNumber` for a name that `DirectoryReader.list` gives, but with 0 for one that is no number. */
+export function numberOfEntry(bytes: Buffer, start: number): number {
+  let number = 0;
+  let end = start;
+  for (; bytes[end] >= ZERO && bytes[end] <= NINE; end++) number = number * 10 + bytes[end] - ZERO;
+  return bytes[end] === 0 && bytes[start] !== ZERO && end - start <= 15 ? number : 0;
+}
+
 export function readFolder(directory: string): FolderNames {
   const names: FolderNames = { numbers: [], doubtful: [], temporaries: [] };
   const reader = new DirectoryReader(directory);
   try {
     reader.list((bytes, start, isFile) => {
-      // The same rule as messageNumber's.
-      let number = 0;
-      let end = start;
-      for (; bytes[end] >= ZERO && bytes[end] <= NINE; end++) number = number * 10 + bytes[end] - ZERO;
-      if (bytes[end] === 0 && bytes[start] !== ZERO && end - start <= 15) {
+      const number = numberOfEntry(bytes, start);
+      if (number !== 0) {
         names.numbers.push(number);
         if (!isFile) names.doubtful.push(number);
       } else if (bytes[start] === DOT) {

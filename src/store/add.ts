@@ -9,6 +9,7 @@ import { syncPath, temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
+import { seenInPlace } from './in-place.ts';
 import { nextNumber, removeIf, tidy, useFreeName } from './link.ts';
 import { SEQUENCE_FLAGS } from './marks.ts';
 import type { Filed, Message } from './message.ts';
@@ -215,18 +216,22 @@ class Adding {
     return this.reader.lstat(String(number))?.ino;
   }
 
-  private isInPlace(index: number): boolean {
-    return this.numbers[index] === 0 || this.inodeAt(this.numbers[index]) === this.inodes[index];
+  /** Starts one look at all the messages, and gives the test of whether one still has its number. */
+  private startCheck(): (index: number) => boolean {
+    const { numbers, inodes } = this;
+    const seen = seenInPlace(this.folder.directory, numbers, inodes);
+    return (index) => numbers[index] === 0 || seen[index] === 1 || this.inodeAt(numbers[index]) === inodes[index];
   }
 
   /** Finds the messages that have left their numbers, and adds again those that were overwritten. True if any had. */
   private async follow(addAgain = true): Promise<boolean> {
     const { directory } = this.folder;
+    const isInPlace = this.startCheck();
     let hasMoves = false;
     let elsewhere: Map<number | undefined, number[]> | undefined;
     for (const index of this.numbers.keys()) {
       if (this.pace.isDue) await this.pace.rest();
-      if (this.isInPlace(index)) continue;
+      if (isInPlace(index)) continue;
       hasMoves = true;
       elsewhere ??= groupBy(readFolder(directory).numbers, (number) => this.inodeAt(number));
       this.numbers[index] = elsewhere.get(this.inodes[index])?.pop() ?? 0;
@@ -252,7 +257,7 @@ class Adding {
     const change = (all: Sequences): void => {
       isWritten ||= members.some(([name, numbers]) => !numbers.minus(all.get(name) ?? NumberSet.EMPTY).isEmpty);
       // A sortm may have run while we waited for the lock, and given the numbers to other messages.
-      if ((isFirst || isWritten) && !this.numbers.every((_, index) => this.isInPlace(index))) {
+      if ((isFirst || isWritten) && ![...this.numbers.keys()].every(this.startCheck())) {
         isWritten = true;
         return;
       }

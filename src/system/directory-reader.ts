@@ -53,6 +53,10 @@ export const lstatPath = (file: string): FileFacts | undefined => factsOf(AT_FDC
 const dirents = Buffer.allocUnsafeSlow(32 * 1024);
 const DT_REG = 8;
 
+/** The inode in the entry whose name `list` has given. It is the entry's first eight bytes. */
+export const inodeOfEntry = (bytes: Buffer, start: number): number =>
+  bytes.readUInt32LE(start - 15) * 2 ** 32 + bytes.readUInt32LE(start - 19);
+
 /** Has one of the directory's files open at a time. */
 export class DirectoryReader {
   private readonly directoryFd: number;
