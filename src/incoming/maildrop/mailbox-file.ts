@@ -4,12 +4,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { LockMethod } from '../../mh/lock.ts';
 import { errorCode } from '../../system/errors.ts';
 import { fsync, openRegular, readAt } from '../../system/files.ts';
+import { dropFromCache } from '../../system/page-cache.ts';
 import { ChunkReader } from './chunks.ts';
 import type { Delivery, Destination, Piece } from './delivery.ts';
 import { detectFormat, SIGNATURE_BYTES } from './mailbox-format.ts';
 import { POSTMARK_WINDOW, postmarkLength } from './postmark.ts';
 import { Splitter } from './splitter.ts';
 import { lockSpool, type SpoolLock } from './spool-lock.ts';
+
+/** A large maildrop leaves the cache in steps of this size, a multiple of a chunk. The new files reuse that memory. */
+const DROP_BYTES = 4 * 1024 * 1024;
 
 export async function drainStream(input: AsyncIterable<Buffer>, name: string, delivery: Delivery): Promise<void> {
   const splitter = new Splitter(name);
@@ -74,6 +78,7 @@ async function drainLocked(file: string, lock: SpoolLock, destination: Destinati
       for await (const chunk of reader.read(fd, end)) {
         await destination.add(splitter.push(chunk));
         end += chunk.length;
+        if (delivery.truncate && end % DROP_BYTES === 0) dropFromCache(fd, end - DROP_BYTES, DROP_BYTES);
         delivery.advance(end, Math.max(size, end));
       }
       while (lock.isContested()) await sleep(20);

@@ -140,6 +140,18 @@ testWith('strace')('what a killed run left is cleared also when there is no new 
   expect([home.messages('inbox'), strays(home)]).toEqual([numbered(100), []]);
 });
 
+testWith('strace')('a large maildrop leaves the cache as it is read, unless it is to be kept', async () => {
+  const large = message('large', 'x\n'.repeat(5_000_000));
+  const home = homeWith(mbox(large));
+  const dropped = async (...args) => {
+    const { stderr } = await run('strace', ['-e', 'trace=/fadvise', ...INC, ...args], { env: home.env() });
+    return Array.from(stderr.matchAll(/, (\d+, \d+), POSIX_FADV_DONTNEED\) = 0/g), ([, range]) => range);
+  };
+  expect(await dropped('-notruncate')).toEqual([]);
+  expect(await dropped()).toEqual(['0, 4194304', '4194304, 4194304']);
+  expect(home.messages('inbox').map((text) => text === large)).toEqual([true, true]);
+});
+
 describe('an interrupted command leaves no lock and no half-done work', () => {
   /** The signal comes with the `when`th such call on the file. The delay then makes the event loop turn. */
   function interrupt(home, args, signal, call, file, when = 1) {
