@@ -21,6 +21,16 @@ await build({
   chunkNames: 'parts/[name]-[hash]',
 });
 
+// A thread starts sooner from one file.
+await build({
+  ...common,
+  entryPoints: sources('src/bin/threads'),
+  outdir: 'dist/bin/threads',
+  outExtension: { '.js': '.cjs' },
+  format: 'cjs',
+  external: ['koffi', 'node-pty', 'libmime', 'nodemailer'],
+});
+
 // A front or worker may be unable to read the installation once it has left root. So each is one file that holds
 // all it will ever need, but for the two native modules, which it loads at once.
 const { metafile } = await build({

@@ -1,7 +1,8 @@
 import { setCurrentFolder } from '../mh/context.ts';
 import { listFolder, selectMessages } from '../mh/message-list.ts';
 import { describe } from '../mh/search/criteria.ts';
-import { type PickRequest, parsePick, pickRequest, search, sequenceNames } from '../mh/search/pick.ts';
+import { type PickRequest, parsePick, pickRequest, sequenceNames } from '../mh/search/pick.ts';
+import { sharedSearch } from '../mh/search/shared-search.ts';
 import { isReadOnly } from '../mh/sequences.ts';
 import { HelpWanted } from '../mh/switches.ts';
 import { recordSelection } from '../store/index.ts';
@@ -26,7 +27,7 @@ export async function pick(invocation: Invocation): Promise<number> {
 }
 
 async function pickMessages(invocation: Invocation, request: PickRequest, isListing: boolean): Promise<void> {
-  const { profile, warn } = invocation;
+  const { profile } = invocation;
   const { sequences } = request;
   const folder = await listFolder(invocation, request.folder);
   const selected = selectMessages(profile, folder, request.among);
@@ -35,7 +36,7 @@ async function pickMessages(invocation: Invocation, request: PickRequest, isList
 
   const hits: number[] = [];
   let hasReader = isListing;
-  for await (const found of search(request, folder.directory, selected, warn)) {
+  for await (const found of sharedSearch(request, folder.directory, selected, invocation)) {
     for (const number of found) hits.push(number);
     if (hasReader && found.length > 0) hasReader = await print(invocation, `${found.join('\n')}\n`);
     if (isListing && !hasReader && sequences.names.length === 0) break;

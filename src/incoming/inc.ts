@@ -8,6 +8,7 @@ import { errorMessage } from '../system/errors.ts';
 import { writeAll } from '../system/files.ts';
 import { allowInterrupts, deferInterrupts } from '../system/interrupt.ts';
 import type { IncRequest, Source } from './inc-line.ts';
+import type { Listing } from './inc-listing.ts';
 import { type Destination, END } from './maildrop/delivery.ts';
 import { PackFile } from './maildrop/pack-file.ts';
 import { spoolLockMethod } from './maildrop/spool-lock.ts';
@@ -46,6 +47,7 @@ export async function incorporate(caller: Caller, request: IncRequest, options: 
     } catch (error) {
       if (!(error instanceof OtherIncAtWork) || tries === MAX_TRIES) throw error;
     } finally {
+      await run.listing?.close();
       await run.mail?.staging.remove();
       await run.packFile?.close();
     }
@@ -58,6 +60,7 @@ class IncRun {
   readonly problems: string[] = [];
   mail: NewMail | undefined;
   packFile: PackFile | undefined;
+  listing: Listing | undefined;
   private readonly caller: Caller;
   private readonly request: IncRequest;
   private readonly options: IncOptions;
@@ -76,9 +79,7 @@ class IncRun {
     const { caller, request, problems } = this;
     const { isSilent, audit } = request.listing;
     const isListed = request.pack === undefined && (!isSilent || audit !== undefined);
-    const list = isListed
-      ? await (await import('./inc-listing.ts')).prepareListing(caller, request, source)
-      : undefined;
+    if (isListed) this.listing = await (await import('./inc-listing.ts')).prepareListing(caller, request, source);
     const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
     try {
       await source.drain({
@@ -102,7 +103,7 @@ class IncRun {
     const { mail } = this;
     if (!mail?.numbers.length) return;
     await this.options.onStored?.();
-    await list?.(mail).catch((error) => problems.push(errorMessage(error)));
+    await this.listing?.write(mail).catch((error) => problems.push(errorMessage(error)));
     for (const [index, fault] of this.faults) {
       if (mail.numbers[index]) caller.warn(`message ${mail.numbers[index]} is kept as it came, but ${fault}`);
     }
@@ -146,7 +147,11 @@ class IncRun {
         }
       }
     };
-    return { add: (pieces) => add(pieces).catch(fail), commit: () => mail.commit().catch(fail) };
+    const commit = async (): Promise<void> => {
+      this.listing?.begin(mail);
+      await mail.commit();
+    };
+    return { add: (pieces) => add(pieces).catch(fail), commit: () => commit().catch(fail) };
   }
 
   /** The line changes only when work was done, so a stall shows as silence. */

@@ -4,7 +4,7 @@ import { runBuiltIn } from '../commands/index.ts';
 import { oneLine } from '../system/text.ts';
 import { loadOwnProfile } from './local-profile.ts';
 
-export function runMhCommand(name: string, args: readonly string[]): Promise<number> {
+export function runMhCommand(name: string, args: readonly string[], threadFile: string): Promise<number> {
   const { stdin, stdout, stderr } = process;
   const clearLine = stderr.isTTY ? '\r\x1b[K' : '';
   // A write reports its own failure. When the reader has left, as `head` does, the command still ends in good order.
@@ -21,6 +21,7 @@ export function runMhCommand(name: string, args: readonly string[]): Promise<num
     ask: stdin.isTTY ? async (...question) => (await import('../system/terminal.ts')).ask(...question) : undefined,
     progress: stderr.isTTY ? (text) => void stderr.write(clearLine + text) : undefined,
     columns: stdout.isTTY ? stdout.columns : undefined,
+    threadFile,
   };
   return runBuiltIn(name, invocation);
 }

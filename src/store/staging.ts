@@ -15,11 +15,17 @@ const SYNCS_AT_ONCE = 8;
 /** ext4 searches a directory block from its start for each new name, so a file costs less in a small directory. */
 const PER_DIRECTORY = 64;
 /** Files that other threads create while this one writes, which saves a sixth of its time. */
-const OPEN_AHEAD = 32;
+const OPEN_AHEAD = 128;
+/** To wake those threads costs as much as to create a file, so they are left alone until this few are ready. */
+const OPEN_LOW = 32;
 const FUSE_MAGIC = 0x65735546;
 const ABANDONED_AFTER_MS = 24 * 3600_000;
 
 const open = promisify(fs.open);
+
+export function stagedPath(directory: string, index: number): string {
+  return `${directory}/d${Math.floor(index / PER_DIRECTORY)}/${index}`;
+}
 
 /** Its files are numbered from 0. */
 export class Staging {
@@ -70,13 +76,15 @@ export class Staging {
   }
 
   path(index: number): string {
-    return `${this.directory}/d${Math.floor(index / PER_DIRECTORY)}/${index}`;
+    return stagedPath(this.directory, index);
   }
 
   /** Starts the next file, and gives its descriptor. */
   async startFile(): Promise<number> {
     const index = this.inodes.length;
-    while (this.opening.length < (index < FEW ? 1 : OPEN_AHEAD)) {
+    const ahead = index < FEW ? 1 : OPEN_AHEAD;
+    const wanted = this.opening.length < OPEN_LOW ? ahead : 0;
+    while (this.opening.length < wanted) {
       const next = index + this.opening.length;
       if (next % PER_DIRECTORY === 0) fs.mkdirSync(path.dirname(this.path(next)));
       const opened = open(this.path(next), 'wx+', this.mode);

@@ -79,6 +79,13 @@ function primitive({ name, value }: Term, dateField: string): Criterion | undefi
   }
 }
 
+/** A criterion that was sent to another thread has patterns without methods. This makes them anew. */
+export function restoreClone(criterion: Criterion): Criterion {
+  if ('parts' in criterion) return { ...criterion, parts: criterion.parts.map(restoreClone) };
+  if ('part' in criterion) return { ...criterion, part: restoreClone(criterion.part) };
+  return 'pattern' in criterion ? { ...criterion, pattern: new Pattern(criterion.pattern.source) } : criterion;
+}
+
 /** Undefined when the answer depends on a date that cannot be read. That is no match, with or without -not. */
 type Verdict = boolean | undefined;
 

@@ -71,7 +71,7 @@ export function pickRequest(line: PickLine): PickRequest {
 
 /** Yields the numbers that match, a few or none at a time, so that a reader has the first ones early. */
 export async function* search(
-  { criterion, isReversed }: PickRequest,
+  { criterion, isReversed }: Pick<PickRequest, 'criterion' | 'isReversed'>,
   directory: string,
   selected: number[],
   warn: (message: string) => void,
