@@ -8,14 +8,22 @@ const ENTRY_BYTES = 80;
 const KIND_BYTES = 300;
 /** A full cache drops one answer in so many. */
 const THINNING = 8;
+/** A kind is growing while one of the last so many answers is of it. */
+const RECENT_ANSWERS = 100;
 
 const costOf = (key: string, answer: string): number => key.length + answer.length + ENTRY_BYTES;
 
+interface Kind {
+  answers: Map<string, string>;
+  /** What the cache's `added` was when this kind last gained an answer. */
+  lastAdded: number;
+}
+
 export class AnswerCache {
-  private readonly kinds = new Map<string, Map<string, string>>();
+  private readonly kinds = new Map<string, Kind>();
   private readonly maxBytes: number;
-  /** The kinds that have gained answers since the cache was last thinned. */
-  private readonly growing = new Set<string>();
+  /** How many answers were ever added. */
+  private added = 0;
   private bytes = 0;
 
   constructor(maxBytes: number) {
@@ -23,7 +31,7 @@ export class AnswerCache {
   }
 
   get(kind: string, { key }: StoredMessage): string | undefined {
-    return this.kinds.get(kind)?.get(key);
+    return this.kinds.get(kind)?.answers.get(key);
   }
 
   /** Keeps an answer unless it is very long, and gives it back. */
@@ -37,22 +45,21 @@ export class AnswerCache {
 
   clear(): void {
     this.kinds.clear();
-    this.growing.clear();
     this.bytes = 0;
   }
 
   private hold(kind: string, key: string, answer: string): void {
     const cost = costOf(key, answer);
-    if (cost + KIND_BYTES > this.maxBytes || this.kinds.get(kind)?.has(key)) return;
+    if (cost + KIND_BYTES > this.maxBytes || this.kinds.get(kind)?.answers.has(key)) return;
     while (this.bytes + cost + KIND_BYTES > this.maxBytes) this.thin();
-    let answers = this.kinds.get(kind);
-    if (!answers) {
-      answers = new Map();
-      this.kinds.set(kind, answers);
+    let held = this.kinds.get(kind);
+    if (!held) {
+      held = { answers: new Map(), lastAdded: 0 };
+      this.kinds.set(kind, held);
       this.bytes += KIND_BYTES;
     }
-    answers.set(key, answer);
-    this.growing.add(kind);
+    held.answers.set(key, answer);
+    held.lastAdded = ++this.added;
     this.bytes += cost;
   }
 
@@ -63,9 +70,8 @@ export class AnswerCache {
    */
   private thin(): void {
     let count = 0;
-    const resting = [...this.kinds].filter(([kind]) => !this.growing.has(kind));
-    this.growing.clear();
-    for (const [kind, answers] of resting.length > 0 ? resting : this.kinds) {
+    const resting = [...this.kinds].filter(([, { lastAdded }]) => this.added - lastAdded >= RECENT_ANSWERS);
+    for (const [kind, { answers }] of resting.length > 0 ? resting : this.kinds) {
       for (const [key, answer] of answers) {
         if (count++ % THINNING !== 0) continue;
         answers.delete(key);

@@ -160,6 +160,17 @@ describe('the cache', () => {
     expect(opened(again)).toBeLessThan(30);
   });
 
+  test('drops none of the kind that is asked for when it first gets full', () => {
+    const content = new MessageContent({ cacheBytes: 1_000_000 });
+    const readSubject = content.sectionReader({ part: [], text: 'HEADER.FIELDS', fields: ['Subject'] });
+    for (const message of folder(3000)) readSubject(message);
+    for (const message of folder(1200)) content.envelope(message);
+    const [envelopes, subjects] = [folder(1200), folder(3000)];
+    for (const message of envelopes) content.envelope(message);
+    for (const message of subjects) readSubject(message);
+    expect([opened(envelopes), opened(subjects) > 0]).toEqual([0, true]);
+  });
+
   test('keeps nothing from a read that failed', () => {
     const [content, message] = [new MessageContent(), counted(MIXED)];
     const gone = () => {
