@@ -94,6 +94,7 @@ export class Snapshot {
     const used = new Map([[0, 0]]);
     const column = copy.columns.keywords;
     for (let row = 0; row < this.count; row++) {
+      if (column[row] === 0) continue;
       if (!used.has(column[row])) used.set(column[row], used.size);
       column[row] = used.get(column[row]) ?? 0;
     }

@@ -159,6 +159,7 @@ export class Survey {
           let now = seen && sameAs(this.relinked.get(seen.ino), number, seen);
           const state = seen && !now ? this.open(reader, number) : undefined;
           if (seen && state === 'whole') now = await identify(reader, number, seen, pace);
+          reader.closeFile();
           if (seen && !now) (state === 'gone' ? this.linked : this.unfinished).add(number);
           // A message that is being annotated in place is still that message.
           const isAsItWas = !now && (row === -1 || (hasSameInode && state !== 'gone'));

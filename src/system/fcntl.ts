@@ -11,7 +11,7 @@ const fstatfs = declareChecked('int fstatfs(int, void *)');
 const flock = declare('int flock(int, int)');
 
 const [F_SETFD, F_SETSIG, F_OFD_SETLK, F_SETLEASE, F_DUPFD_CLOEXEC] = [2, 10, 37, 1024, 1030];
-const [F_RDLCK, F_WRLCK, F_UNLCK] = [0, 1, 2];
+const [F_RDLCK, F_WRLCK] = [0, 1];
 const [LOCK_SH, LOCK_EX, LOCK_NB] = [1, 2, 4];
 const FD_CLOEXEC = 1;
 const { EAGAIN, EACCES } = os.constants.errno;
@@ -51,13 +51,13 @@ function leasesNeedServer(fd: number): boolean {
 
 /**
  * Whether any process has this file open for writing, which makes the kernel refuse a read lease.
+ * If none has, one that opens it for writing waits until `fd` is closed, so close it soon.
  * Undefined where a refusal does not tell: for another user's file, and on a network file system.
  */
 export function isOpenForWriting(fd: number): boolean | undefined {
   // A writer that comes while we hold the lease raises a signal. SIGIO would kill us; SIGURG is ignored.
   fcntl(fd, F_SETSIG, os.constants.signals.SIGURG);
   if (fcntl(fd, F_SETLEASE, F_RDLCK) === -1) return lastErrno() === EAGAIN && !leasesNeedServer(fd) ? true : undefined;
-  fcntl(fd, F_SETLEASE, F_UNLCK);
   return false;
 }
 
