@@ -1,4 +1,4 @@
-// Builds dist/: the four programs, the processes that the servers start, and the two libraries.
+// Builds dist/: the five programs, the processes that the servers start, and the two libraries.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -11,9 +11,12 @@ const common = { bundle: true, platform: 'node', target: 'node20.19', logLevel: 
 const sources = (directory) =>
   fs.existsSync(directory) ? fs.readdirSync(directory).map((name) => `${directory}/${name}`) : [];
 
+const programs = sources('src/bin').filter((file) => file.endsWith('.ts'));
+const isServer = (file) => /mh(pop|smtp|imap)d\.ts$/.test(file);
+
 await build({
   ...common,
-  entryPoints: sources('src/bin').filter((file) => file.endsWith('.ts')),
+  entryPoints: programs.filter((file) => !isServer(file)),
   outdir: 'dist/bin',
   format: 'esm',
   packages: 'external',
@@ -31,9 +34,22 @@ await build({
   external: ['koffi', 'node-pty', 'libmime', 'nodemailer'],
 });
 
+// A supervisor runs for months. From one file it starts sooner, and Node keeps less of it in memory.
+const supervisors = await build({
+  ...common,
+  entryPoints: programs.filter(isServer),
+  outdir: 'dist/bin',
+  format: 'esm',
+  external: ['koffi'],
+  legalComments: 'none',
+  minifyWhitespace: true,
+  lineLimit: 200,
+  metafile: true,
+});
+
 // A front or worker may be unable to read the installation once it has left root. So each is one file that holds
 // all it will ever need, but for the two native modules, which it loads at once.
-const { metafile } = await build({
+const children = await build({
   ...common,
   entryPoints: sources('src/bin/children'),
   outdir: 'dist/bin/children',
@@ -47,7 +63,14 @@ const { metafile } = await build({
   metafile: true,
 });
 
-const bundled = new Set(Object.keys(metafile.inputs).flatMap((file) => /.*node_modules\/[^/]+/.exec(file) ?? []));
+// esbuild leaves other characters than ASCII in regular expressions. With one of them, V8 keeps a source at twice its size.
+const escaped = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
+for (const file of [supervisors, children].flatMap(({ metafile }) => Object.keys(metafile.outputs))) {
+  fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace(/[\x80-\uffff]/g, escaped));
+}
+
+const inputs = [supervisors, children].flatMap(({ metafile }) => Object.keys(metafile.inputs));
+const bundled = new Set(inputs.flatMap((file) => /.*node_modules\/[^/]+/.exec(file) ?? []));
 const licences = [...bundled].sort().map((directory) => {
   const { name, version } = JSON.parse(fs.readFileSync(`${directory}/package.json`, 'utf8'));
   const file = fs.readdirSync(directory).find((entry) => /^licen[cs]e/i.test(entry));

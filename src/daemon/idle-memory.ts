@@ -14,12 +14,10 @@ export function noteActivity(): void {
   timer.refresh();
 }
 
-function giveBack(): void {
+async function giveBack(): Promise<void> {
   try {
     if (process.memoryUsage.rss() < settledBytes + GROWTH_BYTES) return;
-    // The second run compacts the pages that the first has thinned out.
-    releaseMemory();
-    releaseMemory();
+    await releaseMemory();
     settledBytes = process.memoryUsage.rss();
   } catch {
     // Node reads its size from /proc, and there was no free descriptor.
