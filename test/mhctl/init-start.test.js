@@ -51,6 +51,7 @@ test('--start ends with the servers running, the waiting mail brought in, and th
   ]);
   expect(said).toContain(await machine.ok('mhctl client-config alice'));
   expect(said).not.toMatch(/sesame|Next steps/);
+  expect(machine.read(/^For phones, see (\/.*)\.$/m.exec(said)[1])).toContain('## Phones');
   expect(machine.read('/home/alice/Mail/inbox/1')).toContain('Subject: waiting');
   expect(await machine.ok('mhctl init --start alice')).not.toMatch(/^(Wrote|Ran|Tried)/m);
 
@@ -58,6 +59,11 @@ test('--start ends with the servers running, the waiting mail brought in, and th
   const refused = await machine.sh('mhctl init --start --password-stdin bob', { input: 'secret\n' });
   expect(refused.status).toBe(1);
   expect(refused.stdout).toMatch(/bob cannot log in to mhsmtpd.*a login as bob to mhsmtpd on port 465 failed: 535/s);
+
+  const renewed = await machine.ok('rm /etc/mhpopd/{cert,key}.pem; mhctl init --start alice');
+  await machine.ok(renewed.split('Next steps:\n')[1]);
+  const list = `curl -sS --cacert /etc/mhpopd/authority.crt -u 'alice:öpen sesame' pop3s://${HOST}`;
+  await expect.poll(async () => (await machine.sh(list)).status, { timeout: 30_000 }).toBe(0);
 });
 
 test('--start starts nothing while the set-up has an error', async () => {
@@ -90,10 +96,12 @@ test('on a terminal it starts nothing without a yes, and offers IMAP to a set-up
   expect(screen).toContain('1993 with SSL/TLS');
 });
 
-test('under sudo it offers to set the password of whoever ran it', async () => {
+test('under sudo it offers to set the password of whoever ran it, and asks again after a slip', async () => {
   const machine = await Machine.boot();
-  const answers = [['for none [bob]', ''], ['Start mhpopd, mhsmtpd and mhimapd now?', 'n'], ...PASSWORD_TWICE];
-  await onTerminal(machine, INIT, { env: { SUDO_USER: 'bob' } }, answers);
+  const mistyped = [PASSWORD_TWICE[0], ['The same again', 'open sesam']];
+  const answers = [['for none [bob]', ''], ['Start mhpopd, mhsmtpd and mhimapd now?', 'n'], ...mistyped];
+  const screen = await onTerminal(machine, INIT, { env: { SUDO_USER: 'bob' } }, [...answers, ...PASSWORD_TWICE]);
+  expect(screen).toContain('the two passwords differ; try again');
   expect(await machine.ok('stat -c %U /home/bob/.mhpopdpass')).toBe('bob\n');
 });
 
@@ -123,7 +131,10 @@ test("it uses certbot's certificate for the host name, and not one that is expir
   expect(stdout.match(/it works/g)).toHaveLength(3);
   expect(machine.read('/etc/mhpopdrc')).toContain(`tls-key: ${live}/${HOST}-0001/privkey.pem\n`);
   expect(machine.exists('/etc/mhpopd/cert.pem')).toBe(false);
-  expect(machine.mode('/etc/letsencrypt/renewal-hooks/deploy/mhpopd')).toBe(0o755);
+  const hook = '/etc/letsencrypt/renewal-hooks/deploy/mhpopd';
+  expect(machine.mode(hook)).toBe(0o755);
+  const named = `--tls-cert ${live}/www.example.org/fullchain.pem --tls-key ${live}/www.example.org/privkey.pem`;
+  expect(await machine.ok(`rm ${hook}; ${INIT} -s /etc/second ${named}`)).toContain(`Wrote  ${hook}`);
   // An ordinary user cannot read that key, and gets a certificate of their own.
   expect(await machine.ok(INIT, { user: 'bob' })).toContain('Wrote  /home/bob/.config/mhpopd/cert.pem');
 });

@@ -170,6 +170,7 @@ test('bad input is refused by name before anything is written', async () => {
     expect(stderr).not.toContain('hunter2');
   }
   expect(await snapshot(machine, '/run/etc /home')).toBe(before);
+  expect((await machine.sh('mhctl client-config')).stderr).toContain('there is no server file');
 });
 
 test("root uses a user's home with that user's rights alone, even when $HOME names it", async () => {

@@ -55,7 +55,7 @@ function* findClashes({ settings, origins }: Config): Findings {
 }
 
 // Not by the file's lock: to try that could turn away a server that is just starting.
-function runningPid(program: ServerProgram, { settings }: Config): number | undefined {
+export function runningPid(program: ServerProgram, { settings }: Config): number | undefined {
   const file = pidFilePath(program, settings);
   const pid = may(file, fs.constants.R_OK) ? Number.parseInt(fs.readFileSync(file, 'utf8'), 10) : undefined;
   return pid && procFile(`${pid}/cmdline`).includes(program) ? pid : undefined;

@@ -4,11 +4,11 @@ import path from 'node:path';
 import { currentAccount, findAccount, ownIds } from '../../auth/accounts.ts';
 import type { Config } from '../../config/config.ts';
 import { type Account, loadProfile } from '../../config/profile.ts';
-import { serverName } from '../../config/server-config.ts';
+import { DEFAULT_SERVER_FILE, serverName } from '../../config/server-config.ts';
 import * as is from '../../config/value-types.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { replaceFile } from '../../system/files.ts';
-import { loadLocalConfig } from '../local-profile.ts';
+import { chooseServerFile, loadLocalConfig } from '../local-profile.ts';
 import { autoconfig } from './autoconfig.ts';
 import { type MailAccount, servicesOf } from './mail-account.ts';
 import { mobileconfig } from './mobileconfig.ts';
@@ -35,6 +35,9 @@ The code holds no password, so the app asks for it.
 
 export async function runClientConfig(options: ClientConfigOptions): Promise<void> {
   const config = loadLocalConfig(options.config);
+  if (chooseServerFile(options.config) === undefined && !fs.existsSync(DEFAULT_SERVER_FILE)) {
+    console.error('mhctl: warning: there is no server file, so these are the defaults; run mhctl init');
+  }
   const owner = options.user === undefined ? currentAccount() : findAccount(options.user, config.settings);
   if (!owner) throw new Error(`there is no account "${options.user}"`);
   const account = describeAccount(config, owner, options);

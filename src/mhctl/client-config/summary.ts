@@ -1,4 +1,6 @@
 // The settings as text, for a person who types them into a client.
+import path from 'node:path';
+import { packageDirectory } from '../init/installation.ts';
 import type { MailAccount, Service } from './mail-account.ts';
 import { AUTHORITY_FILE_NAME, type Trust } from './trust.ts';
 
@@ -13,10 +15,12 @@ const POP3_WARNING = `  With POP3, Thunderbird deletes mail from the server afte
   clear "For at most 14 days" in Account Settings > Server Settings.
 `;
 
+const CLIENTS_PAGE = path.join(packageDirectory(), 'docs', 'clients.md');
+
 const SELF_SIGNED_STEPS = `The certificate is self-signed. Accept it if the client shows its fingerprint.
 In Thunderbird, choose the STARTTLS ports: with SSL/TLS its Test fails. The first
 message that you send fails too; confirm the exception and send it again.
-To be spared this, see "Certificates" in docs/clients.md.
+To be spared this, see "Certificates" in ${CLIENTS_PAGE}.
 `;
 
 export function summary({ host, user, address, incoming, outgoing, trust }: MailAccount): string {
@@ -30,7 +34,8 @@ export function summary({ host, user, address, incoming, outgoing, trust }: Mail
   const pop3 = incoming.filter(({ protocol }) => protocol === 'pop3');
   const pop3Title = imap.length > 0 ? 'Incoming mail, for a client without IMAP (POP3)' : 'Incoming mail (POP3)';
 
-  const blocks = [block('Account', { Address: address, 'User name': user, Password: 'the one set with mhpasswd' })];
+  const password = 'the mail password, from mhctl init or mhpasswd';
+  const blocks = [block('Account', { Address: address, 'User name': user, Password: password })];
   if (imap.length > 0) blocks.push(server('Incoming mail (IMAP)', imap));
   if (pop3.length > 0) blocks.push(server(pop3Title, pop3) + POP3_WARNING);
   blocks.push(server('Outgoing mail (SMTP)', outgoing));
@@ -65,7 +70,7 @@ function trustSteps({ certificate, anchor, anchorFile }: Trust): string[] {
   2. In Thunderbird, minimize the account dialogue if it is open. Go to Settings >
      Privacy & Security > Manage Certificates > Authorities, and import that file.
   3. Tick "Trust this CA to identify websites" and press OK.
-For phones, see docs/clients.md.
+For phones, see ${CLIENTS_PAGE}.
 `,
   ];
 }

@@ -26,6 +26,10 @@ export function findCertbotCertificate(names: readonly string[]): TlsFiles | und
   return best;
 }
 
+export function isFromCertbot({ tlsCert }: { tlsCert?: string }): boolean {
+  return tlsCert?.startsWith(`${LIVE}/`) === true;
+}
+
 /** Without it the servers would go on with the old certificate until it expired. */
 export async function installRenewalHook(): Promise<void> {
   const script = fs.readFileSync(path.join(packageDirectory(), 'etc', 'certbot-hook'), 'utf8');

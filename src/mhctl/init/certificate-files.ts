@@ -10,12 +10,12 @@ import { ownCertificateFiles } from './server-file.ts';
 
 const LOOPBACK_NAMES = ['localhost', '127.0.0.1', '::1'];
 
-/** Makes one only at init's own paths: any other certificate is someone else's to make. */
+/** Makes one only at init's own paths: any other certificate is someone else's to make. Gives whether it did. */
 export async function ensureCertificate(
   serverFile: string,
   settings: Settings,
   altNames: readonly string[],
-): Promise<void> {
+): Promise<boolean> {
   const { tlsCert, tlsKey } = ownCertificateFiles(serverFile);
   const isOurs = settings.tlsCert === tlsCert && settings.tlsKey === tlsKey;
   const present = [tlsCert, tlsKey].filter(isTaken);
@@ -25,7 +25,7 @@ export async function ensureCertificate(
   if (!isOurs || present.length > 0) {
     if (settings.tlsCert !== undefined) tell('Kept', settings.tlsCert);
     if (altNames.length > 0) warn('--alt-name has no effect, since no certificate is made');
-    return;
+    return false;
   }
   const names = new Set([serverName(settings), ...altNames, ...LOOPBACK_NAMES]);
   const { cert, key, authority } = await makeCertificate([...names]);
@@ -34,4 +34,5 @@ export async function ensureCertificate(
   // An older one belongs to the certificate that was removed.
   await replaceFile(authorityFileBeside(tlsCert), authority, 0o644);
   tell('Wrote', authorityFileBeside(tlsCert));
+  return true;
 }

@@ -11,7 +11,7 @@ import { shellWord } from '../../system/shell-word.ts';
 import { diagnoseServer, diagnoseUser } from '../check/diagnose.ts';
 import type { Finding } from '../check/finding.ts';
 import { checkAccess } from '../check/login.ts';
-import { stoppedPrograms } from '../check/ports.ts';
+import { runningPid, stoppedPrograms } from '../check/ports.ts';
 import { formatFindings, ordered } from '../check/report.ts';
 import { usableCertificate } from '../check/tls.ts';
 import { clientSettings } from '../client-config/client-config.ts';
@@ -31,6 +31,7 @@ export interface SetUp {
   options: InitOptions;
   mayAsk: boolean;
   addedImap: boolean;
+  madeCertificate: boolean;
   user: string | undefined;
   password: string | undefined;
 }
@@ -43,6 +44,7 @@ export async function runFirstTime(setUp: SetUp): Promise<void> {
   const stopped = stoppedPrograms(config);
   const isGuided = mayAsk || options.start === true;
   const startSteps = stepsToStart(setUp, isGuided ? stopped : programsOf(config));
+  const reloadSteps = setUp.madeCertificate ? stepsToReload(config) : [];
   const account = user !== undefined ? findAccount(user, config.settings) : asRoot ? undefined : currentAccount();
 
   // Root does all that needs its rights first, because it then becomes the user for good.
@@ -73,6 +75,7 @@ export async function runFirstTime(setUp: SetUp): Promise<void> {
   const flags = (setUp.isUsualFile ? '' : ` -s ${shellWord(serverFile)}`) + forUser;
   const steps = [
     ...stepsForPath(),
+    ...reloadSteps,
     ...(hasPassword ? [] : [`mhpasswd${flags}`]),
     ...(isUp ? [] : startSteps),
     ...(shown ? [] : [`mhctl check${flags}`, `mhctl client-config${flags}`]),
@@ -109,6 +112,11 @@ function describeForClient(config: Config, account: Account): string | undefined
 function stepsToStart({ config, serverFile }: SetUp, programs: readonly ServerProgram[]): string[] {
   const linger = 'loginctl enable-linger   # keeps them running after you log out';
   return [startCommand(programs, config, serverFile), ...(!isRoot() && runsUnderSystemd() ? [linger] : [])];
+}
+
+function stepsToReload(config: Config): string[] {
+  const pids = programsOf(config).flatMap((program) => runningPid(program, config) ?? []);
+  return pids.length === 0 ? [] : [`kill -HUP ${pids.join(' ')}   # has the servers take up the new certificate`];
 }
 
 /** After an install under ~/.local, the shell may not find our programs yet. */

@@ -9,7 +9,7 @@ import { readTlsMaterial } from '../../daemon/tls.ts';
 import { ask } from '../../system/terminal.ts';
 import { loadLocalConfig, userServerFile } from '../local-profile.ts';
 import { isRoot } from '../places.ts';
-import { findCertbotCertificate, installRenewalHook } from './certbot.ts';
+import { findCertbotCertificate, installRenewalHook, isFromCertbot } from './certbot.ts';
 import { ensureCertificate } from './certificate-files.ts';
 import { tell, warn } from './dialogue.ts';
 import { runFirstTime } from './first-run.ts';
@@ -42,14 +42,14 @@ export async function runInit(options: InitOptions): Promise<void> {
   else if (!addedImap) tell('Kept', serverFile);
   const config = loadLocalConfig(serverFile);
   if (existing) warnOfUnusedFlags(given, config, serverFile);
-  await ensureCertificate(serverFile, config.settings, options.altName ?? []);
+  const madeCertificate = await ensureCertificate(serverFile, config.settings, options.altName ?? []);
   if (options.units) await installUnits(serverFile, config);
   const replaceable = isRoot() && options.units ? findReplaceablePart() : undefined;
   if (replaceable) warn(`root will run code that others can replace through ${replaceable}; install it as root`);
 
   const user = options.user ?? (isRoot() && mayAsk && !existing ? await askForUser(config.settings) : undefined);
   const isUsualFile = serverFile === usualFile;
-  await runFirstTime({ serverFile, isUsualFile, config, options, mayAsk, addedImap, user, password });
+  await runFirstTime({ serverFile, isUsualFile, config, options, mayAsk, addedImap, madeCertificate, user, password });
 }
 
 async function writeServerFile(file: string, given: Given, mayAsk: boolean, options: InitOptions): Promise<void> {
@@ -65,7 +65,7 @@ async function writeServerFile(file: string, given: Given, mayAsk: boolean, opti
   tell('Found', mh.description);
   const certbot = given.tlsCert ? undefined : findCertbotCertificate([hostname, ...(options.altName ?? [])]);
   if (certbot) tell('Found', `certbot's certificate ${certbot.tlsCert}`);
-  if (certbot && isRoot() && options.units) await installRenewalHook();
+  if (isFromCertbot(certbot ?? given) && isRoot() && options.units) await installRenewalHook();
   const runAs = isRoot() ? await ensureFrontAccount(options.units) : undefined;
   if (given.accounts !== undefined) await createFile(given.accounts, ACCOUNTS_FILE, 0o644);
   const text = composeServerFile(file, programs, { ...given, ...certbot, hostname }, mh.settings, runAs);

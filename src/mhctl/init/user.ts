@@ -46,6 +46,17 @@ export async function readFitPassword(): Promise<string> {
   return password;
 }
 
+/** A slip of the fingers must not end a set-up that is half done. */
+async function askForPassword(): Promise<string> {
+  for (;;) {
+    const password = await ask('New mail password: ', { secret: true });
+    const again = await ask('The same again: ', { secret: true });
+    const fault = password === again ? whyUnfit(password) : 'the two passwords differ';
+    if (fault === undefined) return password;
+    warn(`${fault}; try again`);
+  }
+}
+
 export type PasswordState = 'new' | 'kept' | 'missing';
 
 /** The process must already have the account's rights. */
@@ -64,7 +75,7 @@ export async function ensurePassword(
   }
   if (file === undefined || (given === undefined && !mayAsk)) return 'missing';
   if (!fs.existsSync(account.home)) throw new Error(`the home directory ${account.home} is missing`);
-  const password = given ?? (await readFitPassword());
+  const password = given ?? (await askForPassword());
   fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
   await writePasswordFile(file, password, { hash: false });
   tell('Wrote', file);
