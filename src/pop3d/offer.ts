@@ -2,7 +2,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Profile } from '../config/profile.ts';
 import type { MessageTable } from '../pop3/index.ts';
-import { type Folder, isPopped, type Message, openFolder, refreshTogether, type Snapshot } from '../store/index.ts';
+import {
+  DIGEST_BYTES,
+  type Folder,
+  isPopped,
+  type Message,
+  openFolder,
+  refreshTogether,
+  type Snapshot,
+} from '../store/index.ts';
 import type { Log } from '../system/log.ts';
 
 export interface Offered {
@@ -13,6 +21,10 @@ export interface Offered {
 export function servedFolders(profile: Profile, log?: Log): Folder[] {
   const { myFolders, inbox } = profile.settings;
   return [...new Set((myFolders ?? [inbox]).map((name) => openFolder(profile, name, log)))];
+}
+
+function startAlike(a: NodeJS.TypedArray, b: NodeJS.TypedArray, length: number): boolean {
+  return isDeepStrictEqual(a.subarray(0, length), b.subarray(0, length));
 }
 
 export class Offer implements MessageTable {
@@ -47,17 +59,23 @@ export class Offer implements MessageTable {
     }
   }
 
-  /** Whether messages have only been added since. Snapshots then share their columns. */
+  /** Whether messages have only been added since, at the end. */
   startsWith(earlier: Offer): boolean {
-    const isShared = ({ digests, columns }: Snapshot, index: number): boolean => {
+    const hasSameRows = ({ count, digests, columns }: Snapshot, index: number): boolean => {
       const now = this.snapshots[index];
-      return now?.digests === digests && now.columns.size === columns.size && now.columns.copy === columns.copy;
+      return (
+        now?.count >= count &&
+        startAlike(now.digests, digests, count * DIGEST_BYTES) &&
+        startAlike(now.columns.size, columns.size, count) &&
+        startAlike(now.columns.copy, columns.copy, count)
+      );
     };
-    const { length } = earlier;
-    const isSame = (a: Uint16Array | Uint32Array, b: typeof a): boolean =>
-      isDeepStrictEqual(a.subarray(0, length), b.subarray(0, length));
-    if (length > this.length || !earlier.snapshots.every(isShared)) return false;
-    return isSame(this.rows, earlier.rows) && isSame(this.folderIndexes, earlier.folderIndexes);
+    return (
+      this.length >= earlier.length &&
+      startAlike(this.rows, earlier.rows, earlier.length) &&
+      startAlike(this.folderIndexes, earlier.folderIndexes, earlier.length) &&
+      earlier.snapshots.every(hasSameRows)
+    );
   }
 
   size(index: number): number {

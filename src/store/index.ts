@@ -4,7 +4,7 @@
 
 // Looking: `openFolder(profile, name).refresh()` gives a snapshot, in which each message has its id
 export { Folder, openFolder } from './folder.ts';
-export { Snapshot } from './snapshot.ts';
+export { DIGEST_BYTES, Snapshot } from './snapshot.ts';
 export {
   type Filed,
   Flag,

@@ -202,7 +202,7 @@ export class Snapshot {
 
   /** `gaps` are the rows to leave out, in ascending order. */
   private copyWithout(gaps: Iterable<number>, capacity: number): { data: Buffer; copy: Snapshot } {
-    const data = Buffer.alloc(capacity * ROW_BYTES);
+    const data = Buffer.allocUnsafeSlow(capacity * ROW_BYTES);
     const { columns, digests } = Snapshot.over(data, capacity, 0);
     let count = 0;
     let start = 0;
