@@ -31,7 +31,7 @@ await build({
   outdir: 'dist/bin/threads',
   outExtension: { '.js': '.cjs' },
   format: 'cjs',
-  external: ['koffi', 'node-pty', 'libmime', 'nodemailer'],
+  packages: 'external',
 });
 
 // A supervisor runs for months. From one file it starts sooner, and Node keeps less of it in memory.

@@ -2,39 +2,28 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Caller } from '../mh/caller.ts';
-import { ensureDirectory, listMessages } from '../mh/folder.ts';
+import { ensureDirectory } from '../mh/folder.ts';
 import { dateText, inZone } from '../mh/format/dates.ts';
 import { createScanner, readForm } from '../mh/format/scan.ts';
 import type { NewMail } from '../store/index.ts';
 import { errorCode, errorMessage } from '../system/errors.ts';
 import { openRegular, writeAll } from '../system/files.ts';
+import { Pace } from '../system/pace.ts';
 import type { IncRequest, Source } from './inc-line.ts';
-import { Lines } from './listing-lines.ts';
 
 const DEFAULT_WIDTH = 80;
-/** Fewer messages are synced and numbered too soon for that time to be of use. */
-const MIN_TO_BEGIN_EARLY = 4096;
 const NO_LIMIT = 2 ** 30;
 const { O_WRONLY, O_APPEND, O_CREAT } = fs.constants;
 
-export interface Listing {
-  /** Called when the mail has been written, and is about to be synced and numbered. */
-  begin(mail: NewMail): void;
-  write(mail: NewMail): Promise<void>;
-  /** Drops the lines that were begun and not written. */
-  close(): Promise<void>;
-}
-
-/** A fault in the format or the audit file shows before any mail is moved. */
+/** Gives the function that writes the listing. A fault in the format or the audit file shows before any mail is moved. */
 export async function prepareListing(
   caller: Caller,
   { folder, listing, changesCur }: IncRequest,
   source: Source,
-): Promise<Listing> {
+): Promise<(mail: NewMail) => Promise<void>> {
   const { profile, cwd, env } = caller;
   const format = listing.form === undefined ? listing.format : readForm(profile, cwd, listing.form);
-  const options = { format, env: { ...env }, width: widthOf(listing.width, caller.columns) };
-  await createScanner(profile, options);
+  const scan = await createScanner(profile, { format, env, width: widthOf(listing.width, caller.columns) });
   const audit =
     listing.audit && path.resolve(/^\.\.?\//.test(listing.audit) ? cwd : profile.mhDirectory, listing.audit);
   let isShown = !listing.isSilent;
@@ -65,28 +54,19 @@ export async function prepareListing(
 
   if (audit) await ensureDirectory(profile, profile.mhDirectory);
   addToAudit('', 'cannot append to the audit file');
-  const linesOf = ({ staging }: NewMail, numbers: readonly number[]): Lines =>
-    new Lines({ ...options, profile, staging: staging.directory, changesCur }, numbers, caller.threadFile);
-  let lines: Lines | undefined;
-  return {
-    begin(mail) {
-      const { length } = mail.staging.inodes;
-      if (lines || caller.threadFile === undefined || length < MIN_TO_BEGIN_EARLY) return;
-      const first = (listMessages(folder.directory).at(-1) ?? 0) + 1;
-      const likelyNumbers = Array.from({ length }, (_, index) => first + index);
-      lines = linesOf(mail, likelyNumbers);
-      lines.workAhead();
-    },
-    async write(mail) {
-      const heading = `<<inc>> ${dateText(inZone(Date.now()))} ${source.label}`.trimEnd();
-      await emit(`Incorporating new mail into ${folder.name}...\n\n`, `${heading}\n`);
-      if (!lines?.areFor(mail.numbers)) {
-        await lines?.close();
-        lines = linesOf(mail, mail.numbers);
-      }
-      for await (const text of lines) await emit(text);
-    },
-    close: async () => lines?.close(),
+  return async ({ numbers, staging }) => {
+    const heading = `<<inc>> ${dateText(inZone(Date.now()))} ${source.label}`.trimEnd();
+    await emit(`Incorporating new mail into ${folder.name}...\n\n`, `${heading}\n`);
+    const pace = new Pace();
+    let text = '';
+    for (const [index, number] of numbers.entries()) {
+      if (number !== 0) text += scan(staging.path(index), number, changesCur && index === 0);
+      if (!pace.isDue) continue;
+      await emit(text);
+      text = '';
+      await pace.rest();
+    }
+    await emit(text);
   };
 }
 

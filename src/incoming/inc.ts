@@ -8,7 +8,6 @@ import { errorMessage } from '../system/errors.ts';
 import { writeAll } from '../system/files.ts';
 import { allowInterrupts, deferInterrupts } from '../system/interrupt.ts';
 import type { IncRequest, Source } from './inc-line.ts';
-import type { Listing } from './inc-listing.ts';
 import { type Destination, END } from './maildrop/delivery.ts';
 import { PackFile } from './maildrop/pack-file.ts';
 import { spoolLockMethod } from './maildrop/spool-lock.ts';
@@ -47,7 +46,6 @@ export async function incorporate(caller: Caller, request: IncRequest, options: 
     } catch (error) {
       if (!(error instanceof OtherIncAtWork) || tries === MAX_TRIES) throw error;
     } finally {
-      await run.listing?.close();
       await run.mail?.staging.remove();
       await run.packFile?.close();
     }
@@ -60,7 +58,6 @@ class IncRun {
   readonly problems: string[] = [];
   mail: NewMail | undefined;
   packFile: PackFile | undefined;
-  listing: Listing | undefined;
   private readonly caller: Caller;
   private readonly request: IncRequest;
   private readonly options: IncOptions;
@@ -79,7 +76,9 @@ class IncRun {
     const { caller, request, problems } = this;
     const { isSilent, audit } = request.listing;
     const isListed = request.pack === undefined && (!isSilent || audit !== undefined);
-    if (isListed) this.listing = await (await import('./inc-listing.ts')).prepareListing(caller, request, source);
+    const list = isListed
+      ? await (await import('./inc-listing.ts')).prepareListing(caller, request, source)
+      : undefined;
     const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
     try {
       await source.drain({
@@ -103,7 +102,7 @@ class IncRun {
     const { mail } = this;
     if (!mail?.numbers.length) return;
     await this.options.onStored?.();
-    await this.listing?.write(mail).catch((error) => problems.push(errorMessage(error)));
+    await list?.(mail).catch((error) => problems.push(errorMessage(error)));
     for (const [index, fault] of this.faults) {
       if (mail.numbers[index]) caller.warn(`message ${mail.numbers[index]} is kept as it came, but ${fault}`);
     }
@@ -147,11 +146,7 @@ class IncRun {
         }
       }
     };
-    const commit = async (): Promise<void> => {
-      this.listing?.begin(mail);
-      await mail.commit();
-    };
-    return { add: (pieces) => add(pieces).catch(fail), commit: () => commit().catch(fail) };
+    return { add: (pieces) => add(pieces).catch(fail), commit: () => mail.commit().catch(fail) };
   }
 
   /** The line changes only when work was done, so a stall shows as silence. */

@@ -23,10 +23,6 @@ const ABANDONED_AFTER_MS = 24 * 3600_000;
 
 const open = promisify(fs.open);
 
-export function stagedPath(directory: string, index: number): string {
-  return `${directory}/d${Math.floor(index / PER_DIRECTORY)}/${index}`;
-}
-
 /** Its files are numbered from 0. */
 export class Staging {
   readonly directory: string;
@@ -76,7 +72,7 @@ export class Staging {
   }
 
   path(index: number): string {
-    return stagedPath(this.directory, index);
+    return `${this.directory}/d${Math.floor(index / PER_DIRECTORY)}/${index}`;
   }
 
   /** Starts the next file, and gives its descriptor. */

@@ -20,15 +20,9 @@ async function mhctl(home, args) {
   return { status, stdout: home.read('output'), stderr: stderr.replace(/^\w+: /gm, '') };
 }
 
-test('inc and pick give what one thread gives', async () => {
+test('pick gives what one thread gives', async () => {
   const home = new Home();
-  const args = ['inc', '-file', home.write('mail', mbox(...DATED))];
-  const alone = await runInProcess(home, args);
-  expect(alone.stdout).toMatch(/^9000 {2}01\/12 Zoë +number 8999<<Body 8999. >>$/m);
-  fs.renameSync(home.path('Mail/inbox'), home.path('Mail/alone'));
-  expect(await mhctl(home, args)).toEqual(alone);
-  expect(fs.readdirSync(home.path('Mail/inbox'))).toEqual(fs.readdirSync(home.path('Mail/alone')));
-
+  home.fill('inbox', DATED);
   const search = ['pick', '-reverse', '-after', '20 Jan 2026 00:00 GMT', '-or', '-not', '-search', 'body.*[1-9]'];
   const picked = await runInProcess(home, search);
   expect([picked.status, picked.stderr.match(/is no date/g).length]).toEqual([0, 9]);
@@ -52,43 +46,18 @@ test('the second thread can search', async () => {
   expect(findings).toEqual({ hits: [2, 3], warnings: [] });
 });
 
-test('the second thread can list staged files', async () => {
-  const home = new Home();
-  home.write('staging/d0/0', DATED[1]);
-  const format = '%(msg) %(cur) %(decode(friendly{from}))';
-  const setup = {
-    profile: home.profile(),
-    staging: home.path('staging'),
-    format,
-    width: 80,
-    env: {},
-    changesCur: true,
-  };
-  expect(await onSecondThread('listing', setup, { first: 0, numbers: [7] })).toBe('7 1 Zoë\n');
-});
-
-testWith('strace')('a listing that was begun early has the true numbers after a message is overwritten', async () => {
+testWith('strace')('of many new messages, one that is overwritten is filed again', async () => {
   const home = new Home();
   home.fill('inbox', [message('old')]);
-  home.write('Mail/drop', mbox(...DATED.slice(0, 4200)));
+  home.write('Mail/drop', mbox(...DATED.slice(0, 300)));
   const hold = ['-o', '/dev/null', '-P', home.path('Mail/inbox/2'), '-e', 'inject=/^link:delay_exit=700000'];
   const inc = [process.execPath, programPath('mhctl'), 'inc', '-format', '%(msg) %{subject}'];
   const ended = run('strace', ['-f', '--seccomp-bpf', '-e', 'trace=/^link', ...hold, ...inc], { env: home.env() });
   await vi.waitUntil(() => home.exists('Mail/inbox/2'), { timeout: 50_000, interval: 10 });
   fs.renameSync(home.path('Mail/inbox/1'), home.path('Mail/inbox/2'));
   const { status, stdout } = await ended;
-  const numbers = [4202, ...Array.from({ length: 4199 }, (_, index) => index + 3)];
+  const numbers = [302, ...Array.from({ length: 299 }, (_, index) => index + 3)];
   expect(stdout.split('\n').slice(2, -1)).toEqual(numbers.map((number, index) => `${number} number ${index}`));
   expect([status, home.read('Mail/drop')]).toEqual([0, '']);
-  expect(home.messages('inbox')).toEqual([message('old'), ...DATED.slice(1, 4200), DATED[0]]);
-});
-
-testWith('strace')('a listing that was begun early is dropped when the mail cannot be synced', async () => {
-  const home = new Home();
-  const drop = mbox(...DATED.slice(0, 4200));
-  home.write('Mail/drop', drop);
-  const fail = ['-f', '--seccomp-bpf', '-o', '/dev/null', '-e', 'trace=syncfs', '-e', 'inject=syncfs:error=EIO'];
-  const result = await run('strace', [...fail, process.execPath, programPath('mhctl'), 'inc'], { env: home.env() });
-  expect(result).toMatchObject({ status: 1, stdout: '', stderr: expect.stringMatching(/^inc: .*EIO.*\n$/) });
-  expect([fs.readdirSync(home.path('Mail/inbox')), home.read('Mail/drop') === drop]).toEqual([[], true]);
+  expect(home.messages('inbox')).toEqual([message('old'), ...DATED.slice(1, 300), DATED[0]]);
 });
