@@ -10,16 +10,14 @@ import { imapOptions } from './options.ts';
 import { refusing } from './refusal.ts';
 import { keepReserve } from './reserve.ts';
 
-/** RFC 3501 §5.4 allows no less. */
-const TIMEOUT_MS = 30 * 60_000;
-
 const content = new MessageContent({ cacheBytes: 64 * 1024 * 1024 });
 
 export async function serveImap(socket: net.Socket, session: Session, handover: Handover): Promise<Ending> {
   const { profile, log, signal } = session;
   const options = imapOptions(profile.settings, log, signal);
   const pending = Buffer.from(handover.pending, 'base64');
-  const connection = new ImapConnection(socket, { ...options, timeoutMs: TIMEOUT_MS, pending });
+  // RFC 3501 §5.4 allows no less than the library's default of 30 minutes.
+  const connection = new ImapConnection(socket, { ...options, timeoutMs: undefined, pending });
   const ended = new AbortController();
   try {
     const backend = refusing(log, () => openMail(session, ended.signal));

@@ -1,4 +1,6 @@
 // The IMAP library's commands on mailboxes: names, LIST, STATUS, SELECT and APPEND.
+import v8 from 'node:v8';
+import vm from 'node:vm';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ImapError, LIMITS } from '../../src/imap/index.ts';
@@ -269,6 +271,29 @@ describe('APPEND', () => {
       'a OK',
     ]);
     await client.ok('SELECT keep');
+  });
+
+  test('an oversized literal that is sent unasked is not held in memory', async () => {
+    v8.setFlagsFromString('--expose-gc');
+    const size = 4 * 1024 * 1024;
+    const pieces = [];
+    let received = 0;
+    let onAllButLast;
+    const onBuffer = ({ buffer, length }) => {
+      pieces.push(new WeakRef(buffer));
+      received += length;
+      if (received === size) setImmediate(onAllButLast);
+    };
+    const client = await (await start(0, { appendLimit: 100, onBuffer })).login();
+    expect(await client.send(`APPEND INBOX {${size + 1}+}`)).toEqual(['a NO [TOOBIG]']);
+    client.write('x'.repeat(size));
+    await new Promise((resolve) => {
+      onAllButLast = resolve;
+    });
+    vm.runInNewContext('gc')();
+    expect(pieces.filter((piece) => piece.deref()).length).toBeLessThan(4);
+    client.write('x\r\n');
+    expect(await client.send('NOOP')).toEqual(['a OK']);
   });
 
   test('takes only so many messages', async () => {

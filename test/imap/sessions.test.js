@@ -1,6 +1,7 @@
 // What each IMAP session is told of the changes that others make, and when.
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Flag } from '../../src/imap/index.ts';
+import { literal } from '../support/imap-client.js';
 import { message, play, start } from './server.js';
 
 test('a removed message keeps its number through FETCH, STORE and SEARCH', async () => {
@@ -62,6 +63,28 @@ test('UID FETCH sees the mailbox as it is, but * in a STORE never reaches mail t
   deliver(message(4));
   await client.ok('UID STORE 1:* +FLAGS (\\Deleted)');
   expect(await client.ok('UID SEARCH UNDELETED')).toEqual(['* SEARCH 4']);
+});
+
+test('a UID that the client has from another connection can be stored, copied, moved and expunged at once', async () => {
+  const { login, select, deliver } = await start(1);
+  const [client, other] = [await select(), await login('CREATE other')];
+  for (const [uid, command, response] of [
+    [2, 'STORE 2 -FLAGS (\\Deleted)', '* 2 FETCH (UID 2 FLAGS (\\Recent))'],
+    [3, 'COPY 3 other', 'a OK [COPYUID 8 3 1]'],
+    [4, 'MOVE 4 other', '* OK [COPYUID 8 4 2]'],
+    [5, 'EXPUNGE 5', '* 4 EXPUNGE'],
+  ]) {
+    const appended = await other.send(`APPEND INBOX (\\Deleted) ${literal(message(uid))}`);
+    expect(appended).toEqual([`a OK [APPENDUID 7 ${uid}]`]);
+    const responses = await client.send(`UID ${command}`);
+    expect(responses[0]).toMatch(/EXISTS$/);
+    expect(responses).toContain(response);
+  }
+  for (const set of ['1:4294967295', '1:*,7']) {
+    deliver(message(set));
+    await client.ok(`UID STORE ${set} +FLAGS (\\Seen)`);
+    expect(await client.ok('SEARCH RETURN (COUNT) UNSEEN')).toEqual(['* ESEARCH (TAG "a") COUNT 1']);
+  }
 });
 
 test("a silent STORE does not hide another session's change", async () => {
@@ -147,6 +170,19 @@ describe('IDLE', () => {
     expect(await client.rest()).toEqual(['* BYE [UNAVAILABLE] restarting']);
     const silent = await (await start(0, { timeoutMs: 50 })).connect();
     expect(await silent.rest()).toEqual(['* BYE timed out waiting for you']);
+  });
+
+  test('lasts for 30 minutes of silence by default', async () => {
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => vi.useRealTimers());
+    const client = await (await start()).login();
+    expect(await client.send('IDLE')).toEqual(['+']);
+    await vi.advanceTimersByTimeAsync(30 * 60_000 - 1);
+    client.write('DONE\r\n');
+    expect(await client.responses()).toEqual(['a OK']);
+    expect(await client.send('IDLE')).toEqual(['+']);
+    await vi.advanceTimersByTimeAsync(30 * 60_000);
+    expect(await client.rest()).toEqual(['* BYE timed out waiting for you']);
   });
 
   test('a dropped connection leaves no subscription and no open mailbox', async () => {

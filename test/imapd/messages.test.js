@@ -30,6 +30,8 @@ describe('UIDs and bytes', () => {
   test('stay as they are after pack, sortm, anno and a restart, and the order is that of the UIDs', async () => {
     const site = imapSite();
     const client = await selected(site);
+    expect(client.validity).toBeGreaterThan(0);
+    expect(client.validity).toBeLessThan(2 ** 32);
     await nmh(site, 'rmm +inbox 1');
     expect(await client.ok('NOOP')).toContain('* 1 EXPUNGE');
     await nmh(site, 'folder +inbox -pack');
@@ -277,6 +279,8 @@ describe('APPEND, COPY and MOVE', () => {
   test('COPY and MOVE link the file, and the flags, sequences, date and bytes go along', async () => {
     const site = imapSite();
     site.home.fill('work', [message('there')]);
+    const date = new Date('2015-03-04T05:06:07Z');
+    for (const number of [1, 2]) fs.utimesSync(site.home.path(`Mail/inbox/${number}`), date, date);
     const client = await selected(site);
     await client.ok('STORE 1:2 FLAGS (\\Flagged \\Draft Work)');
     await nmh(site, 'mark +inbox 2 -sequence mine');
@@ -290,6 +294,8 @@ describe('APPEND, COPY and MOVE', () => {
     expect(await nmh(site, 'pick +work mine')).toBe('3\n');
     await client.ok('SELECT work');
     expect(await mailOf(client)).toMatchObject({ 2: one, 3: two });
+    const dates = (await client.ok('FETCH 2:3 INTERNALDATE')).map((each) => new Date(/"(.*)"/.exec(each)[1]));
+    expect(dates).toEqual([date, date]);
     expect(await flagsOf(client)).toMatchObject({
       2: '\\Flagged \\Draft Work',
       3: '\\Answered \\Flagged \\Draft Work',

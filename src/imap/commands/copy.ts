@@ -27,6 +27,7 @@ async function transfer(session: Session, { args, byUid }: Command, how: 'copy' 
   args.end();
   const view = how === 'move' ? session.writable() : session.selected();
   await view.refresh();
+  if (byUid) await view.reportIfNamed(set);
   const indexes = view.indexesOf(set, byUid);
   return session.withTarget(mailboxName(text), async (target) => {
     // RFC 2180 §4.4.1. A UID that has gone is simply not in the set.

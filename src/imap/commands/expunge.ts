@@ -13,6 +13,7 @@ export async function expunge(session: Session, command: Command): Promise<Compl
   args.end();
   const view = session.writable();
   await view.refresh();
+  if (set) await view.reportIfNamed(set);
   await removeDeleted(session, view, set && view.indexesOf(set, true));
   return settle(session, command);
 }

@@ -18,6 +18,7 @@ export async function store(session: Session, { args, byUid }: Command): Promise
   if (conditional) session.enableCondstore();
 
   await view.refresh();
+  if (byUid) await view.reportIfNamed(set);
   const named = view.indexesOf(set, byUid);
   const indexes = named.filter((index) => !view.isRemoved(index));
   const table = new KeywordTable(view.snapshot.keywordsInUse);

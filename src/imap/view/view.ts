@@ -3,7 +3,7 @@ import type { ImapConnection } from '../connection.ts';
 import { BadCommand, Hangup, ImapError, isNonexistent } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { ALL_FLAGS, formatFlags, RECENT } from '../syntax/flags.ts';
-import { contains, formatNumbers, normalize, type SequenceSet } from '../syntax/sequence-set.ts';
+import { contains, formatNumbers, normalize, type SequenceSet, STAR } from '../syntax/sequence-set.ts';
 import { compare, countBelow, indexOfUid } from './columns.ts';
 import { type RemovedMessage, removedMessage, WithRemoved } from './with-removed.ts';
 
@@ -107,6 +107,17 @@ export class View {
       for (let index = first; index <= last; index++) indexes.push(index);
     }
     return byUid && this.hasRemoved ? indexes.filter((index) => !this.isRemoved(index)) : indexes;
+  }
+
+  /**
+   * Reports new mail if a set of UIDs names some, so that a command can act on it. The client may have the UID from
+   * another connection. A set with `*` does not count, since that would then reach mail which the client never saw.
+   */
+  async reportIfNamed(uids: SequenceSet): Promise<void> {
+    if (this.rows.count === this.count) return;
+    const named = uids.flat();
+    if (!named.includes(STAR) && named.some((uid) => indexOfUid(this.rows, uid) >= this.count))
+      await this.reportCount();
   }
 
   uidsOf(indexes: readonly number[]): number[] {
