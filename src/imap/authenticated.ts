@@ -89,6 +89,8 @@ async function run(session: Session, command: Command): Promise<Outcome> {
   try {
     outcome = await handler.run(session, command);
   } catch (error) {
+    // RFC 3501 §7.4.1: a command that has not been received whole is not in progress.
+    session.holdsExpunges ||= command.continues;
     // A change that failed half-way may have left its mark.
     if (!(error instanceof Hangup || error instanceof BadCommand)) await update(session, command, true);
     throw error;

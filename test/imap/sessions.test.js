@@ -49,6 +49,16 @@ test('a removed message keeps its number through FETCH, STORE and SEARCH', async
   );
 });
 
+test('a removal is not reported with the refusal of a literal, or of a search by sequence numbers', async () => {
+  const { inbox, select } = await start(2);
+  const client = await select();
+  inbox.remove([1]);
+  expect(await client.send('APPEND none {5}')).toEqual(['a NO [TRYCREATE]']);
+  expect(await client.send(`APPEND none ${literal('A: b')}`)).toEqual(['a NO [TRYCREATE]']);
+  expect(await client.send('UID SEARCH CHARSET what 1:2')).toEqual(['a NO [BADCHARSET (US-ASCII UTF-8)]']);
+  expect(await client.ok('NOOP')).toEqual(['* 1 EXPUNGE']);
+});
+
 test('UID FETCH sees the mailbox as it is, but * in a STORE never reaches mail that the client was not told of', async () => {
   const { inbox, deliver, select } = await start(2);
   const client = await select();

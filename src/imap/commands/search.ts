@@ -19,10 +19,10 @@ export async function search(session: Session, { args, byUid, tag }: Command): P
   const decode = await searchStringDecoder(args.accept(' CHARSET ') ? args.astring('a charset') : 'UTF-8');
   const { key, usesModseq, usesSequenceNumbers } = parseCriteria(args.space(), decode ?? String);
   args.end();
-  if (!decode) throw new ImapError('unknown charset', 'BADCHARSET (US-ASCII UTF-8)');
-  if (usesModseq) session.enableCondstore();
   // RFC 7162 §3.2.10.2.
   session.holdsExpunges ||= usesSequenceNumbers;
+  if (!decode) throw new ImapError('unknown charset', 'BADCHARSET (US-ASCII UTF-8)');
+  if (usesModseq) session.enableCondstore();
 
   await view.refresh();
   await view.reportMessages(!session.holdsExpunges);
