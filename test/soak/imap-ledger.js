@@ -107,6 +107,7 @@ export class ImapLedger extends Ledger {
     const known = mailbox.messages;
     const knownIds = new Set([...known.values()].map(({ id }) => id));
     this.#checkValidity(name, validity);
+    if (uidNext < mailbox.uidNext) this.#fault('uidReused', name, 'UIDNEXT');
     mailbox.messages = new Map();
     for (const { uid, flags, text } of messages) {
       const [id, earlier] = [idOf(text), known.get(uid)];
@@ -121,8 +122,8 @@ export class ImapLedger extends Ledger {
       else this.#fault(knownIds.has(id) ? 'uidChanged' : 'undone', name, id);
       this.#add(name, uid, { id, flags });
     }
-    if (uidNext < mailbox.uidNext) this.#fault('uidReused', name, 'UIDNEXT');
-    mailbox.uidNext = uidNext;
+    // A message may be announced after the SELECT that gave UIDNEXT, and before the FETCH.
+    mailbox.uidNext = Math.max(mailbox.uidNext, uidNext);
     mailbox.mayArrive = [];
   }
 
