@@ -14,6 +14,7 @@ RUN apt-get update \
 COPY --from=build /opt/mhpopd/node_modules /opt/mhpopd/node_modules
 COPY --from=build /opt/mhpopd/dist /opt/mhpopd/dist
 COPY package.json LICENSE /opt/mhpopd/
+COPY docs/clients.md /opt/mhpopd/docs/
 COPY docker/entrypoint.sh /usr/local/bin/mhpopd-container
 RUN for name in mhpopd mhsmtpd mhimapd mhpasswd mhctl; do ln -s "/opt/mhpopd/dist/bin/$name.js" "/usr/local/bin/$name"; done
 

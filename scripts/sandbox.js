@@ -93,6 +93,8 @@ mhimapd, mhpopd and mhsmtpd are running on a sandbox account, until Ctrl-C or fo
   Address   ${user}@example.org (mail to any other is refused)
   Folders   ${directory}/home/Mail (removed at the end)
 
+With POP3, Thunderbird deletes mail from the server after 14 days, unless you clear "For at most 14 days".
+
 Paste one of these into another terminal:
 
   telnet 127.0.0.1 ${pop3}    # then: USER ${user}, PASS ${password}, LIST, RETR 1, QUIT
