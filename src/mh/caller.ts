@@ -17,6 +17,6 @@ export interface Caller {
   progress?(text: string): void;
   /** The terminal's width, if the output is one. */
   columns?: number;
-  /** The program for a second thread, which shares long jobs. A server has none, since it may be unable to read it. */
+  /** The program for a second thread, which shares a long search. A server searches on one. */
   threadFile?: string;
 }

@@ -9,6 +9,7 @@ import { Pace } from '../system/pace.ts';
 import { identify, type Sighting, sameAs } from './identify.ts';
 import { removeSpentMarker } from './link.ts';
 import type { Message } from './message.ts';
+import { readMany } from './shared-reading.ts';
 import type { Snapshot } from './snapshot.ts';
 
 /** A number whose file is not as the snapshot has it. */
@@ -143,12 +144,20 @@ export class Survey {
   ): Promise<void> {
     if (numbers.length === 0) return;
     const { ino, bytes, mtimeMs, ctimeMs } = snapshot.columns;
+    const unknown: number[] = [];
+    for (let at = rows.indexOf(-1); at !== -1; at = rows.indexOf(-1, at + 1)) unknown.push(numbers[at]);
+    const read = this.relinked.size > 0 ? undefined : await readMany(this.directory, unknown);
     const reader = new DirectoryReader(this.directory);
     const pace = new Pace();
     try {
       for (let index = 0; index < numbers.length; index++) {
         const number = numbers[index];
         const row = rows[index];
+        if (row === -1 && read?.has(number)) {
+          this.unreadable.delete(number);
+          found.set(number, { row, now: read.get(number) });
+          continue;
+        }
         const seen = this.stat(reader, number);
         const hasSameInode = row !== -1 && seen?.ino === ino[row];
         const hasSameContent = hasSameInode && seen.size === bytes[row] && seen.mtimeMs === mtimeMs[row];

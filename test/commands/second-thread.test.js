@@ -1,4 +1,4 @@
-// mhctl shares long jobs with a second thread. In a server, as in runInProcess, one thread does them.
+// Long jobs are shared with a second thread. In runInProcess, one thread does them.
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { Worker } from 'node:worker_threads';
@@ -30,8 +30,8 @@ test('pick gives what one thread gives', async () => {
 });
 
 /** A fault of the second thread does not show in a command's output, so it is tried by itself. */
-async function onSecondThread(name, setup, batch) {
-  const thread = new Worker(`${ROOT}/dist/bin/threads/mhctl-thread.cjs`, { workerData: { name, setup } });
+async function onSecondThread(name, setup, batch, program = 'mhctl') {
+  const thread = new Worker(`${ROOT}/dist/bin/threads/${program}-thread.cjs`, { workerData: { name, setup } });
   onTestFinished(() => thread.postMessage('stop'));
   await once(thread, 'message');
   thread.postMessage({ index: 0, batch });
@@ -44,6 +44,14 @@ test('the second thread can search', async () => {
   const { criterion } = pickRequest(parsePick(home.profile(), ['-subject', 'two', '-or', '-not', '-subject', 'n']));
   const findings = await onSecondThread('search', { criterion, directory: home.path('Mail/inbox') }, [1, 2, 3, 4]);
   expect(findings).toEqual({ hits: [2, 3], warnings: [] });
+});
+
+test("a worker's second thread can read messages", async () => {
+  const home = new Home();
+  home.fill('inbox', ['Subject: a\n\nb\n']);
+  expect(await onSecondThread('reading', home.path('Mail/inbox'), [1, 2], 'worker')).toMatchObject([
+    { number: 1, size: 17, digest: '26ce9c62746373e3389c9d794ed58c4c' },
+  ]);
 });
 
 testWith('strace')('of many new messages, one that is overwritten is filed again', async () => {

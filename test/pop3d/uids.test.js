@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { crlf } from '../support/clients.js';
 import { message } from '../support/home.js';
-import { testWith } from '../support/programs.js';
+import { ROOT, testWith } from '../support/programs.js';
 import { Site } from '../support/servers.js';
 
 const [one, two] = ['one', 'two'].map((subject) => message(subject));
@@ -151,4 +151,28 @@ test('a worker that has answered before lists what a new one does, whatever has 
   }
   await restart(site);
   expect(await poll(site)).toEqual(listing);
+});
+
+test('a large folder that is read on two threads gets the same UIDs, also where the second cannot start', async () => {
+  const site = new Site();
+  const texts = Array.from({ length: 3500 }, (_, index) => message(`number ${index}`));
+  site.home.fill('inbox', texts);
+  const file = (number) => site.home.path(`Mail/inbox/${number}`);
+  fs.linkSync(file(700), site.home.path('link'));
+  fs.renameSync(file(1400), site.home.path('target'));
+  fs.symlinkSync(site.home.path('target'), file(1400));
+  const unfinished = fs.openSync(file(3400), 'a');
+  expect(await uids(site)).toEqual(texts.toSpliced(3399, 1).map(digest));
+  fs.closeSync(unfinished);
+  texts[699] += 'edited\n';
+  fs.appendFileSync(site.home.path('link'), 'edited\n');
+  expect(await uids(site)).toEqual(texts.map(digest));
+
+  await site.mhpopd.stop();
+  for (const name of recordFiles(site)) fs.rmSync(site.home.path(`Mail/${name}`));
+  fs.cpSync(`${ROOT}/dist/bin`, site.path('bin'), { recursive: true, filter: (name) => !name.endsWith('/threads') });
+  fs.symlinkSync(`${ROOT}/node_modules`, site.path('node_modules'));
+  fs.writeFileSync(site.path('package.json'), '{"type":"module"}');
+  await site.start('mhpopd', [], { bin: site.path('bin') });
+  expect(await uids(site)).toEqual(texts.map(digest));
 });

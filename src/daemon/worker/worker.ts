@@ -5,6 +5,7 @@ import '../../mh/run/pty.ts';
 import { setMaxListeners } from 'node:events';
 import fs from 'node:fs';
 import type net from 'node:net';
+import path from 'node:path';
 import { ownIds } from '../../auth/accounts.ts';
 import { readSecret, type Secret } from '../../auth/password-file.ts';
 import { whyUnproven } from '../../auth/proof.ts';
@@ -12,6 +13,7 @@ import type { Config } from '../../config/config.ts';
 import { describeProblem } from '../../config/problem.ts';
 import { type Account, loadProfile, type Profile } from '../../config/profile.ts';
 import type { Credentials } from '../../sasl/credentials.ts';
+import { useSecondThread } from '../../store/index.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import type { Log } from '../../system/log.ts';
 import { becomeUser } from '../../system/privileges.ts';
@@ -68,6 +70,7 @@ export function runWorker(program: string, serve: ServeSession): void {
   });
   process.title = `${program}: spare worker`;
   loadTrustedCertificates();
+  useSecondThread(path.resolve(process.argv[1], '../../threads/worker-thread.cjs'));
 
   // Nothing here calls exit: the process ends by itself when its last commit and command are over.
   function stop(): void {
