@@ -60,5 +60,5 @@ test('the audit catches a UID that is given twice, a UIDNEXT that falls, and a n
   wrong.INBOX.uidNext = 8;
   wrong.other.validity++;
   ledger.auditView(wrong);
-  expect(ledger.faults).toEqual({ ...NO_FAULTS, uidReused: ['INBOX 9', 'INBOX UIDNEXT'], validityChanged: ['other'] });
+  expect(ledger.faults).toEqual({ ...NO_FAULTS, uidReused: ['INBOX UIDNEXT', 'INBOX 9'], validityChanged: ['other'] });
 });
