@@ -1,8 +1,9 @@
 // One user's MH folders as the mailboxes of a session.
+import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { type Backend, ImapError, INBOX, isWithin, type MailboxInfo, type SpecialUse } from '../imap/index.ts';
-import { ensureDirectory, folderPath } from '../mh/folder.ts';
-import { createFolder, deleteFolder, isDirectory, renameFolder } from '../store/index.ts';
+import { folderPath } from '../mh/folder.ts';
+import { createFolder, deleteFolder, ensureFolder, isDeleted, isDirectory, renameFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import { type Choices, changeChoices, readChoices, withNames } from './choices.ts';
@@ -30,7 +31,7 @@ export class FolderBackend implements Backend {
     for (const mailbox of usesBySettings(profile.settings, names).values()) {
       const folder = names.folderOf(mailbox);
       if (folder === undefined) continue;
-      await ensureDirectory(profile, folderPath(profile, folder)).catch((error) =>
+      await ensureFolder(profile, folder).catch((error) =>
         log.warn('cannot create a folder that the settings name', { folder, reason: errorMessage(error) }),
       );
     }
@@ -42,7 +43,7 @@ export class FolderBackend implements Backend {
     try {
       const hasArchive = (await this.list()).some(({ uses }) => uses?.includes('\\Archive'));
       const folder = hasArchive ? undefined : this.names.folderOf('archive');
-      if (folder !== undefined) await ensureDirectory(this.profile, folderPath(this.profile, folder));
+      if (folder !== undefined) await ensureFolder(this.profile, folder);
     } catch (error) {
       this.log.warn('cannot create an archive folder for Thunderbird', { reason: errorMessage(error) });
     }
@@ -60,7 +61,7 @@ export class FolderBackend implements Backend {
 
   open(mailbox: string): Promise<FolderMailbox> {
     return this.command(async (names) => {
-      if (mailbox === INBOX) await ensureDirectory(this.profile, folderPath(this.profile, names.inbox));
+      if (mailbox === INBOX) await ensureFolder(this.profile, names.inbox);
       return new FolderMailbox(this.profile, this.existing(names, mailbox), this.log);
     });
   }
@@ -84,8 +85,12 @@ export class FolderBackend implements Backend {
 
   delete(mailbox: string): Promise<void> {
     return this.command(async (names) => {
-      const name = this.existing(names, mailbox);
+      const name = this.withDirectory(names, mailbox);
       if (isWithin(names.inbox, name)) throw new ImapError('the inbox lies below it', 'CANNOT');
+      // RFC 3501 §6.3.4: the names below it must stay, as they would not without a link. \Noselect is not deleted twice.
+      const isOnlyName = !this.exists(name) || fs.lstatSync(folderPath(this.profile, name)).isSymbolicLink();
+      if (isOnlyName && (await hasChildren(names, name)))
+        throw new ImapError('there are mailboxes below it; delete those first', 'HASCHILDREN');
       const { folder, release } = holdFolder(this.profile, name, this.log);
       await runRemoval(folder, this.log, (remover, alive) => deleteFolder(folder, remover, alive)).finally(release);
       await this.followChange((choices) => withNames(choices, (each) => (each === mailbox ? undefined : each)));
@@ -94,7 +99,8 @@ export class FolderBackend implements Backend {
 
   rename(from: string, to: string): Promise<void> {
     return this.command(async (names) => {
-      const source = this.existing(names, from);
+      const source = this.withDirectory(names, from);
+      if (!this.exists(source) && !(await hasChildren(names, source))) throw noSuchMailbox();
       const target = this.fresh(names, to);
       if (!(await names.mayRename(source, target)))
         throw new ImapError('that would move the inbox, or a folder that is not served under both names', 'CANNOT');
@@ -137,7 +143,15 @@ export class FolderBackend implements Backend {
   }
 
   private exists(folder: string): boolean {
-    return isDirectory(folderPath(this.profile, folder));
+    const directory = folderPath(this.profile, folder);
+    return isDirectory(directory) && !isDeleted(directory);
+  }
+
+  /** The folder of a mailbox, or of a deleted one whose directory has stayed. */
+  private withDirectory(names: Names, mailbox: string): string {
+    const folder = names.folderOf(mailbox);
+    if (folder === undefined || !isDirectory(folderPath(this.profile, folder))) throw noSuchMailbox();
+    return folder;
   }
 
   private existing(names: Names, mailbox: string): string {
@@ -163,4 +177,9 @@ export class FolderBackend implements Backend {
       this.log.warn('cannot save the subscriptions and special uses', { reason: errorMessage(error) }),
     );
   }
+}
+
+/** Only folders that are served count, since a client is not to learn of the others. */
+async function hasChildren(names: Names, folder: string): Promise<boolean> {
+  return (await names.list()).some((each) => each.startsWith(`${folder}/`));
 }

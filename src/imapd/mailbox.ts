@@ -10,6 +10,7 @@ import {
   copy,
   dropServersCopies,
   type Folder,
+  isDeleted,
   type Message,
   move,
   setFlags,
@@ -155,7 +156,7 @@ export class FolderMailbox implements Mailbox {
 
   private async look(quick = true): Promise<Listing> {
     const announcement = await announce(this.folder, { quick });
-    if (!announcement) throw noSuchMailbox();
+    if (!announcement || (announcement.snapshot.count === 0 && isDeleted(this.folder.directory))) throw noSuchMailbox();
     return listingOf(announcement);
   }
 

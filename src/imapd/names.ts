@@ -4,7 +4,7 @@ import type { Profile } from '../config/profile.ts';
 import { INBOX, isWithin } from '../imap/index.ts';
 import { contextFile } from '../mh/context.ts';
 import { folderPath } from '../mh/folder.ts';
-import { isFolderName, listFolders, realDirectory, realEntry } from '../store/index.ts';
+import { isDeleted, isFolderName, listFolders, realDirectory, realEntry } from '../store/index.ts';
 import { compileWildcard } from '../system/wildcard.ts';
 
 /** A top folder such as `Inbox` that is not the user's inbox would pass for INBOX, so its mailbox gets a `+` in front. */
@@ -102,7 +102,7 @@ export class Names {
   async list(): Promise<string[]> {
     const folders = [this.inbox];
     await listFolders(this.profile, (folder, real) => {
-      if (folder !== this.inbox && this.isServed(folder, real)) folders.push(folder);
+      if (folder !== this.inbox && this.isServed(folder, real) && !isDeleted(real)) folders.push(folder);
       return this.mayEnter(folder, real);
     });
     return folders;

@@ -9,7 +9,6 @@ const FOLDER_CODES: Record<FolderRefusal['reason'], ResponseCode> = {
   exists: 'ALREADYEXISTS',
   missing: 'NONEXISTENT',
   'in use': 'CANNOT',
-  'has folders': 'HASCHILDREN',
 };
 
 export const noSuchMailbox = (): ImapError => new ImapError('no such mailbox', 'NONEXISTENT');

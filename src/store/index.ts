@@ -48,7 +48,9 @@ export { runKeepingPlace } from './place.ts';
 export {
   createFolder,
   deleteFolder,
+  ensureFolder,
   FolderRefusal,
+  isDeleted,
   isDirectory,
   isFolderName,
   listFolders,

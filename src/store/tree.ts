@@ -4,12 +4,12 @@ import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { contextFile } from '../mh/context.ts';
 import { type DataEntry, fromStored, toStored, updateDataFile } from '../mh/data-file.ts';
-import { ensureDirectory, folderPath, messageNumber } from '../mh/folder.ts';
+import { ensureDirectory, folderPath, listMessages, messageNumber } from '../mh/folder.ts';
 import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
 import { DirectoryReader, lstatPath, statPath } from '../system/directory-reader.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
 import { fileVersion } from '../system/file-version.ts';
-import { syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
+import { replaceFile, syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
 import { Mutex } from '../system/mutex.ts';
 import { Pace } from '../system/pace.ts';
 import { type Folder, openFolder } from './folder.ts';
@@ -17,7 +17,7 @@ import { type Remover, remove } from './remove.ts';
 
 /** The request cannot be met as it stands. */
 export class FolderRefusal extends Error {
-  readonly reason: 'exists' | 'missing' | 'in use' | 'has folders';
+  readonly reason: 'exists' | 'missing' | 'in use';
 
   constructor(reason: FolderRefusal['reason'], message: string) {
     super(message);
@@ -29,6 +29,9 @@ export class FolderRefusal extends Error {
 let listed = new Map<string, { version: string | undefined; names: string[] }>();
 
 const renames = new Mutex();
+
+/** An empty file in the directory of a deleted folder, which stays for the sake of the folders below it. */
+const DELETED_MARKER = '.mhpopd.noselect';
 
 /** Whether this can be one level of a folder's name. MH's backups start with `,` or `#`. */
 export function isFolderName(name: string): boolean {
@@ -109,10 +112,40 @@ function possibleFolders(directory: string): string[] {
   return names.filter(isFolderName).sort();
 }
 
+/** Whether this is only what `deleteFolder` left. A message that is filed there makes it a folder again. */
+export function isDeleted(directory: string): boolean {
+  const marker = path.join(directory, DELETED_MARKER);
+  if (!fs.existsSync(marker)) return false;
+  if (unlessUnreachable(() => listMessages(directory).length) === 0) return true;
+  try {
+    // Or the folder would vanish when its last message is removed.
+    fs.unlinkSync(marker);
+  } catch {
+    // Its mail is served all the same, and the next look tries again.
+  }
+  return false;
+}
+
 /** Creates its missing parents too. */
 export async function createFolder(profile: Profile, name: string): Promise<void> {
-  requireFree(profile, name);
-  await ensureDirectory(profile, folderPath(profile, name));
+  if (!isDeleted(folderPath(profile, name))) requireFree(profile, name);
+  await ensureFolder(profile, name);
+}
+
+/** The same, for a folder that may exist already. */
+export async function ensureFolder(profile: Profile, name: string): Promise<void> {
+  const directory = folderPath(profile, name);
+  await ensureDirectory(profile, directory);
+  if (!isDeleted(directory)) return;
+  fs.rmSync(path.join(directory, DELETED_MARKER), { force: true });
+  await syncPath(directory);
+}
+
+/** Frees the name of a deleted folder whose directory holds nothing any more but the marker. */
+function removeIfSpent(directory: string): void {
+  if (!isDeleted(directory) || fs.lstatSync(directory).isSymbolicLink() || fs.readdirSync(directory).length > 1) return;
+  fs.unlinkSync(path.join(directory, DELETED_MARKER));
+  fs.rmdirSync(directory);
 }
 
 function requireFree(profile: Profile, name: string): void {
@@ -132,6 +165,7 @@ export function renameFolder(profile: Profile, from: string, to: string): Promis
     const source = folderPath(profile, from);
     const target = folderPath(profile, to);
     if (!realDirectory(source)) throw new FolderRefusal('missing', 'there is no such folder');
+    removeIfSpent(target);
     requireFree(profile, to);
     if (target.startsWith(`${source}/`)) throw new FolderRefusal('in use', 'a folder cannot go inside itself');
     const isBelow = (name: string): boolean => `${name}/`.startsWith(`${from}/`);
@@ -185,15 +219,17 @@ function dropRecord(folder: Folder): void {
 }
 
 /** Has the private sequences and the current folder follow a folder to its new name. With none, they go. */
-function followInContext(profile: Profile, from: string, to?: string): Promise<void> {
+function followInContext(profile: Profile, from: string, to?: string, { withChildren = true } = {}): Promise<void> {
   const suffixOf = (name: string): string => `-${toStored(folderPath(profile, name))}`;
   const follow = ({ name, value }: DataEntry): DataEntry | [] => {
     if (name?.toLowerCase() === 'current-folder' && `${fromStored(value)}/`.startsWith(`${from}/`)) {
+      if (!withChildren && fromStored(value) !== from) return { name, value };
       const current = to === undefined ? profile.settings.inbox : to + fromStored(value).slice(from.length);
       return { name, value: toStored(current) };
     }
     const at = name?.startsWith('atr-') ? `${name}/`.indexOf(`${suffixOf(from)}/`) : -1;
     if (name === undefined || at === -1) return { name, value };
+    if (!withChildren && !name.endsWith(suffixOf(from))) return { name, value };
     if (to === undefined) return [];
     return { name: name.slice(0, at) + suffixOf(to) + name.slice(at + suffixOf(from).length), value };
   };
@@ -201,36 +237,62 @@ function followInContext(profile: Profile, from: string, to?: string): Promise<v
 }
 
 /**
- * Removes a folder's messages as `remover` does, and then the folder with its backups and sequences. One with folders
- * below it, or with a file that is neither MH's nor ours, is refused. A symbolic link goes, and what it leads to stays.
+ * Removes a folder's messages as `remover` does, and then the folder with its backups and sequences. If there are folders
+ * below it, its directory stays for them, marked as deleted. A folder with a file that is neither MH's nor ours is
+ * refused. A symbolic link goes, and what it leads to stays.
  */
 export async function deleteFolder(folder: Folder, remover: Remover, alive?: () => void): Promise<void> {
   const { directory, profile } = folder;
+  const name = path.relative(profile.mhDirectory, directory);
   if (!realDirectory(directory)) throw new FolderRefusal('missing', 'there is no such folder');
   if (fs.lstatSync(directory).isSymbolicLink()) {
     fs.unlinkSync(directory);
   } else {
-    await waitForMh(OVERWRITERS, directory);
-    const isState = (name: string): boolean =>
-      /^([,#]\d+|\.xmhcache)$/.test(name) || name === profile.settings.mhSequences || name.startsWith(TEMPORARY_PREFIX);
-    const snapshot = await folder.refresh();
-    const numbers = new Set(snapshot.column('number'));
-    for (const entry of fs.readdirSync(directory, { withFileTypes: true })) {
-      // It is not named, since it may be one that the caller's client is not to know of.
-      if (!entry.isFile() && realDirectory(path.join(directory, entry.name)))
-        throw new FolderRefusal('has folders', 'it holds a folder; delete that first');
-      if (isState(entry.name) || numbers.has(messageNumber(entry.name) ?? 0)) continue;
-      throw new FolderRefusal('in use', `it holds the file ${entry.name}, which is no message that can be read`);
+    if (isDeleted(directory) && hasFolders(directory)) throw new FolderRefusal('missing', 'there is no such folder');
+    await emptyFolder(folder, remover, alive);
+    if (hasFolders(directory)) {
+      await replaceFile(path.join(directory, DELETED_MARKER), '', 0o600);
+      await folder.locked(async () => fs.rmSync(folder.record.file, { force: true }));
+      return followInContext(profile, name, undefined, { withChildren: false });
     }
-    // Backups would go with the folder anyway.
-    const isOurs = 'unlink' in remover || (remover.isRmm && !profile.mhEntries.has('rmmproc'));
-    const left = await remove(folder, [...snapshot], isOurs ? { unlink: true } : remover, { alive });
-    const names = fs.readdirSync(directory);
-    if (left.length > 0 || !names.every(isState)) throw new FolderRefusal('in use', 'it still holds mail; try again');
-    for (const name of names) fs.rmSync(path.join(directory, name), { force: true });
     fs.rmdirSync(directory);
   }
   await syncPath(path.dirname(directory));
   await folder.locked(async () => dropRecord(folder));
-  await followInContext(profile, path.relative(profile.mhDirectory, directory));
+  await followInContext(profile, name);
+}
+
+/** Leaves nothing in it but the folders below it. */
+async function emptyFolder(folder: Folder, remover: Remover, alive?: () => void): Promise<void> {
+  const { directory, profile } = folder;
+  await waitForMh(OVERWRITERS, directory);
+  const isState = (name: string): boolean =>
+    /^([,#]\d+|\.xmhcache)$/.test(name) ||
+    [profile.settings.mhSequences, DELETED_MARKER].includes(name) ||
+    name.startsWith(TEMPORARY_PREFIX);
+  const ownEntries = (): fs.Dirent[] =>
+    fs.readdirSync(directory, { withFileTypes: true }).filter((entry) => !isSubfolder(directory, entry));
+  const snapshot = await folder.refresh();
+  const numbers = new Set(snapshot.column('number'));
+  for (const entry of ownEntries()) {
+    // It is not named, since the caller's client is not to know of it.
+    if (!entry.isFile() && realDirectory(path.join(directory, entry.name)))
+      throw new FolderRefusal('in use', 'it holds a directory that is no folder');
+    if (isState(entry.name) || numbers.has(messageNumber(entry.name) ?? 0)) continue;
+    throw new FolderRefusal('in use', `it holds the file ${entry.name}, which is no message that can be read`);
+  }
+  // Backups would go with the folder anyway.
+  const isOurs = 'unlink' in remover || (remover.isRmm && !profile.mhEntries.has('rmmproc'));
+  const left = await remove(folder, [...snapshot], isOurs ? { unlink: true } : remover, { alive });
+  const names = ownEntries().map(({ name }) => name);
+  if (left.length > 0 || !names.every(isState)) throw new FolderRefusal('in use', 'it still holds mail; try again');
+  for (const name of names) fs.rmSync(path.join(directory, name), { force: true });
+}
+
+function isSubfolder(directory: string, entry: fs.Dirent): boolean {
+  return !entry.isFile() && isFolderName(entry.name) && isDirectory(path.join(directory, entry.name));
+}
+
+function hasFolders(directory: string): boolean {
+  return possibleFolders(directory).some((name) => isDirectory(path.join(directory, name)));
 }

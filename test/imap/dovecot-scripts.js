@@ -45,7 +45,10 @@ export const SCRIPTS = {
     1 DELETE INBOX
     1 DELETE none
     1 DELETE x/y/c
-    1 DELETE d # RFC 9051 §6.3.5: a server may refuse while there are mailboxes below it
+    1 DELETE d
+    1 LIST "" d*
+    1 STATUS d (MESSAGES)
+    1 DELETE d
     1 DELETE d/e
     1 CREATE "two words/"
     1 CREATE Kept (USE (\\Archive))

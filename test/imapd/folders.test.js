@@ -112,6 +112,7 @@ describe('names', () => {
     expect(await mailOf(await selected(site, 'job'))).toEqual({ 1: one });
     for (const name of ['old/up', 'work/again', 'work/top/work']) await expectOutOfReach(client, name);
     expect(await outcome(client, 'RENAME old older')).toBe('NO [CANNOT]');
+    expect(await outcome(client, 'DELETE old')).toBe('NO [HASCHILDREN]');
     await client.ok('DELETE job');
     expect([site.home.exists('Mail/job'), site.home.messages('work')]).toEqual([false, [one]]);
   });
@@ -128,11 +129,11 @@ describe('names', () => {
       await expectOutOfReach(client, name);
     for (const command of ['RENAME lists "my w2"', 'RENAME "my work" lists/work', 'RENAME lists/nmh other/nmh'])
       expect(await outcome(client, command), command).toBe('NO [CANNOT]');
-    expect([await outcome(client, 'DELETE "my work"'), client.last.includes('tmp')]).toEqual([
-      'NO [HASCHILDREN]',
-      false,
-    ]);
-    expect(site.home.messages('my work')).toEqual([one]);
+    await client.ok('DELETE "my work"');
+    expect(await namesOf(client)).toEqual(['INBOX', 'lists', 'lists/nmh']);
+    for (const command of ['DELETE "my work"', 'RENAME "my work" "my w2"'])
+      expect(await outcome(client, command), command).toBe('NO [NONEXISTENT]');
+    expect([site.home.messages('my work'), site.home.messages('my work/tmp')]).toEqual([[], [one]]);
   });
 
   test('a number may name a folder unless a message has it, and no message gets it afterwards', async () => {
@@ -203,6 +204,54 @@ describe('RENAME and DELETE', () => {
     fs.rmSync(site.home.path('Mail/work/notes.txt'));
     await client.ok('DELETE work');
     expect([site.home.exists('Mail/work'), site.home.read('Mail/context')]).toEqual([false, 'Current-Folder: inbox\n']);
+  });
+
+  test('DELETE of a parent leaves its children and a \\Noselect name, until CREATE or new mail', async () => {
+    const site = siteWith(['a', 'a/b', 'a/2026', 'a/.hidden', 'other']);
+    site.link('a/link', '../other');
+    for (const folder of ['a', 'a/b']) await nmh(site, `mark +${folder} 1 -sequence flagged -nopublic`);
+    const [client, idler] = [await site.imap(), await selected(site, 'a')];
+    const parent = async () => (await listOf(client)).a;
+    expect([await outcome(client, 'DELETE a'), site.home.messages('a/b')]).toEqual(['NO [CANNOT]', [one]]);
+    expect(await mailOf(idler)).toEqual({ 1: one });
+    fs.rmSync(site.home.path('Mail/a/.hidden'), { recursive: true });
+
+    await startIdling(idler);
+    await client.ok('DELETE a');
+    await pushed(idler, /^\* BYE \[NONEXISTENT/);
+    expect(await parent()).toBe('\\Noselect \\HasChildren');
+    expect(fs.readdirSync(site.home.path('Mail/a')).sort()).toEqual(['.mhpopd.noselect', '2026', 'b', 'link']);
+    for (const folder of ['a/b', 'a/2026', 'other']) expect(site.home.messages(folder)).toEqual([one]);
+    expect([await nmh(site, 'folder -fast'), await nmh(site, 'pick flagged')]).toEqual(['a/b\n', '1\n']);
+    expect(site.home.read('Mail/context').match(/^atr-/gm)).toHaveLength(1);
+    await client.ok('SELECT INBOX');
+    for (const [command, code] of [
+      ['COPY 1 a', 'TRYCREATE'],
+      [appending('a', two), 'TRYCREATE'],
+      ['STATUS a (MESSAGES)', 'NONEXISTENT'],
+      ['DELETE a', 'HASCHILDREN'],
+      ['RENAME other a', 'ALREADYEXISTS'],
+      ['SELECT a', 'NONEXISTENT'],
+    ])
+      expect(await outcome(client, command), command).toContain(`NO [${code}]`);
+
+    await client.ok('CREATE a');
+    expect((await selected(site, 'a')).validity).toBeGreaterThan(idler.validity);
+    for (const command of ['DELETE a/2026', 'DELETE a/link', 'DELETE a']) await client.ok(command);
+    await nmh(site, 'refile 2 -src +inbox +a');
+    expect(await mailOf(await selected(site, 'a'))).toEqual({ 1: two });
+    await nmh(site, 'rmm +a 1');
+    expect(await parent()).toBe('\\HasChildren');
+
+    // Once it has no children, its name is free.
+    for (const command of ['DELETE a', 'RENAME a z']) await client.ok(command);
+    expect((await listOf(client)).z).toBe('\\Noselect \\HasChildren');
+    for (const command of ['RENAME z/b b', 'RENAME other z', 'CREATE z/c', 'DELETE z', 'DELETE z/c', 'DELETE z'])
+      await client.ok(command);
+    for (const command of ['CREATE y/c', 'DELETE y', 'DELETE y/c']) await client.ok(command);
+    expect(await namesOf(client)).toEqual(['INBOX', 'b']);
+    await nmh(site, 'rmf +y -nointeractive');
+    expect(['a', 'y', 'z'].filter((folder) => site.home.exists(`Mail/${folder}`))).toEqual([]);
   });
 
   test('a client whose folder nmh removes is told so', async () => {
