@@ -13,6 +13,7 @@ export function closeStream(
   orderly: boolean,
   { timeoutMs, readProgress }: { timeoutMs?: number; readProgress?: (stream: Duplex) => number },
 ): void {
+  if (stream.destroyed) return;
   const progress = orderly && readProgress ? () => readProgress(stream) : undefined;
   const limit = new IdleTimer((orderly && timeoutMs) || LINGER_MS, progress, () => stream.destroy());
   stream.once('close', () => limit.stop());
