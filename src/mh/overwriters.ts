@@ -3,7 +3,7 @@
 // in between would be destroyed, so we look for them among the user's processes.
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode } from '../system/errors.ts';
+import { errorCode, ifPossible } from '../system/errors.ts';
 import { ownProcesses } from '../system/own-processes.ts';
 import { LockTimeout } from './lock.ts';
 
@@ -30,22 +30,34 @@ export async function waitForMh(
   }
 }
 
-/** Says which of `programs` is at work in the folder, if one is. */
-export function findAtWork(programs: readonly string[], directory: string): string | undefined {
+/**
+ * Says which of `programs` is at work in the folder, if one is. Accounts may share a uid, so with `home` a program that
+ * has another home directory is passed over.
+ */
+export function findAtWork(programs: readonly string[], directory: string, home?: string): string | undefined {
   for (const pid of ownProcesses()) {
     // Our parent may be a script of such a name that is waiting for us.
     if (pid === process.pid || pid === PARENT) continue;
     try {
       const name = fs.readFileSync(`/proc/${pid}/comm`, 'utf8').trimEnd();
-      if (programs.includes(name) && mayWorkIn(pid, name, fs.realpathSync(directory))) {
+      if (!programs.includes(name) || (home !== undefined && hasOtherHome(pid, home))) continue;
+      if (mayWorkIn(pid, name, fs.realpathSync(directory)))
         return `${name} (process ${pid}) is at work in ${directory}`;
-      }
     } catch (error) {
       // It has just ended, or there is no such folder.
       if (!['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(errorCode(error) ?? '')) throw error;
     }
   }
   return undefined;
+}
+
+/** False in doubt. */
+function hasOtherHome(pid: number, home: string): boolean {
+  const isOther = ifPossible(() => {
+    const own = /(?:^|\0)HOME=([^\0]+)/.exec(fs.readFileSync(`/proc/${pid}/environ`, 'utf8'))?.[1];
+    return own !== undefined && fs.realpathSync(own) !== fs.realpathSync(home);
+  });
+  return isOther === true;
 }
 
 /** Each enters the folder before it lists it, but for `folder`, which stays in the MH directory, and may have -pack from the profile. */

@@ -126,7 +126,7 @@ async function findReady(folder: Folder): Promise<number> {
 
   let ready = nextId;
   const doubtful = news.find((each) => looksRead(each) && each.origin === 'outside' && isWithin(MAX_WAIT_MS, each));
-  if (doubtful && findAtWork(DELIVERERS, folder.directory) !== undefined) ready = doubtful.id;
+  if (doubtful && findAtWork(DELIVERERS, folder.directory, profile.account.home) !== undefined) ready = doubtful.id;
   const complete = news.filter(({ id }) => id < ready);
   const unsorted = isInbox && complete.find((each) => each.origin !== 'client' && isWithin(MAX_SORTING_MS, each));
   if (unsorted && (await isSorting(profile))) ready = unsorted.id;
