@@ -20,7 +20,11 @@ async function prepare() {
     const account = new Home();
     const args = [path.join(import.meta.dirname, 'fuzz/driver.js'), outfile, name, String(runs)];
     const env = { ...process.env, NODE_PATH: path.join(ROOT, 'node_modules') };
-    const { status, stdout, stderr } = await run(process.execPath, args, { cwd: account.path('Mail'), env });
+    const { status, stdout, stderr } = await run(process.execPath, args, {
+      cwd: account.path('Mail'),
+      env,
+      timeout: LONG,
+    });
     expect(status, `${name} hung or crashed: ${stderr}`).toBe(0);
     return JSON.parse(stdout);
   };
