@@ -90,9 +90,14 @@ withStrace('the record of a send is on disk before a 250 that comes ahead of the
     expect(await (await site.smtp()).submit(one)).toMatch(/^250/);
     slow.open();
   });
-  const states = durabilityAt(calls, /^write "socket.*still being sent/);
+  const acknowledgement = /^write "socket.*still being sent/;
+  const states = durabilityAt(calls, acknowledgement);
   const record = Object.keys(states).find((file) => file.includes('.mhpopd.sending.'));
-  expect([states[record], states['~/Mail']]).toEqual(['synced', 'synced']);
+  expect(states[record]).toBe('synced');
+  // The sending goes on meanwhile, and may change the directory again. Only the record's name matters.
+  const written = calls.findIndex((call) => call.includes(record));
+  const later = calls.slice(written).filter((call) => /^(syncing|fsync) /.test(call) || acknowledgement.test(call));
+  expect(durabilityAt([`link "~/new", "${record}"`, ...later], acknowledgement)['~/Mail']).toBe('synced');
 });
 
 for (const [where, profile, files] of [
