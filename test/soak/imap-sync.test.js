@@ -40,7 +40,7 @@ class Mirror {
   /** Starts the server, runs the client, and stops the server. Gives how many messages went each way, by its log. */
   async sync() {
     const server = await this.site.start('mhimapd');
-    const { status, stdout, stderr } = await this.client.sync(this.site, server.port);
+    const { status, stdout, stderr } = await this.client.sync(this.site, server.port, server.portOf('tls'));
     expect(status, stdout + stderr).toBe(0);
     await server.waitFor(/ disconnect /);
     await server.stop();

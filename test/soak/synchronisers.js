@@ -1,5 +1,5 @@
 // mbsync and offlineimap, each set up to keep a directory of Maildirs equal to the mailboxes. Each has
-//   sync(site, port)        runs it once
+//   sync(site, ...ports)    runs it once; the ports are the plain one and that for TLS
 //   predict(mail)           for each message, what the client makes of it on the way `down` and on the way `up`
 //   withoutMarks(text)      a message without what the client adds that cannot be foreseen
 // Messages are Latin-1 strings with LF.
@@ -74,7 +74,8 @@ export const offlineimap = {
   name: 'offlineimap',
   needs: { offlineimap3: 'offlineimap' },
 
-  sync(site, port) {
+  // It reads and writes one TLS connection from two threads, which with TLS 1.3 can end in an error of its own.
+  sync(site, _port, tlsPort) {
     const rc = site.home.write(
       'offlineimaprc',
       `[general]
@@ -93,11 +94,12 @@ localfolders = ${site.path('maildirs')}
 [Repository far]
 type = IMAP
 remotehost = localhost
-remoteport = ${port}
+remoteport = ${tlsPort}
 remoteuser = reader
 remotepass = ${PASSWORD}
-ssl = no
-starttls = yes
+ssl = yes
+ssl_version = tls1_2
+tls_level = tls_no_ssl
 sslcacertfile = ${site.tls.certFile}
 folderfilter = lambda name: name in ['INBOX', 'upload']
 `,

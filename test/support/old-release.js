@@ -13,7 +13,7 @@ export const OLD_RELEASE = {
   hint: `git fetch --unshallow, since commit ${COMMIT} is missing`,
 };
 
-/** Gives the directory of its programs. It is built once, with the libraries that are installed. */
+/** Gives the directory of its programs. It is built once, with the libraries that are installed. Only it needs pino. */
 export function buildOldRelease() {
   const directory = path.join(CACHE, `mhpopd-${COMMIT}`);
   if (!fs.existsSync(directory)) {
