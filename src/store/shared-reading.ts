@@ -6,8 +6,8 @@ import { Pace } from '../system/pace.ts';
 import { inBatches, type Job, shareJob } from '../system/shared-job.ts';
 import { identify, type Sighting } from './identify.ts';
 
-/** Fewer are read before a thread has started. */
-const MIN_FILES = 3000;
+/** With 6,000, to start the thread costs more than it saves. */
+const MIN_FILES = 15_000;
 const BATCH_FILES = 64;
 
 let threadFile: string | undefined;

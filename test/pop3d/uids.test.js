@@ -155,7 +155,7 @@ test('a worker that has answered before lists what a new one does, whatever has 
 
 test('a large folder that is read on two threads gets the same UIDs, also where the second cannot start', async () => {
   const site = new Site();
-  const texts = Array.from({ length: 3500 }, (_, index) => message(`number ${index}`));
+  const texts = Array.from({ length: 15_100 }, (_, index) => message(`number ${index}`));
   site.home.fill('inbox', texts);
   const file = (number) => site.home.path(`Mail/inbox/${number}`);
   fs.linkSync(file(700), site.home.path('link'));
