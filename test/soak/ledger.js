@@ -88,7 +88,12 @@ export async function takeStock(site, home = site.home) {
   if (!status?.startsWith('+OK')) throw new Error(`the last login got: ${status}`);
   const offered = await client.all();
   await client.quit();
-  const names = fs.readdirSync(home.path('Mail'), { recursive: true });
+  // A kill may leave a marker on a number, in a folder that nothing has looked at since.
+  const isMarker = (file) =>
+    fs.lstatSync(file).isSymbolicLink() && fs.readlinkSync(file).startsWith('.mhpopd-tmp.marker/');
+  const names = fs
+    .readdirSync(home.path('Mail'), { recursive: true })
+    .filter((name) => !/^\w+\/\d+$/.test(name) || !isMarker(home.path(`Mail/${name}`)));
   const read = (pattern) =>
     names.filter((name) => pattern.test(name)).map((name) => home.read(`Mail/${name}`, 'latin1'));
   return { offered, stored: read(/^\w+\/\d+$/), backups: read(/^\w+\/,\d+$/) };
