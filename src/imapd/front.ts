@@ -3,7 +3,7 @@ import type { Client, Protocol } from '../daemon/front/client.ts';
 import { logInAndHandOver } from '../daemon/front/log-in.ts';
 import type { Ending } from '../daemon/messages.ts';
 import { mechanismsOf } from '../daemon/services.ts';
-import { authorize, Hangup, ImapConnection, ImapError, MECHANISMS } from '../imap/index.ts';
+import { authorize, ImapConnection, ImapError, MECHANISMS } from '../imap/index.ts';
 import { imapOptions } from './options.ts';
 
 export const imap: Protocol = {
@@ -24,6 +24,5 @@ function serve(client: Client): Promise<Ending> {
       return { grant, tag, capabilities: [] };
     },
     unavailable: (reply) => new ImapError(reply, 'UNAVAILABLE'),
-    isHangup: (error) => error instanceof Hangup,
   });
 }

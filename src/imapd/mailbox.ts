@@ -137,10 +137,13 @@ export class FolderMailbox implements Mailbox {
         throw error;
       });
       // The files have gained or lost a link in the other folder, and no event says so.
-      const copies = filed.filter((each) => each !== undefined && 'id' in each);
-      if (how === copy) folder.survey.suspect(messages.map(({ number }) => number));
-      else target.folder.survey.suspect(copies.map(({ number }) => number));
-      if (how === move) target.folder.survey.noteRelinked(copies);
+      if (how === copy) {
+        folder.survey.suspect(messages.map(({ number }) => number));
+      } else {
+        const moved = filed.filter((each) => each !== undefined && 'id' in each);
+        target.folder.survey.suspect(moved.map(({ number }) => number));
+        target.folder.survey.noteRelinked(moved);
+      }
       const pairs = filed.flatMap((each, index) => (each && 'id' in each ? [[messages[index].id, each.id]] : []));
       const [added] = await Promise.all([target.acknowledge(pairs.map(([, id]) => id)), folder.record.sync()]);
       return { ...added, sourceUids: pairs.map(([id]) => id) };

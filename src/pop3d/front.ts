@@ -4,7 +4,7 @@ import type { Client, Protocol } from '../daemon/front/client.ts';
 import { logInAndHandOver } from '../daemon/front/log-in.ts';
 import type { Ending } from '../daemon/messages.ts';
 import { mechanismsOf } from '../daemon/services.ts';
-import { authorize, Hangup, loginCapabilities, Pop3Connection, Pop3Error } from '../pop3/index.ts';
+import { authorize, loginCapabilities, Pop3Connection, Pop3Error } from '../pop3/index.ts';
 
 export const pop3: Protocol = {
   counts: ['retrieved', 'deleted', 'octets'],
@@ -22,6 +22,5 @@ function serve(client: Client): Promise<Ending> {
       return { grant, capabilities: loginCapabilities(mechanisms) };
     },
     unavailable: (reply) => new Pop3Error(reply, 'SYS/TEMP'),
-    isHangup: (error) => error instanceof Hangup,
   });
 }

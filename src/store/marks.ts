@@ -31,12 +31,10 @@ function versionOf(profile: Profile, directory: string): string | undefined {
 /** A folder's sequences at one moment, as flags. */
 export class Marks {
   private readonly members: readonly { numbers: NumberSet; flag: number }[];
-  private readonly inUse: Marks['members'];
   private readonly version: string | undefined;
 
   private constructor(members: Marks['members'], version: string | undefined) {
     this.members = members;
-    this.inUse = members.filter(({ numbers }) => !numbers.isEmpty);
     this.version = version;
   }
 
@@ -65,7 +63,7 @@ export class Marks {
   /** `flags`, with those that follow the sequences set for this number. */
   apply(flags: number, number: number): number {
     let found = 0;
-    for (const { numbers, flag } of this.inUse) if (numbers.has(number)) found |= flag;
+    for (const { numbers, flag } of this.members) if (numbers.has(number)) found |= flag;
     return (flags & ~SEQUENCE_FLAGS) | (found ^ Flag.seen);
   }
 

@@ -32,29 +32,6 @@ function cell(message: Message, name: ColumnName): number {
   return name === 'keywords' ? indexOfKeywords(message.keywords) : message[name];
 }
 
-/** Field by field, since a loop over the names is slow in a new process. */
-function setRow(columns: Columns, row: number, message: Message): void {
-  columns.id[row] = message.id;
-  columns.originalId[row] = message.originalId;
-  columns.copy[row] = message.copy;
-  columns.number[row] = message.number;
-  columns.ino[row] = message.ino;
-  columns.bytes[row] = message.bytes;
-  columns.mtimeMs[row] = message.mtimeMs;
-  columns.ctimeMs[row] = message.ctimeMs;
-  columns.links[row] = message.links;
-  columns.size[row] = message.size;
-  columns.firstBytes[row] = message.firstBytes;
-  columns.firstSize[row] = message.firstSize;
-  columns.firstNotes[row] = message.firstNotes;
-  columns.arrived[row] = message.arrived;
-  columns.date[row] = message.date;
-  columns.flags[row] = message.flags;
-  columns.modseq[row] = message.modseq;
-  columns.origin[row] = cell(message, 'origin');
-  columns.keywords[row] = cell(message, 'keywords');
-}
-
 /** It never changes. Later snapshots share its memory where they can, so a column may be longer than `count`. */
 export class Snapshot {
   static readonly EMPTY: Snapshot = Snapshot.over(Buffer.alloc(0), 0, 0);
@@ -195,7 +172,10 @@ export class Snapshot {
         columns[name][row] = cell(message, name);
       }
     }
-    for (let index = 0; index < added.length; index++) setRow(columns, base.count + index, added[index]);
+    for (const { name } of LAYOUT) {
+      const column = columns[name];
+      for (let index = 0; index < added.length; index++) column[base.count + index] = cell(added[index], name);
+    }
     base.digests.write(added.map(({ digest }) => digest).join(''), base.count * DIGEST_BYTES, 'hex');
     return new Snapshot(count, columns, base.digests);
   }

@@ -7,7 +7,7 @@ import { type DataEntry, fromStored, toStored, updateDataFile } from '../mh/data
 import { ensureDirectory, folderPath, listMessages, messageNumber } from '../mh/folder.ts';
 import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
 import { DirectoryReader, lstatPath, statPath } from '../system/directory-reader.ts';
-import { errorCode, ifExists } from '../system/errors.ts';
+import { errorCode, ifExists, ifPossible } from '../system/errors.ts';
 import { fileVersion } from '../system/file-version.ts';
 import { replaceFile, syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
 import { Mutex } from '../system/mutex.ts';
@@ -117,12 +117,8 @@ export function isDeleted(directory: string): boolean {
   const marker = path.join(directory, DELETED_MARKER);
   if (!fs.existsSync(marker)) return false;
   if (unlessUnreachable(() => listMessages(directory).length) === 0) return true;
-  try {
-    // Or the folder would vanish when its last message is removed.
-    fs.unlinkSync(marker);
-  } catch {
-    // Its mail is served all the same, and the next look tries again.
-  }
+  // Or the folder would vanish when its last message is removed. If this fails, the next look tries again.
+  ifPossible(() => fs.unlinkSync(marker));
   return false;
 }
 

@@ -3,6 +3,7 @@ import type net from 'node:net';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { serverName } from '../../config/server-config.ts';
+import { Hangup } from '../../sasl/errors.ts';
 import type { LoginOptions } from '../../sasl/login-options.ts';
 import type { Ending, Handover } from '../messages.ts';
 import { acceptTls, watchHandshake } from '../tls.ts';
@@ -19,8 +20,6 @@ export interface LoginDialogue {
   authorize(options: LoginOptions<Grant>): Promise<{ grant: Grant } & Omit<Handover, 'pending'>>;
   /** The error that tells the client to try again later. */
   unavailable(reply: string): Error;
-  /** Whether an error is the library's own way to end a session, with the reason as its message. */
-  isHangup(error: unknown): error is Error;
 }
 
 export async function logInAndHandOver(client: Client, dialogue: LoginDialogue): Promise<Ending> {
@@ -60,7 +59,7 @@ export async function logInAndHandOver(client: Client, dialogue: LoginDialogue):
     // No last reply can reach a client in mid-handshake.
     handshaking?.destroy();
     connection.close(error);
-    const reason = handshakeFailure ?? (dialogue.isHangup(error) ? error.message : 'internal error');
+    const reason = handshakeFailure ?? (error instanceof Hangup ? error.message : 'internal error');
     // A socket that lingers for a client that does not close still counts against the limits.
     if (!current.destroyed) await new Promise((resolve) => current.once('close', resolve));
     return { reason, counts: {} };
