@@ -6,12 +6,16 @@ import os from 'node:os';
 import path from 'node:path';
 import { DOVECOT_POP3 } from '../test/support/dovecot.js';
 import { DOVECOT_IMAP } from '../test/support/dovecot-imap.js';
+import { buildOldRelease } from '../test/support/old-release.js';
 import { startPeerDovecot } from './rig/dovecot.js';
 import { options } from './rig/options.js';
 import { startOurs } from './rig/ours.js';
 import { printTables } from './rig/report.js';
 
-const CASES = ['imap-read', 'imap-change', 'poll', 'download', 'submit', 'commands', 'rules', 'memory', 'scaling'];
+const COMPARABLE = ['poll', 'download', 'submit', 'commands', 'rules'];
+const CASES = options.beside
+  ? [...COMPARABLE, 'scaling']
+  : ['imap-read', 'imap-change', ...COMPARABLE, 'memory', 'scaling'];
 const MAX_MINUTES = 45;
 
 function quit(reason) {
@@ -51,10 +55,20 @@ const dovecot = await startPeerDovecot(certificate);
 const syncingDovecot = await startPeerDovecot(certificate, { syncs: true });
 let started = 0;
 const startServers = (how) => startOurs(`${directory}/ours-${++started}`, certificate, how);
+const bin = options.beside && buildOldRelease(options.beside);
 try {
   for (const rowsFor of cases.filter((each) => namesOf(each).some(isChosen))) {
     const ours = await startServers();
-    const rows = rowsFor({ ours, startServers, dovecot, syncingDovecot, floor, directory });
+    const earlier = bin && { ...(await startServers({ bin })), bin };
+    const rows = rowsFor({
+      ours,
+      earlier,
+      startServers,
+      dovecot: earlier ?? dovecot,
+      syncingDovecot,
+      floor,
+      directory,
+    });
     for (const name of Object.keys(rows).filter(isChosen)) {
       // The other rows are still worth their time.
       await rows[name]().catch((error) => {
@@ -62,7 +76,7 @@ try {
         process.exitCode = 1;
       });
     }
-    await ours.stop();
+    await Promise.all([ours.stop(), earlier?.stop()]);
   }
 } finally {
   await Promise.all([dovecot.stop(), syncingDovecot.stop()]);

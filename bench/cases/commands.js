@@ -5,7 +5,8 @@ import path from 'node:path';
 import { asMaildrop, quoteFrom, tenfold } from '../rig/mail.js';
 import { reportTimes, sample, syncDisk } from '../rig/report.js';
 
-const MHCTL = `${process.execPath} ${path.join(import.meta.dirname, '../../dist/bin/mhctl.js')}`;
+const mhctlIn = (bin) => `${process.execPath} ${bin}/mhctl.js`;
+const MHCTL = mhctlIn(path.join(import.meta.dirname, '../../dist/bin'));
 
 /** A new home, and the function that times a shell command there. */
 function makeHome(directory) {
@@ -22,7 +23,7 @@ function makeHome(directory) {
   return { home, time };
 }
 
-async function compareInc(directory, work, switches) {
+async function compareInc({ directory, earlier }, work, switches) {
   const { home, time } = makeHome(directory);
   const quoted = tenfold().map(quoteFrom);
   const maildrop = asMaildrop(quoted);
@@ -41,12 +42,14 @@ async function compareInc(directory, work, switches) {
   const samples = await sample(
     { runs: 3, warm: 0 },
     incorporating(`${MHCTL} inc +FOLDER ${switches}`, true),
-    incorporating(`/usr/bin/mh/inc +FOLDER ${switches}; sync`),
+    earlier
+      ? incorporating(`${mhctlIn(earlier.bin)} inc +FOLDER ${switches}`, true)
+      : incorporating(`/usr/bin/mh/inc +FOLDER ${switches}; sync`),
   );
   reportTimes({ work, count: quoted.length, peer: 'nmh', target: 1 }, samples);
 }
 
-async function comparePick(directory) {
+async function comparePick({ directory, earlier }) {
   const { home, time } = makeHome(directory);
   fs.mkdirSync(`${home}/Mail/inbox`);
   for (const [index, bytes] of tenfold().entries()) fs.writeFileSync(`${home}/Mail/inbox/${index + 1}`, bytes);
@@ -56,13 +59,14 @@ async function comparePick(directory) {
     outputs.add(fs.readFileSync(`${home}/output`, 'utf8'));
     return ms;
   };
-  const samples = await sample({ runs: 9 }, picking(`${MHCTL} pick`), picking('/usr/bin/mh/pick'));
+  const peer = earlier ? `${mhctlIn(earlier.bin)} pick` : '/usr/bin/mh/pick';
+  const samples = await sample({ runs: 9 }, picking(`${MHCTL} pick`), picking(peer));
   assert.equal(outputs.size, 1, 'the two picks disagree');
   reportTimes({ work: '`mhctl pick -from`', count: tenfold().length, peer: 'nmh', target: 0.7 }, samples);
 }
 
-export default ({ directory }) => ({
-  'inc-listing': () => compareInc(directory, '`mhctl inc`, synced', ''),
-  'inc-silent': () => compareInc(directory, '`mhctl inc -silent`, synced', '-silent'),
-  pick: () => comparePick(directory),
+export default (rig) => ({
+  'inc-listing': () => compareInc(rig, '`mhctl inc`, synced', ''),
+  'inc-silent': () => compareInc(rig, '`mhctl inc -silent`, synced', '-silent'),
+  pick: () => comparePick(rig),
 });

@@ -4,7 +4,7 @@ import { reportTimes, sample } from '../rig/report.js';
 
 const PLAN = { runs: 11, warm: 3 };
 
-export default function ({ ours, dovecot, floor }) {
+export default function ({ ours, earlier, dovecot, floor }) {
   const accounts = (count, messages) =>
     [ours, dovecot].map((server) => ({
       server,
@@ -26,6 +26,7 @@ export default function ({ ours, dovecot, floor }) {
   return {
     'download-pipelined': () => compare('Download, pipelined', 0.8, one(corpus)),
     async 'download-floor'() {
+      if (earlier) return;
       const fromMemory = () => download(floor, ['any'], corpus, { pipelined: true });
       const samples = await sample(PLAN, fetching(one(corpus))[0], fromMemory);
       reportTimes({ work: 'Download, pipelined', count: corpus.length, peer: 'The floor' }, samples);

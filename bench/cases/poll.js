@@ -9,7 +9,7 @@ const polling = (server, user, before) => async () => {
 const report = (work, messages, target, samples) =>
   reportTimes({ table: 'POP3', work, count: messages.length, target }, samples);
 
-export default function ({ ours, dovecot, floor }) {
+export default function ({ ours, earlier, dovecot, floor }) {
   const usersWith = once((messages) => [ours.addUser(messages), dovecot.addUser(messages)]);
   function both(messages, plan, before) {
     const [mine, theirs] = usersWith(messages);
@@ -22,14 +22,17 @@ export default function ({ ours, dovecot, floor }) {
     },
 
     async 'poll-incproc'() {
-      const [mine] = usersWith(corpus);
-      mine.write('.mhpopdrc', 'incproc: inc\nMailDrop: drop');
-      mine.write('Mail/drop', '');
+      const users = usersWith(corpus).slice(0, earlier ? 2 : 1);
+      for (const user of users) {
+        user.write('.mhpopdrc', 'incproc: inc\nMailDrop: drop');
+        user.write('Mail/drop', '');
+      }
       report('Poll, default `incproc`, empty maildrop', corpus, 0, await both(corpus, { runs: 31 }));
-      mine.write('.mhpopdrc', '');
+      for (const user of users) user.write('.mhpopdrc', '');
     },
 
     async 'poll-floor'() {
+      if (earlier) return;
       const fromMemory = () => poll(floor, 'any', corpus);
       const samples = await sample({ runs: 31, warm: 5 }, polling(ours, usersWith(corpus)[0]), fromMemory);
       reportTimes({ work: 'Poll', count: corpus.length, peer: 'The floor' }, samples);
@@ -45,12 +48,13 @@ export default function ({ ours, dovecot, floor }) {
     async 'poll-cold'() {
       const [mine, theirs] = usersWith(tenfold());
       const cold = polling(ours, mine, () => ours.coolDown());
-      report('Poll with a cold worker', tenfold(), 1.2, await sample({ runs: 7 }, cold, polling(dovecot, theirs)));
+      const peer = polling(dovecot, theirs, () => earlier?.coolDown());
+      report('Poll with a cold worker', tenfold(), 1.2, await sample({ runs: 7 }, cold, peer));
     },
 
     async 'poll-first'() {
       const forget = async (user) => {
-        await ours.coolDown();
+        await Promise.all([ours.coolDown(), earlier?.coolDown()]);
         user.dropIndex();
       };
       for (const messages of sizes()) {

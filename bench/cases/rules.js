@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { poll } from '../rig/client.js';
 import { asMaildrop, distinct, quoteFrom, tenfold } from '../rig/mail.js';
-import { median, reportFigure, sample } from '../rig/report.js';
+import { median, reportFigure, reportTimes, sample } from '../rig/report.js';
 
 const NEW_MESSAGES = 10;
 const list = (number) => `list${number}@example.org`;
@@ -17,35 +17,45 @@ const RULES =
   numbered(5, (n) => `SetAttribute Mine:tag${n} Value yes Query "Message822:Subject=*[tT]ag${n}x*"`) +
   numbered(5, (n) => `Expire inbox Folder list${n} Status Old Age 30d`);
 
-async function measureRules({ ours, dovecot }) {
-  const settings = 'incproc: builtin\nMailDrop: drop';
-  const [withRules, without] = [ours.addUser(tenfold(), { settings }), ours.addUser(tenfold(), { settings })];
-  const theirs = dovecot.addUser(tenfold());
-  withRules.write('Mail/.rules', RULES);
-
-  // Every other new message is list mail. The user without rules gets as much mail, and keeps it all in the inbox.
+/** A user who gets new mail before each poll. Every other message is list mail, which only rules take out of the inbox. */
+function receiving(servers, hasRules) {
+  const user = servers.addUser(tenfold(), { settings: 'incproc: builtin\nMailDrop: drop' });
+  if (hasRules) user.write('Mail/.rules', RULES);
   let rounds = 0;
-  const login = (user) => () => {
+  return async () => {
     const arriving = Array.from({ length: NEW_MESSAGES }, (_, n) => {
       const isListMail = n % 2 === 0;
       const message = Buffer.concat([Buffer.from(isListMail ? `List-Id: <${list(n)}>\n` : ''), quoteFrom(distinct())]);
-      if (!isListMail || user === without) user.messages.push(message);
+      if (!isListMail || !hasRules) user.messages.push(message);
       return message;
     });
-    if (user === withRules) rounds++;
     user.write('Mail/drop', asMaildrop(arriving));
-    return poll(ours.pop3.plain, user.name, user.messages);
+    const ms = await poll(servers.pop3.plain, user.name, user.messages);
+    const filed = hasRules && fs.readdirSync(`${user.home}/Mail/inbox/list2`).filter((name) => /^\d+$/.test(name));
+    if (filed) assert.equal(filed.length, ++rounds);
+    return ms;
   };
+}
+
+const PLAN = { runs: 41, warm: 10 };
+
+async function besideDovecot({ ours, dovecot }) {
+  const theirs = dovecot.addUser(tenfold());
   const dovecotPoll = () => poll(dovecot.pop3.plain, theirs.name, theirs.messages);
   // Each of our logins comes after one of Dovecot's, since the first sync after that has more to write.
-  const sides = [login(withRules), dovecotPoll, login(without), dovecotPoll];
-  const [ruled, peer, plain] = (await sample({ runs: 41, warm: 10 }, ...sides)).map(median);
-  assert.equal(
-    fs.readdirSync(`${withRules.home}/Mail/inbox/list2`).filter((name) => /^\d+$/.test(name)).length,
-    rounds,
-  );
-
+  const sides = [receiving(ours, true), dovecotPoll, receiving(ours, false), dovecotPoll];
+  const [ruled, peer, plain] = (await sample(PLAN, ...sides)).map(median);
   reportFigure("Login time added by 50 rules, as a share of Dovecot's poll", (100 * (ruled - plain)) / peer, '%', 10);
 }
 
-export default (rig) => ({ rules: () => measureRules(rig) });
+async function besideEarlier({ ours, earlier }) {
+  const sides = [true, false].flatMap((hasRules) => [ours, earlier].map((servers) => receiving(servers, hasRules)));
+  const samples = await sample(PLAN, ...sides);
+  const count = tenfold().length;
+  reportTimes({ work: 'Poll with 10 in the maildrop and 50 rules', count }, samples.slice(0, 2));
+  reportTimes({ work: 'Poll with 10 in the maildrop', count }, samples.slice(2));
+  const added = (side) => samples[side].map((ms) => ms - median(samples[side + 2]));
+  reportTimes({ work: 'Login time added by 50 rules', count }, [added(0), added(1)]);
+}
+
+export default (rig) => ({ rules: () => (rig.earlier ? besideEarlier : besideDovecot)(rig) });

@@ -1,33 +1,42 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { deleteAll, poll } from '../rig/client.js';
-import { corpus, tenfold } from '../rig/mail.js';
-import { median, reportGrowth, sample, syncDisk } from '../rig/report.js';
+import { corpus, sizes, tenfold } from '../rig/mail.js';
+import { median, reportGrowth, reportTimes, sample, syncDisk } from '../rig/report.js';
 
-export default function ({ ours }) {
+export default function ({ ours, earlier }) {
   const count = (directory) => fs.readdirSync(directory).filter((name) => /^\d+$/.test(name)).length;
 
   /** `work` gets a new user whose worker is warm. */
   async function tenTimes(what, settings, work) {
-    const run = (messages) => async () => {
-      const user = ours.addUser(messages, { settings });
-      await poll(ours.pop3.plain, user.name, messages);
+    const run = (servers, messages) => async () => {
+      const user = servers.addUser(messages, { settings });
+      await poll(servers.pop3.plain, user.name, messages);
       syncDisk();
-      return work(user);
+      return work(servers.pop3.plain, user);
     };
-    const [small, big] = (await sample({ runs: 3, warm: 0 }, run(corpus), run(tenfold()))).map(median);
-    reportGrowth(what, small, big);
+    const plan = { runs: 3, warm: 0 };
+    if (earlier) {
+      for (const messages of sizes())
+        reportTimes(
+          { work: what, count: messages.length },
+          await sample(plan, run(ours, messages), run(earlier, messages)),
+        );
+    } else {
+      const [small, big] = (await sample(plan, run(ours, corpus), run(ours, tenfold()))).map(median);
+      reportGrowth(what, small, big);
+    }
   }
 
-  async function deleting({ name, home, messages }) {
-    const ms = await deleteAll(ours.pop3.plain, name, messages.length);
+  async function deleting(server, { name, home, messages }) {
+    const ms = await deleteAll(server, name, messages.length);
     assert.equal(count(`${home}/Mail/inbox`), 0);
     return ms;
   }
 
-  async function sorting({ name, home, messages, write }) {
+  async function sorting(server, { name, home, messages, write }) {
     write('Mail/.pick', 'sorted: pick -not -from nobody@example.org');
-    const ms = await poll(ours.pop3.plain, name, []);
+    const ms = await poll(server, name, []);
     assert.equal(count(`${home}/Mail/sorted`), messages.length);
     return ms;
   }

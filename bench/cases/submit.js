@@ -7,19 +7,21 @@ import { reportTimes, sample } from '../rig/report.js';
 
 const bodyOf = (bytes) => bytes.toString('latin1', bytes.indexOf('\n\n')).replaceAll('\r\n', '\n');
 
-async function compareSubmissions({ ours, directory }) {
+async function compareSubmissions({ ours, earlier, directory }) {
   const messages = corpus.filter((_, index) => index % 3 === 0).slice(0, 2000);
   const bodies = messages.map(bodyOf).sort();
-  const { name, home } = ours.addUser([]);
-  const postfix = await startPostfix(`${directory}/postfix`);
-  async function toUs() {
-    const ms = await submit(ours.smtp.plain, name, messages, 10);
-    const drafts = `${home}/Mail/drafts`;
-    const stored = fs.readdirSync(drafts).map((file) => bodyOf(fs.readFileSync(`${drafts}/${file}`)));
-    assert.ok(stored.sort().join() === bodies.join(), 'the drafts are wrong');
-    fs.rmSync(drafts, { recursive: true });
-    return ms;
+  function submittingTo(servers) {
+    const { name, home } = servers.addUser([]);
+    return async () => {
+      const ms = await submit(servers.smtp.plain, name, messages, 10);
+      const drafts = `${home}/Mail/drafts`;
+      const stored = fs.readdirSync(drafts).map((file) => bodyOf(fs.readFileSync(`${drafts}/${file}`)));
+      assert.ok(stored.sort().join() === bodies.join(), 'the drafts are wrong');
+      fs.rmSync(drafts, { recursive: true });
+      return ms;
+    };
   }
+  const postfix = await startPostfix(`${directory}/postfix`);
   async function toPostfix() {
     const before = postfix.countHeld();
     const ms = await submit(postfix.smtp, undefined, messages, 10);
@@ -29,7 +31,7 @@ async function compareSubmissions({ ours, directory }) {
   try {
     reportTimes(
       { work: 'Submissions, synced', count: messages.length, peer: 'Postfix', target: 1 },
-      await sample({ runs: 5 }, toUs, toPostfix),
+      await sample({ runs: 5 }, submittingTo(ours), earlier ? submittingTo(earlier) : toPostfix),
     );
   } finally {
     await postfix.stop();

@@ -3,7 +3,12 @@ import { parseArgs } from 'node:util';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { small: { type: 'boolean' }, cpu: { type: 'boolean' }, runs: { type: 'string' } },
+  options: {
+    small: { type: 'boolean' },
+    cpu: { type: 'boolean' },
+    runs: { type: 'string' },
+    beside: { type: 'string' },
+  },
 });
 
 export const options = {
@@ -14,4 +19,6 @@ export const options = {
   /** The IMAP rows count the processor time of the server, and not the time on the clock. */
   cpu: values.cpu,
   runs: values.runs && Number(values.runs),
+  /** A commit of ours. Its programs take the place of Dovecot, Postfix and nmh. */
+  beside: values.beside,
 };

@@ -7,8 +7,8 @@ import { asMaildrop, makeOwned, quoteFrom, writeOwned } from './mail.js';
 
 const FIRST_UID = 61_000;
 
-/** With `asUser` the first user starts them, and they serve nobody else. */
-export async function startOurs(directory, { certFile, keyFile, ca }, { asUser } = {}) {
+/** With `asUser` the first user starts them, and they serve nobody else. `bin` holds the programs of another commit. */
+export async function startOurs(directory, { certFile, keyFile, ca }, { asUser, bin } = {}) {
   const starter = asUser ? FIRST_UID + 1 : 0;
   makeOwned(directory, starter);
   fs.writeFileSync(`${directory}/accounts`, '');
@@ -37,7 +37,13 @@ Draft-Folder: drafts
     env: { PATH: process.env.PATH, HOME: directory },
   };
   const [mhpopd, mhsmtpd, mhimapd] = await Promise.all(
-    ['mhpopd', 'mhsmtpd', 'mhimapd'].map((program) => Daemon.start(program, ['-s', `${directory}/mhpopdrc`], options)),
+    ['mhpopd', 'mhsmtpd', 'mhimapd'].map((program) =>
+      Daemon.start(program, ['-s', `${directory}/mhpopdrc`], {
+        ...options,
+        // The first release has no IMAP server.
+        bin: bin && fs.existsSync(`${bin}/${program}.js`) ? bin : undefined,
+      }),
+    ),
   );
   const targets = (daemon) => ({ plain: { port: daemon.port }, tls: { port: daemon.portOf('tls'), ca } });
   let users = 0;
@@ -89,7 +95,7 @@ Draft-Folder: drafts
       };
       user.dropIndex = () => {
         for (const file of fs.readdirSync(`${home}/Mail`))
-          if (file.endsWith('.record')) fs.rmSync(`${home}/Mail/${file}`);
+          if (/\.(record|index)$/.test(file)) fs.rmSync(`${home}/Mail/${file}`);
       };
       user.addFolder('inbox', messages);
       return user;

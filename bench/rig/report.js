@@ -32,7 +32,9 @@ export async function sample({ runs, warm = 1 }, ...sides) {
 }
 
 const BESIDE_DOVECOT = ['Work', 'Messages', 'Ours, ms', 'Dovecot, ms', 'Ratio', 'Target'];
+const BESIDE_EARLIER = `Beside ${options.beside}`;
 const HEADINGS = {
+  [BESIDE_EARLIER]: ['Work', 'Messages', 'Now, ms', 'Then, ms', 'Ratio'],
   IMAP: BESIDE_DOVECOT,
   POP3: BESIDE_DOVECOT,
   'Other peers': ['Work', 'Messages', 'Ours, ms', 'Peer', 'Peer, ms', 'Ratio', 'Target'],
@@ -51,6 +53,10 @@ function addRow(table, cells) {
 /** `table` is IMAP or POP3 where the peer is Dovecot. Any other `peer` is named. */
 export function reportTimes({ table = 'Other peers', work, count, peer, target }, [ours, theirs]) {
   const ratio = median(ours) / median(theirs);
+  if (options.beside) {
+    addRow(BESIDE_EARLIER, [work, grouped(count), spread(ours), spread(theirs), ratio.toFixed(2)]);
+    return;
+  }
   const times = [spread(ours), ...(peer ? [peer] : []), spread(theirs)];
   addRow(table, [
     work,

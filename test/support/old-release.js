@@ -14,13 +14,17 @@ export const OLD_RELEASE = {
 };
 
 /** Gives the directory of its programs. It is built once, with the libraries that are installed. Only it needs pino. */
-export function buildOldRelease() {
-  const directory = path.join(CACHE, `mhpopd-${COMMIT}`);
+export function buildOldRelease(name = COMMIT) {
+  const commit = execFileSync('git', ['rev-parse', '--verify', `${name}^{commit}`], {
+    cwd: ROOT,
+    encoding: 'utf8',
+  }).trim();
+  const directory = path.join(CACHE, `mhpopd-${commit}`);
   if (!fs.existsSync(directory)) {
     fs.mkdirSync(CACHE, { recursive: true });
     const building = fs.mkdtempSync(`${directory}-`);
     const files = ['src', 'scripts/build.js', 'package.json'];
-    const archive = execFileSync('git', ['archive', COMMIT, ...files], { cwd: ROOT, maxBuffer: 2 ** 26 });
+    const archive = execFileSync('git', ['archive', commit, ...files], { cwd: ROOT, maxBuffer: 2 ** 26 });
     execFileSync('tar', ['-x'], { cwd: building, input: archive });
     // The rest of the script collects licences and compiles the POP3 library.
     const script = path.join(building, 'scripts/build.js');
