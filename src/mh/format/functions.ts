@@ -1,19 +1,15 @@
 // The functions of mh-format(5) that a scan listing has use for.
 import { type Address, bareAddress, friendlyAddress, properAddress } from './addresses.ts';
 import { dateText, instant, inZone, type MailDate, MONTHS, WEEKDAYS, zoneText } from './dates.ts';
-import type { Machine } from './machine.ts';
-import { printable } from './output.ts';
-import type { Field } from './syntax.ts';
+import type { Machine, Value } from './machine.ts';
+import { type Field, printable } from './output.ts';
 import { COLOURS } from './terminal.ts';
-
-/** A number goes to the `num` register and a string to `str`. A boolean is a test, and is never printed. */
-export type Value = number | string | boolean | undefined;
 
 export interface FormatFunction {
   /** An expression is optional, and has set the registers by the time `run` is called. */
   takes: 'nothing' | 'literal' | 'component' | 'expression';
   /** `argument` is the literal text or the component's name. */
-  run(machine: Machine, argument: string, field: Field): Value;
+  run(machine: Machine, argument: string, field?: Field): Value;
   /** As the test of a `%<` it leaves `num` alone, so that the next branch can compare the same number. */
   keepsNum?: true;
   /** The only literals that it takes, in lower case. */

@@ -7,6 +7,9 @@ import type { Identity } from './identity.ts';
 import { Output, printable } from './output.ts';
 import type { Terminal } from './terminal.ts';
 
+/** A number goes to the `num` register and a string to `str`. A boolean is a test, and is never printed. */
+export type Value = number | string | boolean | undefined;
+
 export interface ScannedMessage {
   number: number;
   isCurrent: boolean;
@@ -46,6 +49,12 @@ export class Machine {
     this.message = message;
     this.surroundings = surroundings;
     this.output = new Output(surroundings.width);
+  }
+
+  /** Leaves a value in its register. */
+  store(value: Value): void {
+    if (typeof value === 'string') this.str = value;
+    else if (value !== undefined) this.num = Number(value);
   }
 
   /** Empty for a field that the message lacks. */

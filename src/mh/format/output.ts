@@ -1,6 +1,11 @@
 // The text that a format builds, measured in terminal columns.
 import { eastAsianWidth } from 'get-east-asian-width';
-import type { Field } from './syntax.ts';
+
+/** A width of 0 is none. A negative one puts the padding on the other side. */
+export interface Field {
+  width: number;
+  fill: ' ' | '0';
+}
 
 const PLAIN = /^[ -~]*$/;
 

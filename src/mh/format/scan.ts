@@ -5,9 +5,10 @@ import type { Profile } from '../../config/profile.ts';
 import { readLines } from '../../config/text-file.ts';
 import { MAX_HEADER_BYTES, scanHeader } from '../../message/header.ts';
 import { loadHeaderDecoder } from '../../message/header-text.ts';
-import { compileFormat } from './compile.ts';
 import { findIdentity } from './identity.ts';
-import { MAX_BODY_BYTES } from './machine.ts';
+import { runFormat } from './interpreter.ts';
+import { MAX_BODY_BYTES, Machine, type Surroundings } from './machine.ts';
+import { parseFormat } from './syntax.ts';
 import { openTerminal } from './terminal.ts';
 
 const DEFAULT_FORMAT = [
@@ -31,14 +32,15 @@ export type Scanner = (file: string, number: number, isCurrent: boolean) => stri
 /** For messages that have just arrived, and so are unseen. */
 export async function createScanner(profile: Profile, { format, width, env }: ScanOptions): Promise<Scanner> {
   const decodeRaw = await loadHeaderDecoder();
-  const run = compileFormat(format ?? DEFAULT_FORMAT, {
+  const nodes = parseFormat(format ?? DEFAULT_FORMAT);
+  const surroundings: Surroundings = {
     ...findIdentity(profile, env),
     width,
     terminal: openTerminal(env),
     env,
     profile: profile.mhEntries,
     decode: (text) => decodeRaw(Buffer.from(text).toString('latin1')),
-  });
+  };
   const isUnseen = profile.settings.unseenSequence !== undefined;
   const short = Buffer.allocUnsafe(8 * 1024);
   let long: Buffer | undefined;
@@ -53,7 +55,10 @@ export async function createScanner(profile: Profile, { format, width, env }: Sc
         const header = scanHeader(bytes, isWhole || buffer === long, fieldStarts);
         if (!header || (!isWhole && header.bodyStart + MAX_BODY_BYTES > bytes.length)) continue;
         const size = isWhole ? bytes.length : fs.fstatSync(fd).size;
-        return run({ number, isCurrent, isUnseen, size, bytes, fieldStarts, header });
+        const machine = new Machine({ number, isCurrent, isUnseen, size, bytes, fieldStarts, header }, surroundings);
+        runFormat(nodes, machine);
+        const { text } = machine.output;
+        return text.endsWith('\n') ? text : `${text}\n`;
       }
     } finally {
       fs.closeSync(fd);

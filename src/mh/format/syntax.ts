@@ -1,12 +1,16 @@
-// The syntax of mh-format(5).
+// The syntax of mh-format(5). Whatever is wrong with a format is found here, before any mail is touched.
+import { type FormatFunction, FUNCTIONS } from './functions.ts';
+import type { Field } from './output.ts';
 
-export type Expression =
-  | { kind: 'component'; name: string }
-  | { kind: 'call'; name: string; argument: Expression | Conditional | Literal | undefined };
+export type Expression = { kind: 'component'; name: string } | Call;
 
-export interface Literal {
-  kind: 'literal';
+interface Call {
+  kind: 'call';
+  definition: FormatFunction;
+  /** The argument of a function that takes a literal, or a component's name. */
   text: string;
+  /** The argument of a function that takes an expression. It runs first, and sets the registers. */
+  inner?: Expression | Conditional;
 }
 
 export interface Conditional {
@@ -15,19 +19,14 @@ export interface Conditional {
   branches: { test: Expression | undefined; body: Node[] }[];
 }
 
-/** A width of 0 is none. A negative one puts the padding on the other side. */
-export interface Field {
-  width: number;
-  fill: ' ' | '0';
-}
-
-export type Node = Literal | Conditional | { kind: 'escape'; expression: Expression; field: Field };
+export type Node =
+  { kind: 'literal'; text: string } | { kind: 'escape'; expression: Expression; field: Field } | Conditional;
 
 const BACKSLASHED: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', '\n': '' };
 const MAX_FIELD_WIDTH = 10_000;
 
-/** Throws an error that says where the fault is. `takesLiteral` tells the functions whose argument is plain text. */
-export function parseFormat(source: string, takesLiteral: (name: string) => boolean): Node[] {
+/** Throws an error that says where the fault is. */
+export function parseFormat(source: string): Node[] {
   const text = source.replace(/\\([\s\S])/g, (_all, char: string) => BACKSLASHED[char] ?? char);
   let at = 0;
 
@@ -72,12 +71,30 @@ export function parseFormat(source: string, takesLiteral: (name: string) => bool
     const component = take(/^\{([^\s{}]+)\}/);
     if (component) return { kind: 'component', name: component[1].toLowerCase() };
     const name = take(/^\((\w+)[ \t]*/)?.[1] ?? fail('{component} or (function)');
-    let argument: Expression | Conditional | Literal | undefined;
-    if (takesLiteral(name)) argument = { kind: 'literal', text: take(/^[^)]*/)?.[0] ?? '' };
-    else if (take(/^%</)) argument = conditional();
-    else if (text[at] === '{' || text[at] === '(') argument = expression();
+    const call = callOf(name);
     if (!take(/^\s*\)/)) fail(`) to close (${name}`);
-    return { kind: 'call', name, argument };
+    return call;
+  }
+
+  /** Reads the function's argument, and checks that it is of the right kind. */
+  function callOf(name: string): Call {
+    const definition = FUNCTIONS.get(name);
+    if (!definition) throw new Error(`the format function (${name}) is not supported`);
+    const { takes, choices } = definition;
+    if (takes === 'literal') {
+      const literal = take(/^[^)]*/)?.[0] ?? '';
+      if (!choices || choices.includes(literal.toLowerCase())) return { kind: 'call', definition, text: literal };
+      throw new Error(`bad format: (${name}) takes one of ${choices.join(', ')}`);
+    }
+    let inner: Call['inner'];
+    if (take(/^%</)) inner = conditional();
+    else if (text[at] === '{' || text[at] === '(') inner = expression();
+    if (takes === 'component') {
+      if (inner?.kind === 'component') return { kind: 'call', definition, text: inner.name };
+      throw new Error(`bad format: (${name}) needs a {component}`);
+    }
+    if (takes === 'nothing' && inner) throw new Error(`bad format: (${name}) takes no argument`);
+    return { kind: 'call', definition, text: '', inner };
   }
 
   const nodes = sequence();
