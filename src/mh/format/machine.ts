@@ -1,5 +1,5 @@
 // The state of a format while it runs on one message.
-import { type HeaderExtent, parseHeader, rawValues } from '../../message/header.ts';
+import { type Header, rawValues } from '../../message/header.ts';
 import { bytesToText } from '../../message/header-text.ts';
 import { type Address, parseAddresses } from './addresses.ts';
 import { inZone, type MailDate, parseMailDate } from './dates.ts';
@@ -15,10 +15,9 @@ export interface ScannedMessage {
   isCurrent: boolean;
   isUnseen: boolean;
   size: number;
-  /** The header and the start of the body. */
-  bytes: Buffer;
-  fieldStarts: readonly number[];
-  header: HeaderExtent;
+  header: Header;
+  /** As much of the body as a line could show. */
+  body: Buffer;
 }
 
 /** What is the same for every message. */
@@ -30,9 +29,6 @@ export interface Surroundings extends Identity {
   /** Decodes RFC 2047 words. */
   decode(text: string): string;
 }
-
-export const MAX_BODY_BYTES = 1024;
-const [CASE_BIT, SPACE, COLON] = [32, 32, 58];
 
 export class Machine {
   /** The two registers. */
@@ -61,7 +57,7 @@ export class Machine {
   component(name: string): string {
     let text = this.components.get(name);
     if (text === undefined) {
-      const raw = name === 'body' ? this.bodyStart() : this.field(name);
+      const raw = name === 'body' ? this.bodyStart() : (rawValues(this.message.header, name)[0] ?? '');
       text = printable(bytesToText(raw));
       this.components.set(name, text);
     }
@@ -87,25 +83,10 @@ export class Machine {
     return list;
   }
 
-  /** A format names few fields, so only those that may be the one are parsed. */
-  private field(name: string): string {
-    const { bytes, fieldStarts, header } = this.message;
-    for (let index = 0; index < fieldStarts.length; index++) {
-      const start = fieldStarts[index];
-      const after = bytes[start + name.length];
-      if ((bytes[start] | CASE_BIT) !== (name.charCodeAt(0) | CASE_BIT) || (after > SPACE && after !== COLON)) continue;
-      const [value] = rawValues(parseHeader(bytes.subarray(start, fieldStarts[index + 1] ?? header.end)), name);
-      if (value !== undefined) return value;
-    }
-    return '';
-  }
-
   private bodyStart(): string {
-    const { bytes, header } = this.message;
-    const { bodyStart } = header;
-    const end = Math.min(bytes.length, bodyStart + Math.min(MAX_BODY_BYTES, this.surroundings.width * 4));
-    const text = bytes.toString('latin1', bodyStart, end);
+    const { body, header, size } = this.message;
+    const text = body.toString('latin1');
     // Half a UTF-8 character at the cut would make all of it look like Latin-1.
-    return end < this.message.size ? text.replace(/[\xc2-\xf4][\x80-\xbf]{0,2}$/, '') : text;
+    return header.bodyStart + body.length < size ? text.replace(/[\xc2-\xf4][\x80-\xbf]{0,2}$/, '') : text;
   }
 }

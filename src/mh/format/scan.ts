@@ -3,11 +3,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../../config/profile.ts';
 import { readLines } from '../../config/text-file.ts';
-import { MAX_HEADER_BYTES, scanHeader } from '../../message/header.ts';
+import { readHeaderFrom } from '../../message/header.ts';
 import { loadHeaderDecoder } from '../../message/header-text.ts';
+import { readAt } from '../../system/files.ts';
 import { findIdentity } from './identity.ts';
 import { runFormat } from './interpreter.ts';
-import { MAX_BODY_BYTES, Machine, type Surroundings } from './machine.ts';
+import { Machine, type Surroundings } from './machine.ts';
 import { parseFormat } from './syntax.ts';
 import { openTerminal } from './terminal.ts';
 
@@ -18,6 +19,7 @@ const DEFAULT_FORMAT = [
   '  %(decode{subject})%<{body}<<%{body}>>%>',
 ].join('');
 
+const MAX_BODY_BYTES = 1024;
 const FORM_DIRECTORIES = ['/etc/nmh', '/usr/local/etc/nmh', '/usr/local/nmh/etc/nmh', '/etc/mmh'];
 
 export interface ScanOptions {
@@ -42,24 +44,17 @@ export async function createScanner(profile: Profile, { format, width, env }: Sc
     decode: (text) => decodeRaw(Buffer.from(text).toString('latin1')),
   };
   const isUnseen = profile.settings.unseenSequence !== undefined;
-  const short = Buffer.allocUnsafe(8 * 1024);
-  let long: Buffer | undefined;
 
   return (file, number, isCurrent) => {
     const fd = fs.openSync(file, 'r');
     try {
-      for (let buffer: Buffer = short; ; buffer = long ??= Buffer.allocUnsafe(MAX_HEADER_BYTES + MAX_BODY_BYTES)) {
-        const bytes = buffer.subarray(0, fs.readSync(fd, buffer, 0, buffer.length, 0));
-        const isWhole = bytes.length < buffer.length;
-        const fieldStarts: number[] = [];
-        const header = scanHeader(bytes, isWhole || buffer === long, fieldStarts);
-        if (!header || (!isWhole && header.bodyStart + MAX_BODY_BYTES > bytes.length)) continue;
-        const size = isWhole ? bytes.length : fs.fstatSync(fd).size;
-        const machine = new Machine({ number, isCurrent, isUnseen, size, bytes, fieldStarts, header }, surroundings);
-        runFormat(nodes, machine);
-        const { text } = machine.output;
-        return text.endsWith('\n') ? text : `${text}\n`;
-      }
+      const { size } = fs.fstatSync(fd);
+      const header = readHeaderFrom(fd);
+      const body = readAt(fd, header.bodyStart, Math.min(MAX_BODY_BYTES, width * 4));
+      const machine = new Machine({ number, isCurrent, isUnseen, size, header, body }, surroundings);
+      runFormat(nodes, machine);
+      const { text } = machine.output;
+      return text.endsWith('\n') ? text : `${text}\n`;
     } finally {
       fs.closeSync(fd);
     }
