@@ -2,84 +2,34 @@
 import yargs from 'yargs';
 import { BUILT_INS } from '../commands/index.ts';
 import { VERSION } from '../system/version.ts';
+import { CHECK_OPTIONS, CLIENT_CONFIG_OPTIONS, INIT_OPTIONS, RULES_OPTIONS } from './options.ts';
 
-/** Of an option that is given twice, the last counts. */
-const last = <T extends string>(given: T | T[]): T => (Array.isArray(given) ? given[given.length - 1] : given);
-const value = { type: 'string', requiresArg: true, coerce: last<string> } as const;
-const values = { type: 'string', array: true, nargs: 1 } as const;
-const serverFile = { alias: 's', ...value, describe: 'The server configuration file' } as const;
+const user = (describe: string) => ({ type: 'string', describe }) as const;
 
 export async function runCli(args: string[]): Promise<void> {
   const cli = yargs(args).scriptName('mhctl').usage('$0 <command>');
   cli.command(
     'init [user]',
     'Set up and start the servers for you, or as root for the system',
-    (command) =>
-      command.positional('user', { type: 'string', describe: 'As root, the account whose password to set' }).options({
-        config: { ...serverFile, describe: 'The server configuration file to write' },
-        hostname: { ...value, describe: 'The name that clients connect to' },
-        'alt-name': { ...values, describe: 'A further name or IP address for the certificate' },
-        listen: { ...values, describe: 'An address to listen on, in place of all' },
-        pop3port: { ...value, describe: 'The POP3 port with STLS' },
-        pop3sport: { ...value, describe: 'The POP3 port with implicit TLS' },
-        smtpport: { ...value, describe: 'The SMTP port with STARTTLS' },
-        smtpsport: { ...value, describe: 'The SMTP port with implicit TLS' },
-        imapport: { ...value, describe: 'The IMAP port with STARTTLS' },
-        imapsport: { ...value, describe: 'The IMAP port with implicit TLS' },
-        imap: { type: 'boolean', describe: 'Add IMAP to an existing set-up; --no-imap leaves it out of a new one' },
-        'tls-cert': { ...value, describe: 'A certificate to use, in place of finding or making one' },
-        'tls-key': { ...value, describe: 'Its key' },
-        relay: { ...value, describe: 'The smtp:// or smtps:// URL for outgoing mail, or none' },
-        'mh-path': { ...value, describe: 'The directory of the MH commands, or builtin' },
-        accounts: { ...value, describe: "A file of accounts outside the system's" },
-        'password-stdin': { type: 'boolean', describe: 'Read the mail password from standard input' },
-        start: { type: 'boolean', describe: 'Start the servers without asking, and at every boot' },
-        prompt: { type: 'boolean', default: true, describe: 'Ask on a terminal; --no-prompt never asks' },
-        units: { type: 'boolean', default: true, describe: 'Install the systemd units; --no-units does not' },
-      }),
+    (command) => command.positional('user', user('As root, the account whose password to set')).options(INIT_OPTIONS),
     async (options) => (await import('./init/init.ts')).runInit(options),
   );
   cli.command(
     'client-config [user]',
     'Print the settings for a mail client',
-    (command) =>
-      command.positional('user', { type: 'string', describe: 'The account, if not your own' }).options({
-        config: serverFile,
-        host: { ...value, describe: 'The name that clients connect to, if not the hostname setting' },
-        address: { ...value, describe: "The user's mail address" },
-        format: {
-          choices: ['text', 'autoconfig', 'mobileconfig', 'srv', 'authority'] as const,
-          coerce: last<'text' | 'autoconfig' | 'mobileconfig' | 'srv' | 'authority'>,
-          describe: 'What to print',
-        },
-        output: { alias: 'o', ...value, conflicts: 'format', describe: 'Write the files into this directory' },
-        qr: { type: 'boolean', conflicts: ['format', 'output'], describe: 'Draw a code for Thunderbird for Android' },
-      }),
+    (command) => command.positional('user', user('The account, if not your own')).options(CLIENT_CONFIG_OPTIONS),
     async (options) => (await import('./client-config/client-config.ts')).runClientConfig(options),
   );
   cli.command(
     'check [user]',
     'Show what is set, and find what stops logins or sending',
-    (command) =>
-      command.positional('user', { type: 'string', describe: 'The account to check; root may name any' }).options({
-        config: serverFile,
-        all: { alias: 'a', type: 'boolean', describe: 'Also show the settings that have their defaults' },
-        json: { type: 'boolean', describe: 'Print the settings and findings as JSON' },
-        quiet: { alias: 'q', type: 'boolean', describe: 'Print only errors and warnings' },
-      }),
+    (command) => command.positional('user', user('The account to check; root may name any')).options(CHECK_OPTIONS),
     async (options) => (await import('./check/check.ts')).runCheck(options),
   );
   cli.command(
     'rules',
     'Apply your mail rules now',
-    (command) =>
-      command.options({
-        config: serverFile,
-        'dry-run': { alias: 'n', type: 'boolean', describe: 'Show what would happen to each message, and why' },
-        file: { ...value, implies: 'dry-run', describe: 'Try this rules file in place of your own' },
-        inc: { type: 'boolean', conflicts: 'dry-run', describe: 'First run inc and the pick file, as a login does' },
-        quiet: { alias: 'q', type: 'boolean', describe: 'Print only what fails' },
-      }),
+    (command) => command.options(RULES_OPTIONS),
     async (options) => (await import('./rules.ts')).runRules(options),
   );
   for (const [name, { summary }] of Object.entries(BUILT_INS)) cli.command(name, `${summary} (see -help)`);

@@ -17,14 +17,7 @@ import { ifPossible } from '../system/errors.ts';
 import { createLog, isLogged } from '../system/log.ts';
 import { oneLine } from '../system/text.ts';
 import { loadOwnProfile } from './local-profile.ts';
-
-export interface RulesOptions {
-  config?: string;
-  dryRun?: boolean;
-  file?: string;
-  inc?: boolean;
-  quiet?: boolean;
-}
+import type { RulesOptions } from './options.ts';
 
 /** A login may be sorting a large maildrop. */
 const LOCK_WAIT_MS = 300_000;

@@ -6,19 +6,12 @@ import type { Account, Profile } from '../../config/profile.ts';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { chooseServerFile, enterAccount } from '../local-profile.ts';
+import type { CheckOptions } from '../options.ts';
 import { isRoot } from '../places.ts';
 import { diagnoseServer, diagnoseUser } from './diagnose.ts';
 import { type Finding, fromMessage } from './finding.ts';
 import { checkAccess } from './login.ts';
 import { formatFindings, formatSettings, formatTotals, ordered, shownSettings } from './report.ts';
-
-export interface CheckOptions {
-  user?: string;
-  config?: string;
-  all?: boolean;
-  json?: boolean;
-  quiet?: boolean;
-}
 
 const JSON_VERSION = 1;
 

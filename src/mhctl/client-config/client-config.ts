@@ -9,6 +9,7 @@ import * as is from '../../config/value-types.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { replaceFile } from '../../system/files.ts';
 import { chooseServerFile, loadLocalConfig } from '../local-profile.ts';
+import type { ClientConfigOptions } from '../options.ts';
 import { autoconfig } from './autoconfig.ts';
 import { type MailAccount, servicesOf } from './mail-account.ts';
 import { mobileconfig } from './mobileconfig.ts';
@@ -16,16 +17,6 @@ import { qrCode } from './qr-code.ts';
 import { srvRecords } from './srv-records.ts';
 import { summary } from './summary.ts';
 import { AUTHORITY_FILE_NAME, readTrust, type Trust } from './trust.ts';
-
-export interface ClientConfigOptions {
-  user?: string;
-  config?: string;
-  host?: string;
-  address?: string;
-  format?: keyof typeof FORMATS;
-  qr?: boolean;
-  output?: string;
-}
 
 const FORMATS = { text: summary, autoconfig, mobileconfig, srv: srvRecords, authority };
 
@@ -73,7 +64,7 @@ function authority({ trust }: MailAccount): string {
   return trust.anchor.toString();
 }
 
-function describeAccount(config: Config, account: Account, options: ClientConfigOptions): MailAccount {
+function describeAccount(config: Config, account: Account, options: Partial<ClientConfigOptions>): MailAccount {
   const { settings } = config;
   const host = options.host ?? serverName(settings);
   if ((is.hostName.parse(host) ?? is.ipAddress.parse(host)) !== host) {

@@ -4,8 +4,9 @@ import type { Config } from '../../config/config.ts';
 import { programsOf } from '../../daemon/services.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { syncPath } from '../../system/files.ts';
+import type { InitOptions } from '../options.ts';
 import { confirm, tell } from './dialogue.ts';
-import type { Given, InitOptions } from './options.ts';
+import type { Given } from './given-settings.ts';
 import { choosePorts, isInUse } from './ports.ts';
 
 /** What the flags say of IMAP. To name one of its ports is to ask for it. */

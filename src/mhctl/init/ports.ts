@@ -5,7 +5,7 @@ import { SERVICES, type ServerProgram } from '../../daemon/services.ts';
 import { bindEndpoint } from '../../daemon/supervisor/listeners.ts';
 import { errorCode } from '../../system/errors.ts';
 import { isRoot } from '../places.ts';
-import type { Given } from './options.ts';
+import type { Given } from './given-settings.ts';
 
 const USER_PORT_OFFSET = 1000;
 

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { DEFAULT_SERVER_FILE } from '../../config/server-config.ts';
 import type { ServerProgram } from '../../daemon/services.ts';
 import { isRoot } from '../places.ts';
-import type { Given } from './options.ts';
+import type { Given } from './given-settings.ts';
 import { choosePorts } from './ports.ts';
 
 /** Where the certificate that init makes belongs. */

@@ -8,11 +8,12 @@ import { throwOnErrors } from '../../config/problem.ts';
 import { type Account, loadProfile } from '../../config/profile.ts';
 import type { Settings } from '../../config/settings.ts';
 import { ask } from '../../system/terminal.ts';
+import type { InitOptions } from '../options.ts';
 import { readNewPassword } from '../password.ts';
 import { isRoot } from '../places.ts';
 import { tell, warn } from './dialogue.ts';
+import type { Given } from './given-settings.ts';
 import { isTaken } from './new-file.ts';
-import type { Given, InitOptions } from './options.ts';
 
 /** A mistyped name must stop us before anything is written. */
 export function checkUser({ user, passwordStdin }: InitOptions, { accounts }: Pick<Given, 'accounts'>): void {

@@ -4,30 +4,7 @@ import path from 'node:path';
 import { displayValue } from '../../config/config.ts';
 import { SETTINGS, type SettingKey } from '../../config/settings.ts';
 import * as is from '../../config/value-types.ts';
-
-export interface InitOptions {
-  user?: string;
-  config?: string;
-  hostname?: string;
-  altName?: string[];
-  listen?: string[];
-  pop3port?: string;
-  pop3sport?: string;
-  smtpport?: string;
-  smtpsport?: string;
-  imapport?: string;
-  imapsport?: string;
-  imap?: boolean;
-  tlsCert?: string;
-  tlsKey?: string;
-  relay?: string;
-  mhPath?: string;
-  accounts?: string;
-  passwordStdin?: boolean;
-  start?: boolean;
-  prompt: boolean;
-  units: boolean;
-}
+import type { InitOptions } from '../options.ts';
 
 export type Given = Partial<Record<SettingKey, string>>;
 
