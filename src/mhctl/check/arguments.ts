@@ -2,37 +2,15 @@
 import { COMMENT_IN_VALUE } from '../../config/paths.ts';
 import type { Origin } from '../../config/problem.ts';
 import type { Profile } from '../../config/profile.ts';
-import { readPickFile } from '../../incoming/pick-file.ts';
-import { type Command, findCommand, MH_NAMES } from '../../mh/run/find-command.ts';
+import { type Command, MH_NAMES } from '../../mh/run/find-command.ts';
 import { parsePick, pickRequest } from '../../mh/search/pick.ts';
-import { errorMessage, ifPossible } from '../../system/errors.ts';
+import { errorMessage } from '../../system/errors.ts';
 import { oneLine } from '../../system/text.ts';
-import { at, type Finding, type Findings, fromMessage } from './finding.ts';
+import { at, type Finding, fromMessage } from './finding.ts';
 
-const FIX = 'correct the line';
-
-export async function checkCommandArguments(profile: Profile): Promise<Findings> {
-  const { settings, origins } = profile;
-  const findings: Finding[] = [];
-  for (const [key, role] of [
-    ['incproc', 'inc'],
-    ['rmmproc', 'rmm'],
-    ['sendproc', 'send'],
-  ] as const) {
-    const words = settings[key];
-    // A command that cannot be found has a finding of its own.
-    const command = words && ifPossible(() => findCommand(profile, words, role, key));
-    if (command) findings.push(...checkArguments(profile, command, origins[key]));
-  }
-  for (const { command, origin } of readPickFile(profile, [])) {
-    findings.push(...checkArguments(profile, command, origin));
-  }
-  return findings;
-}
-
-function checkArguments(profile: Profile, command: Command, origin?: Origin): Finding[] {
+export function checkArguments(profile: Profile, command: Command, origin?: Origin): Finding[] {
   const found = (severity: Finding['severity'], text: string): Finding[] => [
-    { ...fromMessage(severity, 'command', oneLine(text), FIX), ...at(origin) },
+    { ...fromMessage(severity, 'command', oneLine(text), 'correct the line'), ...at(origin) },
   ];
   const { name, args } = command;
   const isMh = MH_NAMES.includes(name);

@@ -15,11 +15,11 @@ import { formatFindings, formatSettings, formatTotals, ordered, shownSettings } 
 
 const JSON_VERSION = 1;
 
-export async function runCheck({ user, config: flag, all, json, quiet }: CheckOptions): Promise<void> {
+export function runCheck({ user, config: flag, all, json, quiet }: CheckOptions): void {
   const chosen = chooseServerFile(flag);
   const serverFile = chosen && path.resolve(chosen);
-  const server = await diagnoseServer(serverFile);
-  const { profile, findings: own } = await diagnoseAccount(user, server.config);
+  const server = diagnoseServer(serverFile);
+  const { profile, findings: own } = diagnoseAccount(user, server.config);
   const findings = ordered([...server.findings, ...own]);
   const settings = shownSettings(profile ?? server.config);
   if (findings.some(({ severity }) => severity === 'error')) process.exitCode = 1;
@@ -41,10 +41,7 @@ export async function runCheck({ user, config: flag, all, json, quiet }: CheckOp
   }
 }
 
-async function diagnoseAccount(
-  user: string | undefined,
-  config: Config,
-): Promise<{ profile?: Profile; findings: Finding[] }> {
+function diagnoseAccount(user: string | undefined, config: Config): { profile?: Profile; findings: Finding[] } {
   if (user === undefined && isRoot()) {
     const message = "no account's files were checked";
     return { findings: [{ severity: 'note', topic: 'scope', message, fix: 'run: mhctl check USER' }] };
@@ -60,6 +57,6 @@ async function diagnoseAccount(
     const fix = 'name your own account, or as root one of the system or of the accounts file';
     return { findings: [fromMessage('error', 'account', errorMessage(error), fix)] };
   }
-  const { profile, findings } = await diagnoseUser(account, config);
+  const { profile, findings } = diagnoseUser(account, config);
   return { profile, findings: [...access, ...findings] };
 }

@@ -8,40 +8,39 @@ import { settingsForMh } from '../../mh/context.ts';
 import { maildropPath, readMtsConf } from '../../mh/mts-conf.ts';
 import { type Command, findCommand, isMhProgram, isMmh, MH_NAMES } from '../../mh/run/find-command.ts';
 import { findRemover } from '../../store/index.ts';
+import { ifPossible } from '../../system/errors.ts';
 import { createLog } from '../../system/log.ts';
 import { may } from '../../system/privileges.ts';
+import { checkArguments } from './arguments.ts';
 import { at, attempt, type Findings, fromProblem } from './finding.ts';
 import { handOver, isInHome } from './rights.ts';
 
-export function* checkCommands(profile: Profile): Findings {
-  const { incproc, rmmproc } = profile.settings;
-  const inc = yield* attempt(
-    'command',
-    'correct incproc',
-    () => incproc && findCommand(profile, incproc, 'inc', 'incproc'),
-    profile.origins.incproc,
-  );
-  const rmm = yield* attempt(
-    'command',
-    'correct rmmproc',
-    () => rmmproc && findWorkingRmmproc(profile, rmmproc),
-    profile.origins.rmmproc,
-  );
-  const problems: Problem[] = [];
-  const picks = readPickFile(profile, problems).map((rule) => rule.command);
-  yield* problems.map((problem) => fromProblem('pickfile', problem));
-  for (const command of [inc, rmm, ...picks]) yield* checkMhCommand(profile, command);
-  if (inc?.name === 'inc') yield* checkMaildrop(profile, inc);
-  if ([inc, rmm, ...picks].some((command) => command?.file !== undefined)) yield* checkSharedSettings(profile, inc);
-}
+const NO_LOG = createLog(() => {});
 
-function findWorkingRmmproc(profile: Profile, rmmproc: readonly string[]): Command {
-  findRemover(
-    profile,
-    rmmproc,
-    createLog(() => {}),
-  );
-  return findCommand(profile, rmmproc, 'rmm', 'rmmproc');
+export function* checkCommands(profile: Profile): Findings {
+  const { origins } = profile;
+  const { incproc, rmmproc, sendproc } = profile.settings;
+  const findInc = () => incproc && findCommand(profile, incproc, 'inc', 'incproc');
+  const inc = yield* attempt('command', 'correct incproc', findInc, origins.incproc);
+  const findRmm = () => rmmproc && findCommand(profile, rmmproc, 'rmm', 'rmmproc');
+  const rmm = yield* attempt('command', 'correct rmmproc', findRmm, origins.rmmproc);
+  const tryRmm = () => rmmproc && findRemover(profile, rmmproc, NO_LOG);
+  if (rmm) yield* attempt('command', 'correct rmmproc', tryRmm, origins.rmmproc);
+  // A sendproc that cannot be found is among the findings about sending.
+  const send = sendproc && ifPossible(() => findCommand(profile, sendproc, 'send', 'sendproc'));
+  const problems: Problem[] = [];
+  const picks = readPickFile(profile, problems);
+  yield* problems.map((problem) => fromProblem('pickfile', problem));
+
+  const atLogin = [inc, rmm, ...picks.map(({ command }) => command)];
+  for (const command of atLogin) yield* checkMhCommand(profile, command);
+  if (inc?.name === 'inc') yield* checkMaildrop(profile, inc);
+  if (atLogin.some((command) => command?.file !== undefined)) yield* checkSharedSettings(profile, inc);
+
+  if (inc) yield* checkArguments(profile, inc, origins.incproc);
+  if (rmm) yield* checkArguments(profile, rmm, origins.rmmproc);
+  if (send) yield* checkArguments(profile, send, origins.sendproc);
+  for (const { command, origin } of picks) yield* checkArguments(profile, command, origin);
 }
 
 /** The user's own MH commands, and those in a script, read only the MH profile. */

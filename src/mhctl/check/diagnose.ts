@@ -8,7 +8,6 @@ import { DEFAULT_SERVER_FILE, loadServerConfig } from '../../config/server-confi
 import { checkRules } from '../../rules/findings.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { checkAccessFiles } from './access.ts';
-import { checkCommandArguments } from './arguments.ts';
 import { checkCommands } from './commands.ts';
 import { type Finding, type Findings, fromMessage, fromProblem } from './finding.ts';
 import { checkAgreementWithMh, checkFolders, checkPrivacy } from './folders.ts';
@@ -18,41 +17,18 @@ import { checkSending } from './sending.ts';
 import { checkMechanisms, checkProcessRights, checkServerFiles } from './server.ts';
 import { checkTls } from './tls.ts';
 
-type Source<Subject extends unknown[]> = (...subject: Subject) => Findings | Promise<Findings>;
-type ServerSource = Source<[config: Config, serverFile: string]>;
-
-const SERVER_SOURCES: readonly ServerSource[] = [checkServerFiles, checkAccessFiles, checkMechanisms];
-/** These need the rights of whoever starts the servers. */
-const OPERATOR_SOURCES: readonly ServerSource[] = [checkProcessRights, checkTls, checkPorts];
-/** These run with the user's rights. */
-const USER_SOURCES: readonly Source<[profile: Profile]>[] = [
-  checkPassword,
-  checkFolders,
-  checkAgreementWithMh,
-  checkPrivacy,
-  checkCommands,
-  checkCommandArguments,
-  checkSending,
-  (profile) => checkRules(profile).map((problem) => fromProblem('rules', problem)),
-];
-
-/** A source that fails does not keep the others from running. */
-async function gather<Subject extends unknown[]>(
-  sources: readonly Source<Subject>[],
-  ...subject: Subject
-): Promise<Finding[]> {
-  const findings: Finding[] = [];
+/** Each source is a generator, which does its work here. One that fails does not keep the others from running. */
+function* gather(...sources: Findings[]): Findings {
   for (const source of sources) {
     try {
-      for (const finding of await source(...subject)) findings.push(finding);
+      yield* source;
     } catch (error) {
-      findings.push(fromMessage('error', 'files', errorMessage(error), 'mend that, and run mhctl check again'));
+      yield fromMessage('error', 'files', errorMessage(error), 'mend that, and run mhctl check again');
     }
   }
-  return findings;
 }
 
-export async function diagnoseServer(named: string | undefined): Promise<{ config: Config; findings: Finding[] }> {
+export function diagnoseServer(named: string | undefined): { config: Config; findings: Finding[] } {
   const file = named ?? DEFAULT_SERVER_FILE;
   const { config, problems } = loadServerConfig(named);
   const findings = problems.map((problem) => fromProblem('settings', problem));
@@ -62,9 +38,10 @@ export async function diagnoseServer(named: string | undefined): Promise<{ confi
     const message = 'there is no server file, so every setting has its default';
     findings.push({ severity: 'warning', topic: 'settings', message, fix: 'run: mhctl init' });
   }
-  findings.push(...(await gather(SERVER_SOURCES, config, file)));
+  findings.push(...gather(checkServerFiles(config, file), checkAccessFiles(config), checkMechanisms(config)));
   if (uid === 0 || (owner ?? uid) === uid) {
-    findings.push(...(await gather(OPERATOR_SOURCES, config, file)));
+    // These need the rights of whoever starts the servers.
+    findings.push(...gather(checkProcessRights(config), checkTls(config), checkPorts(config, file)));
   } else {
     const message = 'the servers are not yours, so their ports and certificate were not checked';
     findings.push({ severity: 'note', topic: 'scope', message, fix: 'run mhctl check as root' });
@@ -73,11 +50,20 @@ export async function diagnoseServer(named: string | undefined): Promise<{ confi
 }
 
 /** The process must already have the account's rights, and no more. */
-export async function diagnoseUser(
-  account: Account,
-  server: Config,
-): Promise<{ profile: Profile; findings: Finding[] }> {
+export function diagnoseUser(account: Account, server: Config): { profile: Profile; findings: Finding[] } {
   const { profile, problems } = loadProfile(account, server);
-  const findings = problems.map((problem) => fromProblem('settings', problem));
-  return { profile, findings: [...findings, ...(await gather(USER_SOURCES, profile))] };
+  const findings = gather(
+    checkPassword(profile),
+    checkFolders(profile),
+    checkAgreementWithMh(profile),
+    checkPrivacy(profile),
+    checkCommands(profile),
+    checkSending(profile),
+    checkRulesFile(profile),
+  );
+  return { profile, findings: [...problems.map((problem) => fromProblem('settings', problem)), ...findings] };
+}
+
+function* checkRulesFile(profile: Profile): Findings {
+  yield* checkRules(profile).map((problem) => fromProblem('rules', problem));
 }

@@ -39,7 +39,7 @@ export interface SetUp {
 export async function runFirstTime(setUp: SetUp): Promise<void> {
   const { serverFile, config, options, mayAsk, user } = setUp;
   const asRoot = isRoot();
-  const { findings } = await diagnoseServer(serverFile);
+  const { findings } = diagnoseServer(serverFile);
   const areServersSound = !findings.some(({ severity }) => severity === 'error');
   const stopped = stoppedPrograms(config);
   const isGuided = mayAsk || options.start === true;
@@ -57,7 +57,7 @@ export async function runFirstTime(setUp: SetUp): Promise<void> {
     enterAccount(user, config);
     const password = await ensurePassword(account, config, setUp.password, mayAsk);
     hasPassword = password !== 'missing';
-    const own = await diagnoseUser(account, config);
+    const own = diagnoseUser(account, config);
     findings.push(...own.findings.filter(({ topic }) => hasPassword || topic !== 'password'));
     if (!asRoot) started = await offerToStart(setUp, stopped, areServersSound);
 
