@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
+import { may } from '../system/privileges.ts';
 import { contextFile } from './context.ts';
 import { type DataEntry, readDataFile, toStored } from './data-file.ts';
 import { NumberSet } from './number-set.ts';
@@ -47,12 +48,7 @@ export function sequencesFile(profile: Profile, directory: string): string {
 export const hasPublicSequences = (profile: Profile): boolean => profile.mhEntries.get('mh-sequences') !== '';
 
 export function isReadOnly(directory: string): boolean {
-  try {
-    fs.accessSync(directory, fs.constants.W_OK);
-    return false;
-  } catch {
-    return fs.existsSync(directory);
-  }
+  return !may(directory, fs.constants.W_OK) && fs.existsSync(directory);
 }
 
 export async function readPublic(profile: Profile, directory: string, waitMs?: number): Promise<Sequences> {

@@ -42,8 +42,8 @@ export function declareChecked(prototype: string): LibcFunction {
   };
 }
 
-/** Like `declareChecked`, but the call runs on another thread. */
-export function declareAsync(prototype: string): (...args: Argument[]) => Promise<number> {
+/** Like `declareChecked`, but the call runs on another thread, and gives no result. */
+export function declareAsync(prototype: string): (...args: Argument[]) => Promise<void> {
   const name = /(\w+)\(/.exec(prototype)?.[1] ?? prototype;
   let bound: ReturnType<typeof libc.func> | undefined;
   return (...args) =>
@@ -51,7 +51,7 @@ export function declareAsync(prototype: string): (...args: Argument[]) => Promis
       bound ??= libc.func(prototype);
       bound.async(...args, (error: unknown, result: number) => {
         if (error || result === -1) reject(error ?? systemError(koffi.errno(), name));
-        else resolve(result);
+        else resolve();
       });
     });
 }

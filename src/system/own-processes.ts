@@ -1,6 +1,7 @@
 // The processes of our own uid. To list /proc takes longer than to store a message, so it is listed at most once a
 // second. In between, only the likely ones of that listing and the pids that were given out since are looked at.
 import fs from 'node:fs';
+import { ifPossible } from './errors.ts';
 
 const RELIST_MS = 1000;
 const MAX_NEW_PIDS = 64;
@@ -12,7 +13,8 @@ let listing = { pids: [] as number[], lastPid: Number.NaN, until: 0 };
 export function ownProcesses(): number[] {
   const uid = process.getuid?.();
   const statOf = (pid: number): fs.Stats | undefined => fs.statSync(`/proc/${pid}`, { throwIfNoEntry: false });
-  const lastPid = readLastPid();
+  // NaN where the kernel does not say.
+  const lastPid = Number(ifPossible(() => fs.readFileSync('/proc/sys/kernel/ns_last_pid', 'utf8')));
   const count = lastPid - listing.lastPid;
   if (performance.now() < listing.until && count >= 0 && count <= MAX_NEW_PIDS) {
     const latest = Array.from({ length: count + UNSEEN_PIDS }, (_, index) => lastPid - index);
@@ -28,13 +30,4 @@ export function ownProcesses(): number[] {
       if (stats && (stats.uid === uid || Date.now() - stats.ctimeMs < RELIST_MS)) listing.pids.push(pid);
       return stats !== undefined && stats.uid === uid;
     });
-}
-
-/** NaN where the kernel does not say. */
-function readLastPid(): number {
-  try {
-    return Number(fs.readFileSync('/proc/sys/kernel/ns_last_pid', 'utf8'));
-  } catch {
-    return Number.NaN;
-  }
 }
