@@ -2,35 +2,26 @@ export function splitOnSpace(text: string): string[] {
   return text.split(/[ \t]+/).filter((word) => word !== '');
 }
 
+/** A word as it is written, with its quotes and backslashes. */
+const WRITTEN_WORD = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[^ \t])+/gs;
+/** Text in double quotes, text in single quotes, an escaped character, or a quote that is not closed. */
+const QUOTING = /"((?:\\.|[^"\\])*)"|'([^']*)'|\\(.)|["']/gs;
+
 /**
  * Splits a command line at spaces and tabs, with a shell's quoting and none of its expansions.
  * Throws a SyntaxError for an open quote.
  */
 export function splitQuoted(text: string): string[] {
-  const words: string[] = [];
-  let isInWord = false;
-  let quote: string | undefined;
-  for (let i = 0; i < text.length; i++) {
-    const char = text[i];
-    if (quote === undefined && (char === ' ' || char === '\t')) {
-      isInWord = false;
-      continue;
-    }
-    if (!isInWord) words.push('');
-    isInWord = true;
-    const next = text[i + 1];
-    const escapes = quote === undefined ? next !== undefined : quote === '"' && (next === '"' || next === '\\');
-    if (char === '\\' && escapes) words[words.length - 1] += text[++i];
-    else if (char === quote) quote = undefined;
-    else if (quote === undefined && (char === '"' || char === "'")) quote = char;
-    else words[words.length - 1] += char;
-  }
-  if (quote !== undefined) throw new SyntaxError(`a ${quote} quote is not closed`);
-  return words;
+  return (text.match(WRITTEN_WORD) ?? []).map(unquote);
 }
 
-/** A word as it is written, with its quotes and backslashes. */
-const WRITTEN_WORD = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[^ \t])+/g;
+function unquote(word: string): string {
+  return word.replace(QUOTING, (part, inDouble?: string, inSingle?: string, escaped?: string) => {
+    const meant = inDouble?.replace(/\\(["\\])/g, '$1') ?? inSingle ?? escaped;
+    if (meant === undefined) throw new SyntaxError(`a ${part} quote is not closed`);
+    return meant;
+  });
+}
 
 /**
  * A command line without its trailing comment. Only MH's commands can have one, since another program may have a use
@@ -55,5 +46,5 @@ const NAME = new RegExp(`(?:${QUOTED_PART.source}|[^ \\t])+`, 'g');
 
 /** Splits a list of file names at spaces and tabs, except those in quotes or after a backslash. */
 export function splitNames(text: string): string[] {
-  return (text.match(NAME) ?? []).map((name) => name.replace(QUOTED_PART, (part) => splitQuoted(part)[0]));
+  return (text.match(NAME) ?? []).map((name) => name.replace(QUOTED_PART, unquote));
 }
