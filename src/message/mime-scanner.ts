@@ -15,7 +15,6 @@ const MAX_BOUNDARY_LENGTH = 990;
 const LINE_START_LENGTH = MAX_BOUNDARY_LENGTH + 10;
 /** MH ends the header of a draft with a line of dashes. */
 const DASHES = /^-{1,200}\r?\n$/;
-const BEFORE_HEADER_END = /\n[\n\r-]/g;
 const [LF, CR, DASH] = [10, 13, 45];
 
 const PLAIN_TEXT: ContentType = { type: 'text', subtype: 'plain', parameters: [] };
@@ -96,7 +95,7 @@ export class MimeScanner {
   push(chunk: string): void {
     const text = this.waiting + chunk;
     let at = 0;
-    for (let end = this.endOfLine(text, 0); end > at && !this.isDone; end = this.endOfLine(text, at)) {
+    for (let end = text.indexOf('\n') + 1; end > at && !this.isDone; end = text.indexOf('\n', at) + 1) {
       this.readLine(text, at, end);
       at = end;
     }
@@ -114,22 +113,7 @@ export class MimeScanner {
     return this.root;
   }
 
-  /** Past the next LF, or 0. Several lines that cannot end a header or part are taken together. */
-  private endOfLine(text: string, start: number): number {
-    const isPlain = this.lineEndLength > 0 && text.charCodeAt(start) > CR && text.charCodeAt(start) !== DASH;
-    const nearsLimit = this.header !== undefined && this.header.length + text.length > MAX_HEADER_BYTES;
-    if (!isPlain || nearsLimit) return text.indexOf('\n', start) + 1;
-    if (this.header !== undefined) {
-      BEFORE_HEADER_END.lastIndex = start;
-      if (BEFORE_HEADER_END.test(text)) return BEFORE_HEADER_END.lastIndex - 1;
-    } else if (this.root.kind !== 'single') {
-      const dashes = text.indexOf('\n--', start);
-      if (dashes !== -1) return dashes + 1;
-    }
-    return text.lastIndexOf('\n') + 1;
-  }
-
-  /** Reads what `endOfLine` has marked off, or a piece of a long line. */
+  /** Reads a line, or a piece of a long line. */
   private readLine(text: string, start: number, end: number): void {
     const startsLine = this.lineEndLength > 0;
     const mayBeBoundary = startsLine && text.charCodeAt(start) === DASH && text.charCodeAt(start + 1) === DASH;
@@ -142,7 +126,7 @@ export class MimeScanner {
       return;
     }
     // The lines of the message's own header are in no body.
-    if (this.wanted === 'lines' && this.root.header !== NO_HEADER) this.lines += countLines(text, start, end);
+    if (this.wanted === 'lines' && this.root.header !== NO_HEADER) this.lines++;
     this.lineEndLength = end - start > 1 && text.charCodeAt(end - 2) === CR ? 2 : 1;
     if (this.closedAt === -1) this.closedAt = this.offset;
     if (this.isPartDue) this.startPart(this.offset);
@@ -254,13 +238,6 @@ export class MimeScanner {
       }
     }
   }
-}
-
-/** `end` is just past an LF. */
-function countLines(text: string, start: number, end: number): number {
-  let lines = 0;
-  for (let at = start; at < end; at = text.indexOf('\n', at) + 1) lines++;
-  return lines;
 }
 
 function newPart(start: number): MimePart {
