@@ -1,15 +1,8 @@
 import type { Settings } from '../config/settings.ts';
+import type { ConnectionOptions } from '../sasl/connection.ts';
 import { errorMessage } from '../system/errors.ts';
 import { isLogged, type Log } from '../system/log.ts';
 import { readProgress } from './read-progress.ts';
-
-interface ConnectionOptions {
-  timeoutMs: number;
-  signal: AbortSignal;
-  readProgress: typeof readProgress;
-  trace: ((line: string) => void) | undefined;
-  onError(error: unknown): void;
-}
 
 /** The same for POP3 and IMAP, and for the front's half of a session and the worker's. */
 export function connectionOptions({ timeout, debuglevel }: Settings, log: Log, signal: AbortSignal): ConnectionOptions {

@@ -1,3 +1,4 @@
+import net from 'node:net';
 import type { Writable } from 'node:stream';
 import type { WireEncoder } from '../message/wire.ts';
 
@@ -40,12 +41,13 @@ export class Output {
   }
 
   /** Hands what was gathered to the stream, and calls `done` when the stream has passed it on. */
-  writeTo(stream: Writable, reusable: boolean, done: () => void): void {
+  writeTo(stream: Writable, done: () => void): void {
     const buffer = this.borrow();
     const bytes = Buffer.from(buffer.buffer, 0, this.length);
     [this.buffer, this.length] = [undefined, 0];
     stream.write(bytes, (error) => {
-      if (reusable && !error && spare.length < MAX_SPARE) spare.push(buffer);
+      // A socket is done with a buffer when it calls back. Another kind of stream may keep it.
+      if (stream instanceof net.Socket && !error && spare.length < MAX_SPARE) spare.push(buffer);
       done();
     });
   }

@@ -1,8 +1,9 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { ConnectionOptions } from '../sasl/connection.ts';
 import { MECHANISMS } from '../sasl/credentials.ts';
 import { type AuthorizationOptions, authorize, loginCapabilities } from './authorization.ts';
-import { type ConnectionOptions, Pop3Connection } from './connection.ts';
+import { Pop3Connection } from './connection.ts';
 import { Hangup } from './errors.ts';
 import type { Maildrop } from './maildrop.ts';
 import { type SessionSummary, transact } from './transaction.ts';

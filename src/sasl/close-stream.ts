@@ -11,11 +11,11 @@ export const LINGER_MS = 2000;
 export function closeStream(
   stream: Duplex,
   orderly: boolean,
-  { timeoutMs, readProgress }: { timeoutMs?: number; readProgress?: (stream: Duplex) => number },
+  { timeoutMs, readProgress }: { timeoutMs: number; readProgress?: (stream: Duplex) => number },
 ): void {
   if (stream.destroyed) return;
   const progress = orderly && readProgress ? () => readProgress(stream) : undefined;
-  const limit = new IdleTimer((orderly && timeoutMs) || LINGER_MS, progress, () => stream.destroy());
+  const limit = new IdleTimer(orderly ? timeoutMs : LINGER_MS, progress, () => stream.destroy());
   stream.once('close', () => limit.stop());
   stream.end(() => setTimeout(() => progress?.() || stream.destroy(), LINGER_MS).unref()).resume();
 }

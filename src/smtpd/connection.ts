@@ -8,7 +8,7 @@ import { mechanismsOf } from '../daemon/services.ts';
 import { watchHandshake } from '../daemon/tls.ts';
 import { type Credentials, isPlaintext } from '../sasl/credentials.ts';
 import { isSasl, SaslError, type SaslMechanism, saslExchange } from '../sasl/exchange.ts';
-import { MAX_BAD_COMMANDS, MAX_FAILED_LOGINS } from '../sasl/limits.ts';
+import { MAX_BAD_COMMANDS, MAX_FAILED_LOGINS, MAX_REPLY_TEXT } from '../sasl/limits.ts';
 import { addressKey, canonicalAddress, isCarriable } from '../send/envelope.ts';
 import { errorMessage } from '../system/errors.ts';
 import { isLogged } from '../system/log.ts';
@@ -17,7 +17,6 @@ import { WorkerChannel } from './worker-channel.ts';
 
 /** MAIL or RCPT: the verb, an address in brackets after any source route or else a bare one, and the parameters. */
 const ADDRESS_COMMAND = /^([^:]*:)\s*(?:<(?:@[^:<>]*:)?([^<>]*)>|((?:"[^"]*")?[^\s<>"]+))(\s.*)?$/;
-const MAX_REPLY_TEXT = 480;
 const BAD_COMMAND_CODES = [500, 501, 502, 503, 504];
 
 /** Windows programs and scanners greet with a name such as `Front Desk PC`. Nothing depends on the name. */

@@ -1,8 +1,8 @@
 // What POP3 and IMAP do alike in the front: TLS on request, the login, and then the client goes to its worker.
 import type net from 'node:net';
-import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { serverName } from '../../config/server-config.ts';
+import type { Connection } from '../../sasl/connection.ts';
 import { Hangup } from '../../sasl/errors.ts';
 import type { LoginOptions } from '../../sasl/login-options.ts';
 import type { Ending, Handover } from '../messages.ts';
@@ -13,10 +13,7 @@ import { handOver } from './hand-over.ts';
 
 /** A library's part in the login. */
 export interface LoginDialogue {
-  connection: {
-    detach(): Promise<{ stream: Duplex; pending: Buffer }>;
-    close(error: unknown): void;
-  };
+  connection: Pick<Connection<string>, 'detach' | 'close'>;
   authorize(options: LoginOptions<Grant>): Promise<{ grant: Grant } & Omit<Handover, 'pending'>>;
   /** The error that tells the client to try again later. */
   unavailable(reply: string): Error;
