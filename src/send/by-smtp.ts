@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { Readable } from 'node:stream';
+import { promisify } from 'node:util';
 import type { Profile } from '../config/profile.ts';
 import { serverName } from '../config/server-config.ts';
 import { isLoopback } from '../daemon/front/address.ts';
@@ -77,12 +78,7 @@ export async function sendBySmtp(
     connection.on('error', reject).on('end', () => setImmediate(reject, new Error('the connection was closed')));
   });
   const step = <T>(start: (done: (error?: Error | null, result?: T) => void) => void): Promise<T | undefined> =>
-    Promise.race([
-      broken,
-      new Promise<T | undefined>((resolve, reject) =>
-        start((error, result) => (error ? reject(error) : resolve(result))),
-      ),
-    ]);
+    Promise.race([broken, promisify(start)()]);
 
   let isReady = false;
   let content: Readable | undefined;
