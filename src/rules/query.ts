@@ -30,36 +30,34 @@ export const EVERYTHING: Query = { kind: 'all', parts: [] };
 /** A message's values of an attribute: none if it lacks it, and several for a repeated header field. */
 export type Lookup = (attribute: string) => readonly string[];
 
+/** A query that depends on a value which cannot be compared is no match, with or without a `!`. */
 export function matches(query: Query, lookup: Lookup): boolean {
-  return evaluate(query, lookup) === true;
+  return evaluate(query, (term) => compare(term, lookup)) === true;
 }
 
-/** Undefined when the answer depends on a value that cannot be compared. That is no match, with or without a `!`. */
-function evaluate(query: Query, lookup: Lookup): boolean | undefined {
-  switch (query.kind) {
-    case 'term': {
-      if (query.slip) return undefined;
-      const values = lookup(query.attribute);
-      if (values.length === 0) return query.operator === '=' && query.pattern === '';
-      if (values.some(query.test)) return true;
-      return query.canCompare && !values.every(query.canCompare) ? undefined : false;
-    }
-    case 'not': {
-      const verdict = evaluate(query.part, lookup);
-      return verdict === undefined ? undefined : !verdict;
-    }
-    case 'all':
-    case 'any': {
-      const decisive = query.kind === 'any';
-      let isKnown = true;
-      for (const part of query.parts) {
-        const verdict = evaluate(part, lookup);
-        if (verdict === decisive) return decisive;
-        if (verdict === undefined) isKnown = false;
-      }
-      return isKnown ? !decisive : undefined;
-    }
+function compare(term: Term, lookup: Lookup): boolean | undefined {
+  if (term.slip) return undefined;
+  const values = lookup(term.attribute);
+  if (values.length === 0) return term.operator === '=' && term.pattern === '';
+  if (values.some(term.test)) return true;
+  return term.canCompare && !values.every(term.canCompare) ? undefined : false;
+}
+
+/** The truth of a query, or else the first comparison that it depends on and that `answer` leaves open. */
+export function evaluate(query: Query, answer: (term: Term) => boolean | undefined): boolean | Term {
+  if (query.kind === 'term') return answer(query) ?? query;
+  if (query.kind === 'not') {
+    const verdict = evaluate(query.part, answer);
+    return typeof verdict === 'boolean' ? !verdict : verdict;
   }
+  const decisive = query.kind === 'any';
+  let open: Term | undefined;
+  for (const part of query.parts) {
+    const verdict = evaluate(part, answer);
+    if (verdict === decisive) return decisive;
+    if (typeof verdict !== 'boolean') open ??= verdict;
+  }
+  return open ?? !decisive;
 }
 
 /** Every comparison, and whether it stands under a negation. */

@@ -1,6 +1,6 @@
 // Finds conditions that are none, such as `Enamel:status=New || Enamel:status=Old`.
 import { UNFILED } from './parse.ts';
-import { FOLDER, HEADER_PREFIX, type Query, STATUS, type Term } from './query.ts';
+import { evaluate, FOLDER, HEADER_PREFIX, type Query, STATUS, type Term } from './query.ts';
 
 const MAX_STEPS = 100_000;
 /** Fields that next to no message lacks. */
@@ -13,29 +13,20 @@ export function matchesEverything(query: Query): boolean {
   const assumed = new Map<string, boolean>();
   let steps = 0;
 
-  /** The truth of a query, or a comparison that it depends on and that nothing is assumed of yet. */
-  function evaluate(part: Query, status: string): boolean | Term {
+  /** Undefined where it depends on the message, and nothing is assumed of it yet. */
+  function answer(term: Term, status: string): boolean | undefined {
     steps++;
-    if (part.kind === 'term') {
-      if (part.attribute === STATUS) return part.test(status);
-      if (part.attribute === FOLDER) return part.test(UNFILED);
-      if (part.operator === '=' && ALWAYS_THERE.includes(part.attribute)) {
-        if (/^\*+$/.test(part.pattern)) return true;
-        if (part.pattern === '') return false;
-      }
-      return assumed.get(keyOf(part)) ?? part;
+    if (term.attribute === STATUS) return term.test(status);
+    if (term.attribute === FOLDER) return term.test(UNFILED);
+    if (term.operator === '=' && ALWAYS_THERE.includes(term.attribute)) {
+      if (/^\*+$/.test(term.pattern)) return true;
+      if (term.pattern === '') return false;
     }
-    if (part.kind === 'not') {
-      const inner = evaluate(part.part, status);
-      return typeof inner === 'boolean' ? !inner : inner;
-    }
-    const decisive = part.kind === 'any';
-    const results = part.parts.map((each) => evaluate(each, status));
-    return results.includes(decisive) ? decisive : (results.find((result) => typeof result !== 'boolean') ?? !decisive);
+    return assumed.get(keyOf(term));
   }
 
   function always(status: string): boolean {
-    const result = steps < MAX_STEPS && evaluate(query, status);
+    const result = steps < MAX_STEPS && evaluate(query, (term) => answer(term, status));
     if (typeof result === 'boolean') return result;
     const holds = [false, true].every((value) => {
       assumed.set(keyOf(result), value);
