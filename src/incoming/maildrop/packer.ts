@@ -1,7 +1,7 @@
 // Writes messages in mbox or MMDF form.
 import { type Header, HeaderCollector, rawValue } from '../../message/header.ts';
 import { END, type Piece } from './delivery.ts';
-import { LineMatcher } from './line-matcher.ts';
+import { LineCutter } from './line-cutter.ts';
 import { type MailboxFormat, MMDF_LINES, MMDF_MARK } from './mailbox-format.ts';
 import { isFullPostmark, postmarkLength } from './postmark.ts';
 
@@ -17,7 +17,7 @@ export class Packer {
   private readonly format: MailboxFormat;
   /** Set while an mbox message waits for its delimiter, which is made from its header. */
   private collector: HeaderCollector | undefined;
-  private matcher: LineMatcher | undefined;
+  private cutter: LineCutter | undefined;
   private lastByte = LF;
 
   constructor(format: MailboxFormat) {
@@ -35,11 +35,11 @@ export class Packer {
   }
 
   private addBytes(output: Buffer[], bytes: Buffer): void {
-    if (!this.matcher && this.format === 'mbox') {
-      this.matcher = new LineMatcher('From ', ['From ']);
+    if (!this.cutter && this.format === 'mbox') {
+      this.cutter = new LineCutter('From ', ['From ']);
       this.collector = new HeaderCollector();
-    } else if (!this.matcher) {
-      this.matcher = new LineMatcher(MMDF_MARK, MMDF_LINES);
+    } else if (!this.cutter) {
+      this.cutter = new LineCutter(MMDF_MARK, MMDF_LINES);
       output.push(MMDF_LINE);
     }
     if (this.collector) {
@@ -62,25 +62,25 @@ export class Packer {
 
   private addQuoted(output: Buffer[], bytes: Buffer): void {
     this.lastByte = bytes[bytes.length - 1];
-    for (const match of this.matcher?.push(bytes) ?? []) {
-      if (typeof match !== 'string') {
+    for (const match of this.cutter?.push(bytes) ?? []) {
+      if (Buffer.isBuffer(match)) {
         output.push(match);
       } else if (this.format === 'mbox') {
-        output.push(Buffer.from(`>${match}`));
+        output.push(Buffer.from(`>${match.text}`));
       } else {
-        output.push(Buffer.from(`\x02${match.slice(1)}`));
+        output.push(Buffer.from(`\x02${match.text.slice(1)}`));
         this.defused++;
       }
     }
   }
 
   private endMessage(output: Buffer[]): void {
-    if (!this.matcher) return;
+    if (!this.cutter) return;
     if (this.collector) this.addHeader(output, this.collector.end());
     // Neither format can hold a last line without its end. With one, nothing is held back either.
     if (this.lastByte !== LF) this.addQuoted(output, NEWLINE);
     output.push(this.format === 'mbox' ? NEWLINE : MMDF_LINE);
-    this.matcher = undefined;
+    this.cutter = undefined;
     this.count++;
   }
 }

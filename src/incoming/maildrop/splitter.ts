@@ -1,12 +1,12 @@
 // Cuts a mailbox stream into messages. It changes no byte of a message, so `>From ` stays as it is.
 import { type Cutter, END, type Part, type Piece } from './delivery.ts';
-import { type Detected, detectFormat, SIGNATURE_BYTES } from './mailbox-format.ts';
+import { LineCutter } from './line-cutter.ts';
+import { type Detected, detectFormat, MMDF_LINES, MMDF_MARK, SIGNATURE_BYTES } from './mailbox-format.ts';
 import { MboxCutter } from './mbox-cutter.ts';
-import { MmdfCutter } from './mmdf-cutter.ts';
 
 const CUTTERS: Record<Detected['format'], () => Cutter> = {
   mbox: () => new MboxCutter(),
-  mmdf: () => new MmdfCutter(),
+  mmdf: () => new LineCutter(MMDF_MARK, MMDF_LINES),
   message: () => ({ push: (chunk) => (chunk.length > 0 ? [chunk] : []), end: () => [] }),
 };
 

@@ -1,15 +1,20 @@
+// Finds fixed strings at the start of lines in a stream: MMDF's delimiters, and what packf has to quote.
+import type { Cutter } from './delivery.ts';
+
 const LF = 10;
 
-/** Bytes of plain text, or one of the patterns. */
-export type Match = Buffer | string;
+/** Bytes of plain text, or one of the patterns with its offset in the stream. */
+type Match = Buffer | { delimiterAt: number; text: string };
 
-/** Finds fixed strings at the start of lines in a stream. It holds back less than one pattern between chunks. */
-export class LineMatcher {
+/** It holds back less than one pattern between chunks. */
+export class LineCutter implements Cutter {
   private readonly anchor: Buffer;
   private readonly patterns: readonly { text: string; bytes: Buffer }[];
   private readonly longest: number;
   private held: Buffer = Buffer.alloc(0);
   private atLineStart = true;
+  /** Where `held` begins in the stream. */
+  private offset = 0;
 
   /** Each pattern starts with `anchor`, which is what is searched for. */
   constructor(anchor: string, patterns: readonly string[]) {
@@ -30,7 +35,7 @@ export class LineMatcher {
         startsLine(hit) && this.patterns.find(({ bytes }) => bytes.every((byte, i) => data[hit + i] === byte));
       if (pattern) {
         if (hit > done) matches.push(data.subarray(done, hit));
-        matches.push(pattern.text);
+        matches.push({ delimiterAt: this.offset + hit, text: pattern.text });
         done = hit + pattern.bytes.length;
       }
       const lineEnd = data.indexOf(LF, hit);
@@ -44,11 +49,12 @@ export class LineMatcher {
     if (keep > done) matches.push(data.subarray(done, keep));
     this.atLineStart = startsLine(keep);
     this.held = Buffer.from(data.subarray(keep));
+    this.offset += keep;
     return matches;
   }
 
-  /** What was held back when the stream ended. */
-  end(): Buffer {
-    return this.held;
+  end(): Buffer[] {
+    // The last delimiter may lack its line end.
+    return this.held.length === 0 || this.held.equals(this.anchor) ? [] : [this.held];
   }
 }
