@@ -1,4 +1,5 @@
 // The client's side of a POP3 dialogue: commands out, replies in.
+import { once } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import { MessageDecoder } from './message-decoder.ts';
@@ -19,8 +20,8 @@ export class Connection {
   private readonly streams: Duplex[] = [];
   private stream: Duplex;
   private unread: Buffer = Buffer.alloc(0);
-  private failure: Error | undefined;
-  private wake: () => void = () => {};
+  /** Aborted by the first thing that goes wrong, which is its reason. */
+  private readonly failure = new AbortController();
   private readonly decoder = new MessageDecoder();
 
   constructor(stream: Duplex, host: string, snoop?: (line: string) => void) {
@@ -35,13 +36,8 @@ export class Connection {
     if (this.unread.length > 0 || this.stream.readableLength > 0) {
       throw new Error(`${this.host} sent data ahead of the TLS handshake`);
     }
-    let isSecure = false;
-    this.stream.removeAllListeners('readable');
-    this.stream = this.watch(wrap(this.stream)).once('secureConnect', () => {
-      isSecure = true;
-      this.wake();
-    });
-    while (!isSecure) await this.event();
+    this.stream = this.watch(wrap(this.stream));
+    await this.waitFor('secureConnect');
     this.snoop?.('TLS is on');
   }
 
@@ -94,36 +90,35 @@ export class Connection {
   }
 
   private watch(stream: Duplex): Duplex {
-    const fail = (error: Error): void => {
-      this.failure ??= error;
-      this.wake();
-    };
-    const closed = (): void => fail(new Error(`${this.host} closed the connection`));
+    const closed = (): void => this.fail(`${this.host} closed the connection`);
     this.streams.push(stream);
     return stream
-      .on('readable', () => this.wake())
       .on('end', closed)
       .on('close', closed)
-      .on('error', (error) => fail(new Error(`connection to ${this.host}: ${describe(error)}`, { cause: error })));
+      .on('error', (error) => this.fail(`connection to ${this.host}: ${describe(error)}`));
   }
 
-  private async event(): Promise<void> {
-    if (this.failure) throw this.failure;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve, reject) => {
-      this.wake = resolve;
-      timer = setTimeout(
-        () => reject(new Error(`${this.host} was silent for ${SILENCE_MS / 1000} seconds`)),
-        SILENCE_MS,
-      );
-    }).finally(() => clearTimeout(timer));
+  private fail(reason: string): void {
+    this.failure.abort(new Error(reason));
+  }
+
+  private async waitFor(event: 'readable' | 'secureConnect'): Promise<void> {
+    const { signal } = this.failure;
+    const timer = setTimeout(() => this.fail(`${this.host} was silent for ${SILENCE_MS / 1000} seconds`), SILENCE_MS);
+    try {
+      await once(this.stream, event, { signal });
+    } catch {
+      throw signal.reason;
+    } finally {
+      clearTimeout(timer);
+    }
   }
 
   private async chunk(): Promise<Buffer> {
     for (;;) {
       const chunk: Buffer | null = this.stream.read();
       if (chunk) return chunk;
-      await this.event();
+      await this.waitFor('readable');
     }
   }
 

@@ -1,4 +1,5 @@
 // A POP server as a source of mail.
+import type { Caller } from '../../mh/caller.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { type Delivery, type Destination, END } from '../maildrop/delivery.ts';
 import { Connection } from './connection.ts';
@@ -10,7 +11,7 @@ import {
   loginWithUser,
   type Mechanism,
 } from './login.ts';
-import { connect, type Endpoint, type Surroundings, secure } from './transport.ts';
+import { connect, type Endpoint, secure } from './transport.ts';
 
 export interface PopServer extends Endpoint {
   tls: 'none' | 'starttls' | 'initial';
@@ -24,11 +25,10 @@ export interface PopServer extends Endpoint {
 const PIPELINE_DEPTH = 64;
 const KEEPALIVE_MS = 10_000;
 
-export async function drainServer(server: PopServer, surroundings: Surroundings, delivery: Delivery): Promise<void> {
-  const snoop = server.snoop ? (line: string) => surroundings.warn(line) : undefined;
-  const connection = new Connection(connect(server, surroundings), server.host, snoop);
+export async function drainServer(server: PopServer, caller: Caller, delivery: Delivery): Promise<void> {
+  const connection = new Connection(connect(server, caller), server.host, server.snoop ? caller.warn : undefined);
   try {
-    await logIn(connection, server, surroundings.env);
+    await logIn(connection, server, caller.env);
     connection.send('STAT');
     const stat = await connection.expectOk('STAT');
     const [, count, octets] = /^ *(\d{1,9}) +(\d+)/.exec(stat)?.map(Number) ?? [];

@@ -5,6 +5,7 @@ import net from 'node:net';
 import { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { splitQuoted } from '../../config/words.ts';
+import type { Caller } from '../../mh/caller.ts';
 import { ifExists } from '../../system/errors.ts';
 
 export interface Endpoint {
@@ -13,12 +14,6 @@ export interface Endpoint {
   /** A command whose standard input and output lead to the server. */
   proxy: string | undefined;
   verifyCertificate: boolean;
-}
-
-export interface Surroundings {
-  env: NodeJS.ProcessEnv;
-  cwd: string;
-  warn(message: string): void;
 }
 
 const SYSTEM_TRUST = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
@@ -37,7 +32,7 @@ export function resolvePort(port: string): number {
 }
 
 /** A failure to connect comes as the stream's error. */
-export function connect({ host, port, proxy }: Endpoint, { env, cwd, warn }: Surroundings): Duplex {
+export function connect({ host, port, proxy }: Endpoint, { env, cwd, warn }: Caller): Duplex {
   if (proxy === undefined) return net.connect({ host, port, noDelay: true });
   const [command, ...args] = splitQuoted(proxy).map((text) =>
     text.replace(/%[hp]/g, (code) => (code === '%h' ? host : String(port))),

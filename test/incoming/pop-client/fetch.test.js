@@ -254,6 +254,14 @@ describe('from a scripted server', () => {
     },
   );
 
+  test('a server that falls silent is given up', async () => {
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => vi.useRealTimers());
+    const { port } = await serve({ STAT: () => vi.advanceTimersByTime(120_000) });
+    const result = await fetchFrom(homeWithNetrc(), port);
+    expect(result).toMatchObject({ status: 1, stderr: '127.0.0.1 was silent for 120 seconds\n' });
+  });
+
   test('nothing is deleted when the mail cannot be stored', async () => {
     const home = homeWithNetrc();
     home.write('Mail/file', '');
