@@ -14,7 +14,7 @@ export async function inc(invocation: Invocation): Promise<number> {
       warn(`the mail is stored, but the current folder was not changed: ${errorMessage(error)}`),
     );
   const caller = listing.isSilent ? { ...invocation, progress: undefined } : invocation;
-  const { source, count, problems } = await incorporate(caller, request, { onStored });
+  const { source, count, problems } = await incorporate(caller, { ...request, onStored });
 
   if (count > 0 && !listing.isSilent) {
     // The reader may have left, as `head` does.

@@ -44,9 +44,9 @@ type IncLine = CommandLine<keyof typeof SWITCHES>;
 
 /** Where inc takes mail from. */
 export interface Source {
-  kind: 'file' | 'Maildir' | 'stream' | 'server';
   /** How the audit file names it. Empty for the user's own maildrop. */
   label: string;
+  /** Set for a mailbox file, which is locked while it is read. */
   file?: string;
   drain(delivery: Delivery): Promise<void>;
 }
@@ -108,13 +108,14 @@ function namedSource(caller: Caller, name: string): Source | undefined {
   const { cwd, input } = caller;
   if (name === '-') {
     if (!input) throw new Error('-file - needs a standard input');
-    return streamSource('standard input', '-ms -', input);
+    return { label: '-ms -', drain: (delivery) => drainStream(input(), 'standard input', delivery) };
   }
   const file = path.resolve(cwd, name);
   const stats = ifExists(() => fs.statSync(file));
   if (!stats) throw new NoSuchFile(`there is no file ${file}`);
-  if (stats.isFIFO() && input) return streamSource(file, `-ms ${file}`, () => fs.createReadStream(file));
-  return localSource(caller, appleExport(file) ?? file, `-ms ${file}`);
+  const label = `-ms ${file}`;
+  if (!stats.isFIFO() || !input) return localSource(caller, appleExport(file) ?? file, label);
+  return { label, drain: (delivery) => drainStream(fs.createReadStream(file), file, delivery) };
 }
 
 /** Apple Mail exports a mailbox as a directory NAME.mbox, with the mail in a file named mbox. */
@@ -123,15 +124,11 @@ function appleExport(directory: string): string | undefined {
   return directory.endsWith('.mbox') && fs.existsSync(file) ? file : undefined;
 }
 
-function streamSource(name: string, label: string, open: () => AsyncIterable<Buffer>): Source {
-  return { kind: 'stream', label, drain: (delivery) => drainStream(open(), name, delivery) };
-}
-
 function localSource({ profile, env }: Caller, file: string, label: string): Source | undefined {
   const stats = ifExists(() => fs.statSync(file, { throwIfNoEntry: false }));
   if (!stats || (stats.size === 0 && !stats.isDirectory())) return undefined;
-  if (stats.isDirectory()) return { kind: 'Maildir', label, drain: (delivery) => drainMaildir(file, delivery) };
-  return { kind: 'file', label, file, drain: (delivery) => drainFile(file, spoolLockMethod(profile, env), delivery) };
+  if (stats.isDirectory()) return { label, drain: (delivery) => drainMaildir(file, delivery) };
+  return { label, file, drain: (delivery) => drainFile(file, spoolLockMethod(profile, env), delivery) };
 }
 
 async function popSource(caller: Caller, line: IncLine, host: string): Promise<Source> {
@@ -157,7 +154,6 @@ async function popSource(caller: Caller, line: IncLine, host: string): Promise<S
     snoop: line.flag('snoop') ?? false,
   };
   return {
-    kind: 'server',
     label: `-host ${host} -user ${server.credentials.user}`,
     drain: (delivery) => drainServer(server, caller, delivery),
   };

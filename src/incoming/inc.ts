@@ -27,18 +27,21 @@ export interface Incorporated {
   problems: string[];
 }
 
-export interface IncOptions {
+/** A request, with what its caller adds that no command line can ask for. */
+export interface IncTask extends IncRequest {
   /** Has nmh's inc file the messages. If that fails, `incorporate` rejects with HandoverFailed. */
   through?: RunInc;
+  /** Called when the source has been reached and has mail, before any is taken. */
+  onFound?(): void;
   /** Runs when there is new mail in the folder, before it is listed. */
   onStored?(): Promise<void>;
 }
 
-export async function incorporate(caller: Caller, request: IncRequest, options: IncOptions): Promise<Incorporated> {
-  await clearAbandoned(request.folder.directory);
+export async function incorporate(caller: Caller, task: IncTask): Promise<Incorporated> {
+  await clearAbandoned(task.folder.directory);
   for (let tries = 1; ; tries++) {
-    const source = await request.findSource();
-    const run = new IncRun(caller, request, options);
+    const source = await task.findSource();
+    const run = new IncRun(caller, task);
     try {
       if (source) await run.takeFrom(source);
       const numbers = run.mail?.numbers ?? [];
@@ -59,30 +62,26 @@ class IncRun {
   mail: NewMail | undefined;
   packFile: PackFile | undefined;
   private readonly caller: Caller;
-  private readonly request: IncRequest;
-  private readonly options: IncOptions;
+  private readonly task: IncTask;
   /** What is wrong with the header of each such message, by its index. */
   private readonly faults = new Map<number, string>();
   private unnamedFaults = 0;
   private nextProgress = 0;
 
-  constructor(caller: Caller, request: IncRequest, options: IncOptions) {
+  constructor(caller: Caller, task: IncTask) {
     this.caller = caller;
-    this.request = request;
-    this.options = options;
+    this.task = task;
   }
 
   async takeFrom(source: Source): Promise<void> {
-    const { caller, request, problems } = this;
-    const { isSilent, audit } = request.listing;
-    const isListed = request.pack === undefined && (!isSilent || audit !== undefined);
-    const list = isListed
-      ? await (await import('./inc-listing.ts')).prepareListing(caller, request, source)
-      : undefined;
+    const { caller, task, problems } = this;
+    const { isSilent, audit } = task.listing;
+    const isListed = task.pack === undefined && (!isSilent || audit !== undefined);
+    const list = isListed ? await (await import('./inc-listing.ts')).prepareListing(caller, task, source) : undefined;
     const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
     try {
       await source.drain({
-        truncate: request.truncates,
+        truncate: task.truncates,
         open: async () => uninterrupted(await this.openDestination(source, isListed)),
         advance: (done, total) =>
           this.showProgress(() => {
@@ -101,7 +100,7 @@ class IncRun {
 
     const { mail } = this;
     if (!mail?.numbers.length) return;
-    await this.options.onStored?.();
+    await task.onStored?.();
     await list?.(mail).catch((error) => problems.push(errorMessage(error)));
     for (const [index, fault] of this.faults) {
       if (mail.numbers[index]) caller.warn(`message ${mail.numbers[index]} is kept as it came, but ${fault}`);
@@ -111,7 +110,8 @@ class IncRun {
 
   private async openDestination(source: Source, keepsFiles: boolean): Promise<Destination> {
     const { profile, env, cwd, warn } = this.caller;
-    const { folder, pack, changesCur, listing } = this.request;
+    const { folder, pack, changesCur, listing, through, onFound } = this.task;
+    onFound?.();
     if (pack !== undefined) {
       this.packFile = await PackFile.open(profile, path.resolve(cwd, pack), spoolLockMethod(profile, env));
       return this.packFile;
@@ -123,9 +123,9 @@ class IncRun {
     };
     const mail = await NewMail.open(openFolder(profile, folder.directory), {
       makeCurrent: changesCur,
-      through: this.options.through,
+      through,
       keepsFiles,
-      holdsMaildrop: source.kind === 'file',
+      holdsMaildrop: source.file !== undefined,
       warn,
       onProgress: (done, total) => this.showProgress(() => `Filing messages: ${done} of ${total}`),
     }).catch(fail);

@@ -9,8 +9,8 @@ import { type Command, findCommand, folderArgument, isMhProgram, isMmh, type Pro
 import { describeFailure, type RunOptions } from '../mh/run/run-command.ts';
 import { HandoverFailed, openFolder, type RunInc, runKeepingPlace, takeFromProgram } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import { incorporate } from './inc.ts';
-import { type IncRequest, NoSuchFile, parseInc } from './inc-line.ts';
+import { type IncTask, incorporate } from './inc.ts';
+import { NoSuchFile, parseInc } from './inc-line.ts';
 import { tellOfQuestion } from './question-notice.ts';
 
 const SHELL: Program = { name: 'sh', file: '/bin/sh', args: [] };
@@ -93,15 +93,15 @@ function serverAsCaller(profile: Profile, { log, prompt, alive }: RunOptions): C
 }
 
 /** Gives the numbers of the new messages. */
-async function runBuiltIn(caller: Caller, request: IncRequest, { log }: RunOptions): Promise<readonly number[]> {
+async function runBuiltIn(caller: Caller, task: IncTask, { log }: RunOptions): Promise<readonly number[]> {
   log.debug('running', { command: 'built-in inc' });
   // Only a tracked folder records that this mail came by inc.
-  await openFolder(caller.profile, request.folder.directory, log).refresh({ quick: true });
-  return store(caller, request);
+  await openFolder(caller.profile, task.folder.directory, log).refresh({ quick: true });
+  return store(caller, task);
 }
 
-async function store(caller: Caller, request: IncRequest, through?: RunInc): Promise<readonly number[]> {
-  const { numbers, problems } = await incorporate(caller, request, { through });
+async function store(caller: Caller, task: IncTask): Promise<readonly number[]> {
+  const { numbers, problems } = await incorporate(caller, task);
   if (problems.length > 0) throw new Error(`inc: ${problems.join('; ')}`);
   return numbers;
 }
@@ -110,27 +110,13 @@ async function store(caller: Caller, request: IncRequest, through?: RunInc): Pro
  * nmh's inc deletes mail at a POP server before anything is synced, so we fetch it, and nmh files it. Gives false if
  * we did not get as far as the mail: nmh may know a way to log in, or trust an authority, that we do not.
  */
-async function fetchInPlaceOf(
-  inc: Program,
-  caller: Caller,
-  request: IncRequest,
-  options: RunOptions,
-): Promise<boolean> {
+async function fetchInPlaceOf(inc: Program, caller: Caller, task: IncTask, options: RunOptions): Promise<boolean> {
   let hasReachedMail = false;
-  const findSource: IncRequest['findSource'] = async () => {
-    const source = await request.findSource();
-    if (!source) return undefined;
-    const drain: typeof source.drain = (delivery) => {
-      const open: typeof delivery.open = () => {
-        hasReachedMail = true;
-        return delivery.open();
-      };
-      return source.drain({ ...delivery, open });
-    };
-    return { ...source, drain };
+  const onFound = (): void => {
+    hasReachedMail = true;
   };
   try {
-    await runInPlaceOf(inc, caller, { ...request, findSource }, options);
+    await runInPlaceOf(inc, caller, { ...task, onFound }, options);
     return true;
   } catch (error) {
     if (hasReachedMail) throw error;
@@ -139,10 +125,10 @@ async function fetchInPlaceOf(
   }
 }
 
-async function runInPlaceOf(inc: Program, caller: Caller, request: IncRequest, options: RunOptions): Promise<void> {
+async function runInPlaceOf(inc: Program, caller: Caller, task: IncTask, options: RunOptions): Promise<void> {
   const { profile } = caller;
   const { mhEntries, settings } = profile;
-  const { directory } = request.folder;
+  const { directory } = task.folder;
   const hook = mhEntries.get('add-hook');
   // mmh reads no Maildir, and nmh 1.8 gives add-hook the wrong file when it reads one.
   if (!isMmh(inc) && !hook) {
@@ -151,7 +137,7 @@ async function runInPlaceOf(inc: Program, caller: Caller, request: IncRequest, o
       if (outcome.status !== 0) throw new Error(describeFailure(outcome));
     };
     try {
-      return void (await store(caller, { ...request, listing: { isSilent: true } }, through));
+      return void (await store(caller, { ...task, listing: { isSilent: true }, through }));
     } catch (error) {
       if (!(error instanceof HandoverFailed)) throw error;
       // nmh gives up at some malformed headers, and one such message must not hold up the rest.
@@ -162,7 +148,7 @@ async function runInPlaceOf(inc: Program, caller: Caller, request: IncRequest, o
   const usesMmhDefault = isMmh(inc) && !mhEntries.has('unseen-sequence');
   const unseenSequence = settings.unseenSequence ?? (usesMmhDefault ? ['u'] : undefined);
   const likeInc = { ...caller, profile: { ...profile, settings: { ...settings, unseenSequence } } };
-  for (const number of await runBuiltIn(likeInc, request, options)) {
+  for (const number of await runBuiltIn(likeInc, task, options)) {
     if (!hook || number === 0) continue;
     const args = ['-c', `${hook} "$1"`, 'sh', messagePath(directory, number)];
     const outcome = await runKeepingPlace(profile, directory, SHELL, args, options);
