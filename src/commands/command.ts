@@ -6,5 +6,8 @@ export interface Invocation extends Caller {
   args: readonly string[];
 }
 
-/** Resolves with the exit status. What it throws is printed as `name: message`, with status 1. */
-export type MhCommand = (invocation: Invocation) => Promise<number>;
+/** Makes the exit status 1 and prints the problem, if one is given. The command goes on. */
+export type Complain = (problem?: string) => void;
+
+/** What it throws is printed as `name: message`, with status 1. */
+export type MhCommand = (invocation: Invocation, complain: Complain) => Promise<void>;

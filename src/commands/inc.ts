@@ -3,9 +3,9 @@ import { incorporate } from '../incoming/inc.ts';
 import { parseInc } from '../incoming/inc-line.ts';
 import { setCurrentFolder } from '../mh/context.ts';
 import { errorMessage } from '../system/errors.ts';
-import type { Invocation } from './command.ts';
+import type { Complain, Invocation } from './command.ts';
 
-export async function inc(invocation: Invocation): Promise<number> {
+export async function inc(invocation: Invocation, complain: Complain): Promise<void> {
   const { profile, args, cwd, warn } = invocation;
   const request = await parseInc(invocation, args);
   const { folder, pack, truncates, listing } = request;
@@ -23,7 +23,6 @@ export async function inc(invocation: Invocation): Promise<number> {
       await print(`${count} message${count === 1 ? '' : 's'} added to ${path.resolve(cwd, pack)}`);
     if (source?.file !== undefined && !truncates) await print(`${source.file} not zero'd`);
   }
-  if (count === 0 && problems.length === 0) problems.push('no mail to incorporate');
-  for (const problem of problems) warn(problem);
-  return problems.length === 0 ? 0 : 1;
+  if (count === 0 && problems.length === 0) complain('no mail to incorporate');
+  for (const problem of problems) complain(problem);
 }

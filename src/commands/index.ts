@@ -1,6 +1,6 @@
 import { HelpWanted } from '../mh/switches.ts';
 import { errorMessage } from '../system/errors.ts';
-import type { Invocation, MhCommand } from './command.ts';
+import type { Complain, Invocation, MhCommand } from './command.ts';
 
 export interface BuiltIn {
   summary: string;
@@ -17,12 +17,18 @@ export const BUILT_INS: Record<string, BuiltIn> = {
   send: { summary: 'Send a draft', load: async () => (await import('./send.ts')).send },
 };
 
+/** Resolves with the exit status. */
 export async function runBuiltIn(name: string, invocation: Invocation): Promise<number> {
+  let status = 0;
+  const complain: Complain = (problem) => {
+    if (problem !== undefined) invocation.warn(problem);
+    status = 1;
+  };
   try {
-    return await (await BUILT_INS[name].load())(invocation);
+    await (await BUILT_INS[name].load())(invocation, complain);
   } catch (error) {
-    if (error instanceof HelpWanted) return invocation.write(error.message).then(() => 0);
-    invocation.warn(errorMessage(error));
-    return 1;
+    if (error instanceof HelpWanted) await invocation.write(error.message);
+    else complain(errorMessage(error));
   }
+  return status;
 }

@@ -14,7 +14,7 @@ import { parseCommandLine, type Syntax } from '../mh/switches.ts';
 import { recordSelection } from '../store/index.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
 import { openRegular } from '../system/files.ts';
-import type { Invocation } from './command.ts';
+import type { Complain, Invocation } from './command.ts';
 
 const SYNTAX: Syntax<'file' | MailboxFormat> = {
   command: 'packf',
@@ -24,7 +24,7 @@ const SYNTAX: Syntax<'file' | MailboxFormat> = {
 
 type Output = Destination & { packer: Packer; close?(): Promise<void> };
 
-export async function packf(invocation: Invocation): Promise<number> {
+export async function packf(invocation: Invocation, complain: Complain): Promise<void> {
   const { profile, args, env, cwd } = invocation;
   const line = parseCommandLine(profile, args, SYNTAX);
   const folder = await listFolder(invocation, line.folder());
@@ -43,14 +43,13 @@ export async function packf(invocation: Invocation): Promise<number> {
     await output.commit();
   } catch (error) {
     // The reader has left, as `head` does, and needs no word about it.
-    if (errorCode(error) === 'EPIPE') return 1;
+    if (errorCode(error) === 'EPIPE') return complain();
     throw error;
   } finally {
     await output.close?.();
   }
   await recordSelection(profile, folder, { previous: numbers, cur: numbers[0] });
   await setCurrentFolder(profile, folder.name);
-  return 0;
 }
 
 async function packMessage(

@@ -9,7 +9,7 @@ import { recordSelection } from '../store/index.ts';
 import { errorCode } from '../system/errors.ts';
 import type { Invocation } from './command.ts';
 
-export async function pick(invocation: Invocation): Promise<number> {
+export async function pick(invocation: Invocation): Promise<void> {
   let isListing = true;
   try {
     const line = parsePick(invocation.profile, invocation.args);
@@ -17,7 +17,6 @@ export async function pick(invocation: Invocation): Promise<number> {
     const request = pickRequest(line);
     if (request.criterion && line.flag('debug')) for (const text of describe(request.criterion)) invocation.warn(text);
     await pickMessages(invocation, request, isListing);
-    return 0;
   } catch (error) {
     // Given no number at all, `rmm $(pick ...)` would take the current message. It refuses a 0.
     const needsZero = isListing && invocation.columns === undefined && !(error instanceof HelpWanted);

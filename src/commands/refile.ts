@@ -7,7 +7,7 @@ import { listFolder, selectMessages } from '../mh/message-list.ts';
 import { isReadOnly } from '../mh/sequences.ts';
 import { type CommandLine, parseCommandLine, type Switch } from '../mh/switches.ts';
 import * as store from '../store/index.ts';
-import type { Invocation } from './command.ts';
+import type { Complain, Invocation } from './command.ts';
 import { chooseRemoval, REMOVAL_SWITCHES, type Removal, removeMessages } from './removal.ts';
 
 const SWITCHES = {
@@ -26,14 +26,14 @@ interface Refiling extends Invocation {
   line: RefileLine;
   /** Undefined with -link. */
   removal: Removal | undefined;
-  /** Reports a message that is passed over. The others are still filed, and the status is 1. */
-  complain(problem: string): void;
+  /** For a message that is passed over. The others are still filed. */
+  complain: Complain;
 }
 
 /** Files everything in one folder. Gives what each has become there, or undefined if it has gone or changed. */
 type FileAll = (destination: store.Folder) => Promise<(store.Filed | undefined)[]>;
 
-export async function refile(invocation: Invocation): Promise<number> {
+export async function refile(invocation: Invocation, complain: Complain): Promise<void> {
   const syntax = { command: 'refile', usage: '[msgs] [switches] +folder ...', switches: SWITCHES };
   const line = parseCommandLine(invocation.profile, invocation.args, syntax);
   if (line.all('folder').length === 0) throw new Error('no folder specified');
@@ -42,16 +42,10 @@ export async function refile(invocation: Invocation): Promise<number> {
   const hasFiles = line.flag('file') || line.flag('draft');
   if (hasFiles && sources.length + line.all('word').length > 0) throw new Error('use -file or some messages, not both');
 
-  let status = 0;
-  const complain = (problem: string): void => {
-    invocation.warn(problem);
-    status = 1;
-  };
   const removal = line.flag('link') ? undefined : chooseRemoval(invocation, line);
   const refiling = { ...invocation, line, removal, complain };
   if (hasFiles) await refileFiles(refiling);
   else await refileMessages(refiling, sources[0]);
-  return status;
 }
 
 async function refileMessages(refiling: Refiling, sourceName: string | undefined): Promise<void> {

@@ -1,5 +1,6 @@
 // How rmm and refile get rid of a message: by themselves, or through the user's rmmproc.
 import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import path from 'node:path';
 import { command } from '../config/value-types.ts';
 import type { CommandLine, Switch } from '../mh/switches.ts';
@@ -55,13 +56,10 @@ export async function removeMessages(
   return messages.filter((message) => !unchanged.has(message));
 }
 
-function run({ env, input }: Invocation, [program, ...args]: string[], cwd: string): Promise<void> {
+async function run({ env, input }: Invocation, [program, ...args]: string[], cwd: string): Promise<void> {
   const child = spawn(program, args, { cwd, env: { ...env, [NESTED]: '1' }, stdio: input ? 'inherit' : 'ignore' });
-  return new Promise((resolve, reject) => {
-    child.on('error', (error) => reject(new Error(`cannot run the rmmproc ${program}: ${errorMessage(error)}`)));
-    child.on('exit', (status, signal) => {
-      if (status === 0) resolve();
-      else reject(new Error(`the rmmproc ${program} failed with ${signal ?? `status ${status}`}`));
-    });
+  const [status, signal] = await once(child, 'exit').catch((error) => {
+    throw new Error(`cannot run the rmmproc ${program}: ${errorMessage(error)}`);
   });
+  if (status !== 0) throw new Error(`the rmmproc ${program} failed with ${signal ?? `status ${status}`}`);
 }

@@ -2,21 +2,16 @@ import { setCurrentFolder } from '../mh/context.ts';
 import { listFolder, selectMessages } from '../mh/message-list.ts';
 import { parseCommandLine } from '../mh/switches.ts';
 import { openFolder, recordSelection } from '../store/index.ts';
-import type { Invocation } from './command.ts';
+import type { Complain, Invocation } from './command.ts';
 import { chooseRemoval, REMOVAL_SWITCHES, removeMessages } from './removal.ts';
 
 const SYNTAX = { command: 'rmm', usage: '[+folder] [msgs] [switches]', switches: REMOVAL_SWITCHES };
 
-export async function rmm(invocation: Invocation): Promise<number> {
+export async function rmm(invocation: Invocation, complain: Complain): Promise<void> {
   const { profile, args } = invocation;
   const line = parseCommandLine(profile, args, SYNTAX);
   const removal = chooseRemoval(invocation, line);
   const listed = await listFolder(invocation, line.folder());
-  let status = 0;
-  const complain = (problem: string): void => {
-    invocation.warn(problem);
-    status = 1;
-  };
   const selected = selectMessages(profile, listed, line.messages('cur'), complain);
   const folder = openFolder(profile, listed.directory);
   const messages = folder.files(selected);
@@ -27,5 +22,4 @@ export async function rmm(invocation: Invocation): Promise<number> {
   for (const { number } of await removeMessages(folder, messages, removal)) {
     complain(`message ${number} was changed or moved meanwhile, so it was not removed`);
   }
-  return status;
 }

@@ -9,7 +9,7 @@ import { builtInRouter } from '../send/sender.ts';
 import { defaultTransport } from '../send/transport.ts';
 import { openFolder, pruneSequences } from '../store/index.ts';
 import { openRegular } from '../system/files.ts';
-import type { Invocation } from './command.ts';
+import type { Complain, Invocation } from './command.ts';
 
 const TRANSPORT_SWITCHES = {
   mts: { argument: 'smtp|sendmail/smtp|sendmail/pipe' },
@@ -49,7 +49,7 @@ const SWITCHES = {
   ...IGNORED_SWITCHES,
 } as const;
 
-export async function send(invocation: Invocation): Promise<number> {
+export async function send(invocation: Invocation, complain: Complain): Promise<void> {
   const line = parseCommandLine(invocation.profile, invocation.args, {
     command: 'send',
     usage: '[file ...] [switches]',
@@ -69,17 +69,14 @@ export async function send(invocation: Invocation): Promise<number> {
   const { files, folder } = await chooseDrafts(invocation, line);
   const missing = files.find((file) => !fs.existsSync(file));
   if (missing !== undefined) throw new Error(`there is no draft ${missing}, so nothing was sent`);
-  let status = 0;
   for (const file of files) {
     const { fd } = openRegular(file);
     const rejections = await sendDraft(profile, { file, fd }, router).finally(() => fs.closeSync(fd));
-    for (const { address, reason } of rejections) invocation.warn(`not sent to ${address}: ${reason}`);
+    for (const { address, reason } of rejections) complain(`not sent to ${address}: ${reason}`);
     if (rejections.length > 0) invocation.warn(`the other recipients have it; the draft is still in ${file}`);
     else if (line.flag('verbose')) await invocation.write(`Sent ${file}\n`);
-    if (rejections.length > 0) status = 1;
   }
   if (folder !== undefined) await pruneSequences(openFolder(profile, folder));
-  return status;
 }
 
 function checkTransportSwitches(line: CommandLine<keyof typeof SWITCHES>): void {
