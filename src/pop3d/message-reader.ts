@@ -7,22 +7,42 @@ import type { Offer, Offered } from './offer.ts';
 const CHUNK_BYTES = 128 * 1024;
 /** The library has encoded a message of this size before anything else runs, so all sessions can share this. */
 const small = Buffer.allocUnsafeSlow(32 * 1024);
+/** The message that `small` holds already, checked a moment ago. */
+let ahead: { reader: MessageReader; index: number; content: Buffer; until: number } | undefined;
+const READ_AHEAD_AFTER = 16;
+const READ_AHEAD_MS = 20;
 const MAX_SEARCHES = 3;
 
 export class MessageReader {
   private readonly offer: Offer;
   private open: { directory: string; reader: DirectoryReader } | undefined;
+  private next = 0;
+  private inOrder = 0;
+  private readingAhead: NodeJS.Immediate | undefined;
 
   constructor(offer: Offer) {
     this.offer = offer;
   }
 
+  /** A client that fetches one by one gets the next message read while it takes this one in. */
   read(index: number): MessageContent {
+    this.inOrder = index === this.next ? this.inOrder + 1 : 0;
+    this.next = index + 1;
+    if (this.inOrder >= READ_AHEAD_AFTER) this.readingAhead ??= setImmediate(this.readAhead);
+    if (ahead?.reader === this && ahead.index === index && performance.now() < ahead.until) return ahead.content;
     const offered = this.offer.at(index);
     return this.readSmall(offered) ?? this.stream(offered);
   }
 
+  private readonly readAhead = (): void => {
+    this.readingAhead = undefined;
+    const content = this.next < this.offer.length ? this.readSmall(this.offer.at(this.next)) : undefined;
+    if (content) ahead = { reader: this, index: this.next, content, until: performance.now() + READ_AHEAD_MS };
+  };
+
   close(): void {
+    clearImmediate(this.readingAhead);
+    this.readingAhead = undefined;
     this.open?.reader.close();
     this.open = undefined;
   }
@@ -30,6 +50,7 @@ export class MessageReader {
   /** The check comes after the read, so it covers a change during the read too. */
   private readSmall({ folder: { directory }, message }: Offered): Buffer | undefined {
     if (message.bytes > small.length) return undefined;
+    ahead = undefined;
     try {
       if (this.open?.directory !== directory) {
         this.close();
