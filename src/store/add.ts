@@ -43,9 +43,7 @@ export interface Additions {
   onSequenceFault?(error: unknown): void;
   onProgress?(done: number): void;
   /** Called when `link` is no longer needed. Other names of the files that go now do not have them read twice. */
-  onSettled?(): void;
-  /** Runs when the messages are safely in a tracked folder, before they are read for its record. */
-  beforeRecording?(): Promise<void>;
+  onSettled?(): Promise<void>;
   waitMs?: number;
 }
 
@@ -75,8 +73,7 @@ async function addUnlessBusy(folder: Folder, additions: Additions): Promise<Adde
   try {
     if (!(await adding.linkAll())) return undefined;
     await adding.settle();
-    additions.onSettled?.();
-    if (hasIds) await additions.beforeRecording?.();
+    await additions.onSettled?.();
     return { numbers: adding.numbers, inodes: adding.inodes, ids: hasIds ? await adding.record() : [] };
   } catch (error) {
     // The caller still has them all, so any that stayed in the folder would come a second time.

@@ -82,9 +82,8 @@ export class NewMail {
       onSequenceFault: (error) =>
         warn(`the mail is stored, but the sequences were not updated: ${errorMessage(error)}`),
       onProgress: (done) => onProgress(done, count),
-      async beforeRecording() {
+      async onSettled() {
         heartbeat = setInterval(onProgress, HEARTBEAT_MS, count, count);
-        // A file that loses a name after it was recorded looks changed, and would be read a second time.
         const pace = new Pace();
         for (let index = 0; index < count && !keepsFiles; index++) {
           fs.unlinkSync(staging.path(first + index));

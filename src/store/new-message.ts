@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { ensureDirectory } from '../mh/folder.ts';
+import { ifExists } from '../system/errors.ts';
 import { fsync, temporaryPath, writeAll } from '../system/files.ts';
 import { onInterrupt } from '../system/interrupt.ts';
 import { add } from './add.ts';
@@ -72,7 +73,7 @@ export class NewMessage {
     this.isDiscarded = true;
     this.cancelUndo();
     this.close();
-    if (fs.existsSync(this.temporary)) fs.unlinkSync(this.temporary);
+    ifExists(() => fs.unlinkSync(this.temporary));
   }
 
   private close(): void {
@@ -98,10 +99,7 @@ export async function append(folder: Folder, messages: readonly NewMessage[]): P
     }
     const start = queue.messages.length;
     for (const message of messages) queue.messages.push(message);
-    const appended = (await queue.appended).slice(start, start + messages.length);
-    // To lose its hidden name changes a file, and raises no event for its number.
-    if (folder.isTracked) folder.survey.suspect(appended.map(({ number }) => number));
-    return appended;
+    return (await queue.appended).slice(start, start + messages.length);
   } finally {
     for (const message of messages) message.discard();
   }
@@ -126,7 +124,7 @@ async function appendNow(folder: Folder, messages: readonly NewMessage[]): Promi
       const { origin, flags = 0, keywords = '' } = messages[index].labels;
       return { origin, flags, keywords };
     },
-    onSettled() {
+    async onSettled() {
       for (const message of messages) message.discard();
     },
     onSequenceFault: isFromClient ? undefined : () => {},
