@@ -1,5 +1,3 @@
-// The header of a message, by MH's rules. Mail is bytes, so text here is Latin-1: one character for each byte.
-import fs from 'node:fs';
 import { openRegular, readAt } from '../system/files.ts';
 
 export interface Field {
@@ -121,12 +119,8 @@ export function readHeaderFrom(fd: number): Header {
 }
 
 export function readHeader(file: string): Header {
-  const { fd } = openRegular(file);
-  try {
-    return readHeaderFrom(fd);
-  } finally {
-    fs.closeSync(fd);
-  }
+  using opened = openRegular(file);
+  return readHeaderFrom(opened.fd);
 }
 
 /** A field's value, unfolded and trimmed, still as bytes. */

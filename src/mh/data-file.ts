@@ -69,13 +69,8 @@ async function lockIfExists(
 
 export async function readDataFile(profile: Profile, file: string, waitMs?: number): Promise<DataEntry[]> {
   if (file === os.devNull) return [];
-  const locked = await lockIfExists(profile, file, true, waitMs);
-  if (!locked) return [];
-  try {
-    return parseDataFile(readText(file, locked.fd));
-  } finally {
-    locked.release();
-  }
+  using locked = await lockIfExists(profile, file, true, waitMs);
+  return locked ? parseDataFile(readText(file, locked.fd)) : [];
 }
 
 /**
@@ -96,17 +91,13 @@ export async function updateDataFile(
     await first?.();
     if (change([]).length === 0) return;
   }
-  const locked = existing ?? (await lockFile(file, { method: profile.settings.datalocking, createMode: 0o644 }));
-  try {
-    if (existing) await first?.();
-    const before = readText(file, locked.fd);
-    const after = formatDataFile(change(parseDataFile(before)));
-    if (after === before) return;
-    overwrite(locked.fd, before.length, after);
-    await fsync(locked.fd);
-  } finally {
-    locked.release();
-  }
+  using locked = existing ?? (await lockFile(file, { method: profile.settings.datalocking, createMode: 0o644 }));
+  if (existing) await first?.();
+  const before = readText(file, locked.fd);
+  const after = formatDataFile(change(parseDataFile(before)));
+  if (after === before) return;
+  overwrite(locked.fd, before.length, after);
+  await fsync(locked.fd);
   if (!existing) await syncPath(path.dirname(file));
 }
 

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import { DirectoryReader } from '../system/directory-reader.ts';
-import { errorCode } from '../system/errors.ts';
+import { type FileFacts, listDirectory, statPath } from '../system/directory-reader.ts';
+import { errorCode, ignoring, UNREACHABLE } from '../system/errors.ts';
 import { syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
 
 /** The directory of a folder that is named without its `+`. */
@@ -46,7 +46,7 @@ interface FolderNames {
 
 const [DOT, ZERO, NINE] = [46, 48, 57];
 
-/** `messageNumber` for a name that `DirectoryReader.list` gives, but with 0 for one that is no number. */
+/** `messageNumber` for a name that `listDirectory` gives, but with 0 for one that is no number. */
 export function numberOfEntry(bytes: Buffer, start: number): number {
   let number = 0;
   let end = start;
@@ -56,21 +56,16 @@ export function numberOfEntry(bytes: Buffer, start: number): number {
 
 export function readFolder(directory: string): FolderNames {
   const names: FolderNames = { numbers: [], doubtful: [], temporaries: [] };
-  const reader = new DirectoryReader(directory);
-  try {
-    reader.list((bytes, start, isFile) => {
-      const number = numberOfEntry(bytes, start);
-      if (number !== 0) {
-        names.numbers.push(number);
-        if (!isFile) names.doubtful.push(number);
-      } else if (bytes[start] === DOT) {
-        const name = bytes.toString('utf8', start, bytes.indexOf(0, start));
-        if (name.startsWith(TEMPORARY_PREFIX)) names.temporaries.push(name);
-      }
-    });
-  } finally {
-    reader.close();
-  }
+  listDirectory(directory, (bytes, start, isFile) => {
+    const number = numberOfEntry(bytes, start);
+    if (number !== 0) {
+      names.numbers.push(number);
+      if (!isFile) names.doubtful.push(number);
+    } else if (bytes[start] === DOT) {
+      const name = bytes.toString('utf8', start, bytes.indexOf(0, start));
+      if (name.startsWith(TEMPORARY_PREFIX)) names.temporaries.push(name);
+    }
+  });
   return names;
 }
 
@@ -87,12 +82,7 @@ export function sortNumbers(numbers: readonly number[]): number[] {
 }
 
 /** Undefined where the name leads to no regular file. */
-export function statMessage(directory: string, number: number): fs.Stats | undefined {
-  try {
-    const stats = fs.statSync(messagePath(directory, number), { throwIfNoEntry: false });
-    return stats?.isFile() ? stats : undefined;
-  } catch (error) {
-    if (['ELOOP', 'EACCES', 'ENOTDIR'].includes(errorCode(error) ?? '')) return undefined;
-    throw error;
-  }
+export function statMessage(directory: string, number: number): FileFacts | undefined {
+  const facts = ignoring(UNREACHABLE, () => statPath(messagePath(directory, number)));
+  return facts?.kind === 'file' ? facts : undefined;
 }

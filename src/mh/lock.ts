@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode } from '../system/errors.ts';
 import { tryFlock, tryRecordLock } from '../system/fcntl.ts';
-import { openRegular } from '../system/files.ts';
+import { type OpenFile, openRegular } from '../system/files.ts';
 import { onInterrupt } from '../system/interrupt.ts';
 
 export type LockMethod = 'fcntl' | 'dot' | 'flock' | 'lockf';
@@ -18,8 +18,7 @@ export interface LockOptions {
   waitMs?: number;
 }
 
-export interface LockedFile {
-  fd: number;
+export interface LockedFile extends OpenFile {
   /** Unlocks and closes. A second call does nothing. */
   release(): void;
 }
@@ -63,7 +62,7 @@ function tryLock(file: string, { method, shared = false, createMode }: LockOptio
       method === 'dot' ? unlock !== undefined : (method === 'flock' ? tryFlock : tryRecordLock)(fd, shared);
     // The last holder may have replaced or removed the file, and a lock on the old one guards nothing.
     held = granted && fs.statSync(file, { throwIfNoEntry: false })?.ino === stats.ino;
-    return held ? { fd, release } : undefined;
+    return held ? { fd, release, [Symbol.dispose]: release } : undefined;
   } finally {
     if (!held) release();
   }

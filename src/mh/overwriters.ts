@@ -3,7 +3,7 @@
 // in between would be destroyed, so we look for them among the user's processes.
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode, ifPossible } from '../system/errors.ts';
+import { ifPossible, ignoring } from '../system/errors.ts';
 import { ownProcesses } from '../system/own-processes.ts';
 import { LockTimeout } from './lock.ts';
 
@@ -14,6 +14,8 @@ export const SEQUENCE_WRITERS: readonly string[] = [...OVERWRITERS, 'anno', 'mar
 
 export const WAIT_FOR_MH_MS = 20_000;
 const PARENT = process.ppid;
+/** The process has just ended, or there is no such folder. */
+const GONE = ['ENOENT', 'ESRCH', 'EACCES', 'EPERM'];
 
 /** Resolves once none of `programs` is at work in the folder. */
 export async function waitForMh(
@@ -38,15 +40,10 @@ export function findAtWork(programs: readonly string[], directory: string, home?
   for (const pid of ownProcesses()) {
     // Our parent may be a script of such a name that is waiting for us.
     if (pid === process.pid || pid === PARENT) continue;
-    try {
-      const name = fs.readFileSync(`/proc/${pid}/comm`, 'utf8').trimEnd();
-      if (!programs.includes(name) || (home !== undefined && hasOtherHome(pid, home))) continue;
-      if (mayWorkIn(pid, name, fs.realpathSync(directory)))
-        return `${name} (process ${pid}) is at work in ${directory}`;
-    } catch (error) {
-      // It has just ended, or there is no such folder.
-      if (!['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(errorCode(error) ?? '')) throw error;
-    }
+    const name = ignoring(GONE, () => fs.readFileSync(`/proc/${pid}/comm`, 'utf8').trimEnd()) ?? '';
+    if (!programs.includes(name) || (home !== undefined && hasOtherHome(pid, home))) continue;
+    if (ignoring(GONE, () => mayWorkIn(pid, name, fs.realpathSync(directory))))
+      return `${name} (process ${pid}) is at work in ${directory}`;
   }
   return undefined;
 }
@@ -62,14 +59,10 @@ function hasOtherHome(pid: number, home: string): boolean {
 
 /** Each enters the folder before it lists it, but for `folder`, which stays in the MH directory, and may have -pack from the profile. */
 function mayWorkIn(pid: number, name: string, directory: string): boolean {
-  try {
-    const cwd = fs.readlinkSync(`/proc/${pid}/cwd`);
-    // refile stays in the folder that it takes from.
-    if (name === 'refile') return true;
-    return name.startsWith('folder') ? `${directory}/`.startsWith(`${cwd}/`) : cwd === directory;
-  } catch (error) {
-    if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
-    // The kernel does not say where a program is that is setgid or has a capability. In doubt, we wait.
-    return !/\) [ZX] /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  }
+  const cwd = ignoring(['EACCES', 'EPERM'], () => fs.readlinkSync(`/proc/${pid}/cwd`));
+  // The kernel does not say where a program is that is setgid or has a capability. In doubt, we wait.
+  if (cwd === undefined) return !/\) [ZX] /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  // refile stays in the folder that it takes from.
+  if (name === 'refile') return true;
+  return name.startsWith('folder') ? `${directory}/`.startsWith(`${cwd}/`) : cwd === directory;
 }

@@ -69,22 +69,19 @@ export class MessageReader {
   }
 
   private async *stream(offered: Offered): AsyncGenerator<Buffer> {
-    const { file, bytes } = await this.find(offered);
-    try {
-      const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, bytes));
-      for (let position = 0; position < bytes; position += chunk.length) yield file.read(chunk, position);
-    } finally {
-      file.close();
-    }
+    using file = await this.find(offered);
+    const { bytes } = file.message;
+    const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, bytes));
+    for (let position = 0; position < bytes; position += chunk.length) yield file.read(chunk, position);
   }
 
   /** Opens it wherever it is now. Any identical copy in the served folders will do. */
-  private async find({ folder, message }: Offered): Promise<{ file: OpenMessage; bytes: number }> {
+  private async find({ folder, message }: Offered): Promise<OpenMessage> {
     for (let searches = 0; searches <= MAX_SEARCHES; searches++) {
       for (const each of [folder, ...this.offer.folders]) {
         const now = (each === folder && folder.current(message)) || each.snapshot.withDigest(message.digest);
         try {
-          if (now) return { file: new OpenMessage(each, now), bytes: now.bytes };
+          if (now) return new OpenMessage(each, now);
         } catch (error) {
           if (!(error instanceof MessageChanged)) throw error;
         }

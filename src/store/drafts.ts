@@ -1,8 +1,10 @@
 // How a draft gets and changes its name, in Draft-Folder or as the single file `draft` in the MH directory.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { messageNumber, messagePath } from '../mh/folder.ts';
+import { lstatPath, statPath } from '../system/directory-reader.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
 import { syncPath, temporaryPath } from '../system/files.ts';
 import { openFolder } from './folder.ts';
@@ -58,12 +60,13 @@ async function linkWithDate(source: string, stem: string): Promise<string> {
 
 const DRAFT_NAME = /^(\d+|draft(\.unsent-.*)?)$/;
 
-/** The name that a draft has by now, which may be that of a backup. */
-export function findDraft(directory: string, ino: number): string | undefined {
+/** The name that a draft has by now, which may be that of a backup. `former` is looked at first. */
+export function findDraft(directory: string, ino: number, former?: string): string | undefined {
+  if (former !== undefined && lstatPath(former)?.ino === ino) return former;
   const names = ifExists(() => fs.readdirSync(directory)) ?? [];
   return [...names.filter((name) => DRAFT_NAME.test(name)), ...names.filter((name) => /^[,#]/.test(name))]
     .map((name) => path.join(directory, name))
-    .find((file) => fs.lstatSync(file, { throwIfNoEntry: false })?.ino === ino);
+    .find((file) => lstatPath(file)?.ino === ino);
 }
 
 /**
@@ -73,7 +76,7 @@ export function findDraft(directory: string, ino: number): string | undefined {
 export async function keepDraft(profile: Profile, file: string, fd?: number): Promise<string> {
   const directory = path.dirname(file);
   const { ino } = fd === undefined ? fs.statSync(file) : fs.fstatSync(fd);
-  const found = fs.lstatSync(file, { throwIfNoEntry: false })?.ino === ino ? file : findDraft(directory, ino);
+  const found = findDraft(directory, ino, file);
   if (found !== undefined && DRAFT_NAME.test(path.basename(found))) return found;
   const source = found ?? temporaryPath(directory);
   if (found === undefined) {
@@ -108,8 +111,7 @@ export async function keepUnfiled(file: string, fd: number): Promise<string | un
 export async function removeDraft(profile: Profile, file: string, stats: fs.Stats, unlink = false): Promise<void> {
   const directory = path.dirname(file);
   try {
-    const found =
-      fs.statSync(file, { throwIfNoEntry: false })?.ino === stats.ino ? file : findDraft(directory, stats.ino);
+    const found = statPath(file)?.ino === stats.ino ? file : findDraft(directory, stats.ino);
     const name = path.basename(found ?? '');
     const number = messageNumber(name);
     if (number !== undefined)

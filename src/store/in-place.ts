@@ -1,6 +1,6 @@
 // Checks many new messages at once. A directory's entries hold their inodes, and cost a fraction of a stat each.
 import { numberOfEntry } from '../mh/folder.ts';
-import { DirectoryReader, inodeOfEntry } from '../system/directory-reader.ts';
+import { inodeOfEntry, listDirectory } from '../system/directory-reader.ts';
 
 const MIN_MESSAGES = 256;
 /** Reading the entries of old messages must not cost more than is saved. */
@@ -13,15 +13,10 @@ const MAX_OLD_PER_NEW = 3;
 export function seenInPlace(directory: string, numbers: Float64Array, inodes: Float64Array): Uint8Array {
   const seen = new Uint8Array(numbers.length);
   if (numbers.length < MIN_MESSAGES || numbers[0] > numbers.length * MAX_OLD_PER_NEW) return seen;
-  const reader = new DirectoryReader(directory);
-  try {
-    reader.list((bytes, start) => {
-      const number = numberOfEntry(bytes, start);
-      const index = number - numbers[0];
-      if (numbers[index] === number && inodes[index] === inodeOfEntry(bytes, start)) seen[index] = 1;
-    });
-  } finally {
-    reader.close();
-  }
+  listDirectory(directory, (bytes, start) => {
+    const number = numberOfEntry(bytes, start);
+    const index = number - numbers[0];
+    if (numbers[index] === number && inodes[index] === inodeOfEntry(bytes, start)) seen[index] = 1;
+  });
   return seen;
 }

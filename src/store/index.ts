@@ -16,7 +16,7 @@ export {
 } from './message.ts';
 export { MessageChanged, OpenMessage } from './read.ts';
 export { refreshTogether } from './copies.ts';
-export { READING_JOB, useSecondThread } from './shared-reading.ts';
+export { readPlainFiles, useSecondThread } from './shared-reading.ts';
 export { annotationLength } from './identify.ts';
 
 // Telling IMAP clients

@@ -18,7 +18,7 @@ export function lendDraft(
   send: Send,
 ): Promise<void> {
   const stats = fs.fstatSync(fd);
-  const present = inodeOf(file) === stats.ino ? file : findDraft(path.dirname(file), stats.ino);
+  const present = findDraft(path.dirname(file), stats.ino, file);
   if (present === undefined) throw new Error('the draft was moved away before it could be sent');
   return (isMhSend ? lendLink : lendOwnName)(profile, present, stats, send);
 }
@@ -45,7 +45,7 @@ async function lendOwnName(profile: Profile, file: string, stats: fs.Stats, send
   const backup = path.join(directory, `,${path.basename(file)}`);
   const earlierBackup = inodeOf(backup);
   await send(file);
-  const found = inodeOf(file) === stats.ino ? file : findDraft(directory, stats.ino);
+  const found = findDraft(directory, stats.ino, file);
   if (found === undefined || found === file || messageNumber(path.basename(found)) === undefined) return;
   // The draft that took the number must not end as a backup, which the next message would replace.
   if (![undefined, earlierBackup].includes(inodeOf(backup))) await keepDraft(profile, backup);

@@ -1,9 +1,11 @@
 // The names in a folder: taking a free one, giving one up, and clearing what a crash has left.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import { messagePath, readFolder } from '../mh/folder.ts';
 import { isReadOnly } from '../mh/sequences.ts';
-import { errorCode, ifExists, isNoRoom } from '../system/errors.ts';
+import { lstatPath, statPath } from '../system/directory-reader.ts';
+import { errorCode, ignoring, isNoRoom } from '../system/errors.ts';
 import { TEMPORARY_PREFIX, temporaryPath } from '../system/files.ts';
 
 /** A marker is a symbolic link that leads nowhere, so that nothing can write a message into it. */
@@ -26,8 +28,10 @@ export function useFreeName(directory: string, number: number, create: (name: st
 
 /** The number after the highest in the folder. */
 export function nextNumber(directory: string): number {
-  return tidy(directory).reduce((highest, number) => Math.max(highest, number), 0) + 1;
+  return after(tidy(directory));
 }
+
+const after = (numbers: readonly number[]): number => numbers.reduce((highest, each) => Math.max(highest, each), 0) + 1;
 
 /** Removes our markers, and those and the temporary files that a crash has left. Gives the numbers that are in use. */
 export function tidy(directory: string): number[] {
@@ -36,10 +40,8 @@ export function tidy(directory: string): number[] {
     const stats = fs.lstatSync(file, { throwIfNoEntry: false });
     const meant = /\.removing-(\d+)$/.exec(file)?.[1];
     if (!stats || Date.now() - stats.ctimeMs <= (meant ? REMOVAL_ABANDONED_MS : TEMPORARY_ABANDONED_MS)) continue;
-    if (meant && !hasInode(file, Number(meant))) {
-      const after = numbers.reduce((highest, number) => Math.max(highest, number), 0) + 1;
-      numbers.push(useFreeName(directory, after, (name) => fs.linkSync(file, name)));
-    }
+    if (meant && !hasInode(file, Number(meant)))
+      numbers.push(useFreeName(directory, after(numbers), (name) => fs.linkSync(file, name)));
     // A directory of this name holds only the link under which MH's send got a draft.
     if (stats.isFile() || file.endsWith('.send')) fs.rmSync(file, { force: true, recursive: true });
   }
@@ -52,14 +54,12 @@ export function removeSpentMarker(directory: string, number: number, ownToo = fa
   const marker = markerAt(directory, number);
   const isSpent = marker === OWN_MARKER ? ownToo : marker && !fs.existsSync(`/proc/${marker.slice(MARKER.length)}`);
   if (!isSpent || isReadOnly(directory)) return false;
-  const stats = fs.lstatSync(messagePath(directory, number), { throwIfNoEntry: false });
-  return stats?.isSymbolicLink() === true && removeIf(directory, number, stats.ino);
+  const stats = lstatPath(messagePath(directory, number));
+  return stats?.kind === 'symlink' && removeIf(directory, number, stats.ino);
 }
 
 export function markerAt(directory: string, number: number): string | undefined {
-  const file = messagePath(directory, number);
-  const isLink = fs.lstatSync(file, { throwIfNoEntry: false })?.isSymbolicLink();
-  const target = isLink ? ifExists(() => fs.readlinkSync(file)) : undefined;
+  const target = ignoring(['EINVAL', 'ENOENT'], () => fs.readlinkSync(messagePath(directory, number)));
   return target?.startsWith(MARKER) ? target : undefined;
 }
 
@@ -89,7 +89,7 @@ export function removeIf(directory: string, number: number, ino: number, backup?
 
 /** A symbolic link has its own inode, and that of its file. */
 function hasInode(file: string, ino: number): boolean {
-  return [fs.lstatSync, fs.statSync].some((stat) => stat(file, { throwIfNoEntry: false })?.ino === ino);
+  return lstatPath(file)?.ino === ino || statPath(file)?.ino === ino;
 }
 
 /** Makes a file that was removed by mistake a message again, under its number if that is still free. */

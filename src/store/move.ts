@@ -185,7 +185,7 @@ export function linkFile(
   name: string,
   onOpen?: (stats: fs.Stats) => void,
 ): number {
-  const opened = ifExists(() => openRegular(file));
+  using opened = ifExists(() => openRegular(file));
   if (!opened) return 0;
   try {
     onOpen?.(opened.stats);
@@ -193,8 +193,6 @@ export function linkFile(
   } catch (error) {
     if (isMissing(error) && fs.fstatSync(opened.fd).nlink === 0) return 0;
     throw error;
-  } finally {
-    fs.closeSync(opened.fd);
   }
 }
 

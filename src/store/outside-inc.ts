@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { messagePath, readFolder, statMessage } from '../mh/folder.ts';
 import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
-import { openRegular, syncPath } from '../system/files.ts';
+import { openFile, openRegular, syncPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 import { syncFileSystem } from '../system/syncfs.ts';
 import type { Folder } from './folder.ts';
@@ -73,13 +73,8 @@ export async function handToInc(
 
 /** Through the name in the folder, so that whoever watches it gets an event. A file that has just been moved is left. */
 function setTime(file: string, ino: number, time: Date): void {
-  const opened = ifExists(() => openRegular(file));
-  if (!opened) return;
-  try {
-    if (opened.stats.ino === ino) fs.futimesSync(opened.fd, time, time);
-  } finally {
-    fs.closeSync(opened.fd);
-  }
+  using opened = ifExists(() => openRegular(file));
+  if (opened?.stats.ino === ino) fs.futimesSync(opened.fd, time, time);
 }
 
 /**
@@ -103,15 +98,13 @@ async function syncFolder(directory: string, lowest: number): Promise<void> {
   let count = 0;
   while (statMessage(directory, lowest + count)) count++;
   if (count === 0) return;
-  const fd = fs.openSync(directory, 'r');
+  using opened = openFile(directory);
   try {
-    await syncFiles(count, (index) => messagePath(directory, lowest + index), fd);
+    await syncFiles(count, (index) => messagePath(directory, lowest + index), opened.fd);
   } catch (error) {
     // The user has moved one meanwhile.
     if (!isMissing(error)) throw error;
-    await syncFileSystem(fd);
-  } finally {
-    fs.closeSync(fd);
+    await syncFileSystem(opened.fd);
   }
   await syncPath(directory);
 }

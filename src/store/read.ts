@@ -1,7 +1,7 @@
 // Reads the message that was meant, and never another: MH may renumber, refile or annotate it at any moment.
 import fs from 'node:fs';
 import { messagePath } from '../mh/folder.ts';
-import { errorCode, isMissing } from '../system/errors.ts';
+import { ignoring, UNREACHABLE } from '../system/errors.ts';
 import { openRegular } from '../system/files.ts';
 import type { Folder } from './folder.ts';
 import { isSameFile, isUntouched, type Message } from './message.ts';
@@ -11,19 +11,15 @@ export class MessageChanged extends Error {}
 
 export class OpenMessage {
   readonly fd: number;
+  readonly message: Message;
   private readonly folder: Folder;
-  private readonly message: Message;
 
   /** Throws MessageChanged. */
   constructor(folder: Folder, message: Message) {
     this.folder = folder;
     this.message = message;
-    let opened: ReturnType<typeof openRegular>;
-    try {
-      opened = openRegular(messagePath(folder.directory, message.number));
-    } catch (error) {
-      throw isMissing(error) || ['EACCES', 'ELOOP', 'EFTYPE'].includes(errorCode(error) ?? '') ? this.changed() : error;
-    }
+    const opened = ignoring(UNREACHABLE, () => openRegular(messagePath(folder.directory, message.number)));
+    if (!opened) throw this.changed();
     this.fd = opened.fd;
     if (isUntouched(message, opened.stats)) return;
     this.close();
@@ -40,6 +36,10 @@ export class OpenMessage {
 
   close(): void {
     fs.closeSync(this.fd);
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
   }
 
   private changed(): MessageChanged {

@@ -1,6 +1,9 @@
 // Decides which message each changed file is: one that was renumbered, annotated, restored or edited, or a new one.
+
+import fs from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { statMessage } from '../mh/folder.ts';
+import { messagePath } from '../mh/folder.ts';
+import { ignoring, UNREACHABLE } from '../system/errors.ts';
 import { groupBy } from '../system/group-by.ts';
 import type { Sighting } from './identify.ts';
 import { Flag, type Message } from './message.ts';
@@ -154,7 +157,7 @@ function hasBeenAway(known: Message, now: Message, highest: number): boolean {
 
 /** Whether a file with a message's inode is that very file. A new one that got the inode was born later. */
 function isSameInode(directory: string, message: Message, file: Sighting): boolean {
-  const born = statMessage(directory, file.number)?.birthtimeMs ?? 0;
+  const born = ignoring(UNREACHABLE, () => fs.statSync(messagePath(directory, file.number)).birthtimeMs) ?? 0;
   return born > 0 && born <= message.ctimeMs;
 }
 

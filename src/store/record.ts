@@ -1,12 +1,6 @@
-// A folder's record: the file in which all of a user's processes keep its messages' ids and flags. Whoever holds its
-// lock reads what the others have added, and adds their own changes.
-//
-// The lock file holds a stamp, which says how the last writer left the record. A record that does not fit the stamp
-// was damaged or put back from a backup, and may lack ids that clients know. It is kept, but gets a new generation.
-import fs from 'node:fs';
 import type { LockedFile } from '../mh/lock.ts';
 import { type FileFacts, statPath } from '../system/directory-reader.ts';
-import { errorCode, isMissing } from '../system/errors.ts';
+import { ignoring, UNREACHABLE } from '../system/errors.ts';
 import { appendWhole, fsync, openRegular, readAt, replaceFile, syncPath, writeAll } from '../system/files.ts';
 import { Flag, type Message } from './message.ts';
 import { type Counters, decodeBatches, encodeBatch, FRAME_BYTES, HEADING, mergeBatches } from './record-format.ts';
@@ -191,17 +185,8 @@ export class FolderRecord {
 
   /** A record that is no file, or that we may not read, is an empty one. */
   private bytes(start: number, most: number): Buffer {
-    let fd: number | undefined;
-    try {
-      const opened = openRegular(this.file);
-      fd = opened.fd;
-      return readAt(fd, start, Math.max(0, Math.min(most, opened.stats.size - start)));
-    } catch (error) {
-      if (isMissing(error) || errorCode(error) === 'EFTYPE' || errorCode(error) === 'EACCES') return Buffer.alloc(0);
-      throw error;
-    } finally {
-      if (fd !== undefined) fs.closeSync(fd);
-    }
+    using opened = ignoring(UNREACHABLE, () => openRegular(this.file));
+    return opened ? readAt(opened.fd, start, Math.max(0, Math.min(most, opened.stats.size - start))) : Buffer.alloc(0);
   }
 
   private append(): void {

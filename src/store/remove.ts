@@ -1,9 +1,11 @@
 // Takes messages out of a folder: by ourselves, or by the user's rmmproc.
+
 import fs from 'node:fs';
 import { statMessage } from '../mh/folder.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import { RENUMBERERS, waitForMh } from '../mh/overwriters.ts';
 import { readSequences, type Sequences } from '../mh/sequences.ts';
+import { type FileFacts, lstatPath, statPath } from '../system/directory-reader.ts';
 import { syncPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
@@ -125,10 +127,10 @@ async function removeFiles<Each extends Filed>(
   return targets;
 }
 
-function removeFile(directory: string, { number, ino }: Filed, stats: fs.Stats, unlink: boolean): boolean {
+function removeFile(directory: string, { number, ino }: Filed, stats: FileFacts, unlink: boolean): boolean {
   const backup = backupPath(directory, number);
   // rename(2) does nothing at all when both names are links to one file.
-  const isBackedUp = !unlink && stats.nlink > 1 && fs.lstatSync(backup, { throwIfNoEntry: false })?.ino === ino;
+  const isBackedUp = !unlink && stats.nlink > 1 && lstatPath(backup)?.ino === ino;
   return removeIf(directory, number, ino, unlink || isBackedUp ? undefined : backup);
 }
 
@@ -179,8 +181,7 @@ async function runRemover<Each extends Filed>(
  * ended, to bring those back from its backups.
  */
 function watchBackups(directory: string, meant: readonly Filed[]): () => Promise<void> {
-  const inodeOf = (number: number): number | undefined =>
-    fs.statSync(backupPath(directory, number), { throwIfNoEntry: false })?.ino;
+  const inodeOf = (number: number): number | undefined => statPath(backupPath(directory, number))?.ino;
   const before = meant.map(({ number }) => inodeOf(number));
   return async () => {
     const wrong = meant.filter(({ number, ino }, index) => ![undefined, ino, before[index]].includes(inodeOf(number)));

@@ -90,19 +90,15 @@ interface Fields {
 }
 
 function readFields(folder: Folder, message: Message): Fields {
-  const file = new OpenMessage(folder, message);
-  try {
-    const header = parseHeader(file.read(Buffer.allocUnsafe(Math.min(message.bytes, MAX_HEADER_BYTES)), 0));
-    const lines = header.fields.map(({ start, end }) =>
-      header.bytes
-        .toString('latin1', start, end)
-        .replace(/^[^:]*/, (name) => name.toLowerCase())
-        .replace(/[ \t\r\n]+/g, ' '),
-    );
-    return { lines, end: header.fields.at(-1)?.end ?? 0 };
-  } finally {
-    file.close();
-  }
+  using file = new OpenMessage(folder, message);
+  const header = parseHeader(file.read(Buffer.allocUnsafe(Math.min(message.bytes, MAX_HEADER_BYTES)), 0));
+  const lines = header.fields.map(({ start, end }) =>
+    header.bytes
+      .toString('latin1', start, end)
+      .replace(/^[^:]*/, (name) => name.toLowerCase())
+      .replace(/[ \t\r\n]+/g, ' '),
+  );
+  return { lines, end: header.fields.at(-1)?.end ?? 0 };
 }
 
 /** With neither Message-ID nor Date, the same text may be another message. So may one that was resent. */
@@ -118,15 +114,11 @@ function holdsAll(theirs: Fields, ours: Fields): boolean {
 
 /** Without the line ends at the very end, to which SMTP may have added one. */
 function bodyDigest(folder: Folder, message: Message, { end }: Fields): string {
-  const file = new OpenMessage(folder, message);
-  try {
-    const chunk = Buffer.allocUnsafe(64 * 1024);
-    const tail = file.read(chunk, Math.max(end, message.bytes - 16)).toString('latin1');
-    const stop = message.bytes - (/\n*$/.exec(tail)?.[0].length ?? 0);
-    const hash = createHash('sha256');
-    for (let at = end; at < stop; at += chunk.length) hash.update(file.read(chunk, at).subarray(0, stop - at));
-    return hash.digest('hex');
-  } finally {
-    file.close();
-  }
+  using file = new OpenMessage(folder, message);
+  const chunk = Buffer.allocUnsafe(64 * 1024);
+  const tail = file.read(chunk, Math.max(end, message.bytes - 16)).toString('latin1');
+  const stop = message.bytes - (/\n*$/.exec(tail)?.[0].length ?? 0);
+  const hash = createHash('sha256');
+  for (let at = end; at < stop; at += chunk.length) hash.update(file.read(chunk, at).subarray(0, stop - at));
+  return hash.digest('hex');
 }

@@ -3,7 +3,7 @@ import { DirectoryReader } from '../system/directory-reader.ts';
 import { ifPossible } from '../system/errors.ts';
 import { isOpenForWriting } from '../system/fcntl.ts';
 import { Pace } from '../system/pace.ts';
-import { inBatches, type Job, shareJob } from '../system/shared-job.ts';
+import { inBatches, shareJob } from '../system/shared-job.ts';
 import { identify, type Sighting } from './identify.ts';
 
 /** With 6,000, to start the thread costs more than it saves. */
@@ -17,39 +17,30 @@ export function useSecondThread(file: string): void {
   threadFile = file;
 }
 
-export const READING_JOB: Job<string, number[], Sighting[]> = {
-  name: 'reading',
-  prepare: async (directory) => (numbers) => readPlainFiles(directory, numbers),
-};
-
 /** Gives the plain cases among these files, by number. The others are left to the caller, as are all of a few. */
 export async function readMany(directory: string, numbers: readonly number[]): Promise<Map<number, Sighting>> {
   const read = new Map<number, Sighting>();
   if (threadFile === undefined || numbers.length < MIN_FILES) return read;
-  for await (const sightings of shareJob(READING_JOB, directory, inBatches(numbers, BATCH_FILES), threadFile)) {
+  for await (const sightings of shareJob(readPlainFiles, directory, inBatches(numbers, BATCH_FILES), threadFile)) {
     for (const sighting of sightings) read.set(sighting.number, sighting);
   }
   return read;
 }
 
 /** A plain case is a regular file with one name, which we can read and nobody is writing. */
-async function readPlainFiles(directory: string, numbers: readonly number[]): Promise<Sighting[]> {
-  const reader = new DirectoryReader(directory);
+export async function readPlainFiles(directory: string, numbers: readonly number[]): Promise<Sighting[]> {
+  using reader = new DirectoryReader(directory);
   const pace = new Pace();
   const sightings: Sighting[] = [];
-  try {
-    for (const number of numbers) {
-      const seen = reader.lstat(String(number));
-      if (seen?.kind !== 'file' || seen.nlink > 1) continue;
-      const isWhole = ifPossible(() => {
-        reader.open(String(number));
-        return isOpenForWriting(reader.fd) === false;
-      });
-      const sighting = isWhole && (await identify(reader, number, seen, pace));
-      if (sighting) sightings.push(sighting);
-    }
-    return sightings;
-  } finally {
-    reader.close();
+  for (const number of numbers) {
+    const seen = reader.lstat(String(number));
+    if (seen?.kind !== 'file' || seen.nlink > 1) continue;
+    const isWhole = ifPossible(() => {
+      reader.open(String(number));
+      return isOpenForWriting(reader.fd) === false;
+    });
+    const sighting = isWhole && (await identify(reader, number, seen, pace));
+    if (sighting) sightings.push(sighting);
   }
+  return sightings;
 }

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { type LockedFile, lockFile } from '../mh/lock.ts';
-import { errorCode, ifExists, isMissing } from '../system/errors.ts';
+import { errorCode, ifExists, ifPossible, ignoring, isMissing } from '../system/errors.ts';
 import { syncPath, writeAll } from '../system/files.ts';
 import { onInterrupt } from '../system/interrupt.ts';
 import { Pace } from '../system/pace.ts';
@@ -38,11 +38,7 @@ export class Staging {
   private readonly cancelUndo = onInterrupt(() => {
     // Each file that another thread is still creating can spoil one try.
     for (let tries = 0; tries <= OPEN_AHEAD && fs.existsSync(this.directory); tries++) {
-      try {
-        fs.rmSync(this.directory, { recursive: true, force: true });
-      } catch (error) {
-        if (errorCode(error) !== 'ENOTEMPTY') throw error;
-      }
+      ignoring(['ENOTEMPTY'], () => fs.rmSync(this.directory, { recursive: true, force: true }));
     }
     removeIfEmpty(path.dirname(this.directory));
   });
@@ -155,12 +151,9 @@ function makeDirectory(directory: string): void {
   }
 }
 
+/** Another run may be using it. */
 function removeIfEmpty(directory: string): void {
-  try {
-    fs.rmdirSync(directory);
-  } catch {
-    // Another run is using it.
-  }
+  ifPossible(() => fs.rmdirSync(directory));
 }
 
 async function removeIfAbandoned(directory: string): Promise<void> {

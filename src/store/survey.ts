@@ -147,38 +147,34 @@ export class Survey {
     const unknown: number[] = [];
     for (let at = rows.indexOf(-1); at !== -1; at = rows.indexOf(-1, at + 1)) unknown.push(numbers[at]);
     const read = this.relinked.size > 0 ? undefined : await readMany(this.directory, unknown);
-    const reader = new DirectoryReader(this.directory);
+    using reader = new DirectoryReader(this.directory);
     const pace = new Pace();
-    try {
-      for (let index = 0; index < numbers.length; index++) {
-        const number = numbers[index];
-        const row = rows[index];
-        if (row === -1 && read?.has(number)) {
-          this.unreadable.delete(number);
-          found.set(number, { row, now: read.get(number) });
-          continue;
-        }
-        const seen = this.stat(reader, number);
-        const hasSameInode = row !== -1 && seen?.ino === ino[row];
-        const hasSameContent = hasSameInode && seen.size === bytes[row] && seen.mtimeMs === mtimeMs[row];
-        if (hasSameContent && seen.ctimeMs === ctimeMs[row]) {
-          if (found.size > 0) found.delete(number);
-          if (index % 256 !== 0) continue;
-        } else {
-          let now = seen && sameAs(this.relinked.get(seen.ino), number, seen);
-          const state = seen && !now ? this.open(reader, number) : undefined;
-          if (seen && state === 'whole') now = await identify(reader, number, seen, pace);
-          reader.closeFile();
-          if (seen && !now) (state === 'gone' ? this.linked : this.unfinished).add(number);
-          // A message that is being annotated in place is still that message.
-          const isAsItWas = !now && (row === -1 || (hasSameInode && state !== 'gone'));
-          if (isAsItWas) found.delete(number);
-          else found.set(number, { row, now });
-        }
-        if (pace.isDue) await pace.rest();
+    for (let index = 0; index < numbers.length; index++) {
+      const number = numbers[index];
+      const row = rows[index];
+      if (row === -1 && read?.has(number)) {
+        this.unreadable.delete(number);
+        found.set(number, { row, now: read.get(number) });
+        continue;
       }
-    } finally {
-      reader.close();
+      const seen = this.stat(reader, number);
+      const hasSameInode = row !== -1 && seen?.ino === ino[row];
+      const hasSameContent = hasSameInode && seen.size === bytes[row] && seen.mtimeMs === mtimeMs[row];
+      if (hasSameContent && seen.ctimeMs === ctimeMs[row]) {
+        if (found.size > 0) found.delete(number);
+        if (index % 256 !== 0) continue;
+      } else {
+        let now = seen && sameAs(this.relinked.get(seen.ino), number, seen);
+        const state = seen && !now ? this.open(reader, number) : undefined;
+        if (seen && state === 'whole') now = await identify(reader, number, seen, pace);
+        reader.closeFile();
+        if (seen && !now) (state === 'gone' ? this.linked : this.unfinished).add(number);
+        // A message that is being annotated in place is still that message.
+        const isAsItWas = !now && (row === -1 || (hasSameInode && state !== 'gone'));
+        if (isAsItWas) found.delete(number);
+        else found.set(number, { row, now });
+      }
+      if (pace.isDue) await pace.rest();
     }
   }
 
@@ -191,7 +187,7 @@ export class Survey {
     if (own?.kind !== 'symlink') return own?.kind === 'file' ? own : undefined;
     const target = statMessage(this.directory, number);
     if (!target) removeSpentMarker(this.directory, number);
-    return target && { ...target, kind: 'file' };
+    return target;
   }
 
   private open(reader: DirectoryReader, number: number): 'whole' | 'being written' | 'gone' {

@@ -6,8 +6,8 @@ import { contextFile } from '../mh/context.ts';
 import { type DataEntry, fromStored, toStored, updateDataFile } from '../mh/data-file.ts';
 import { ensureDirectory, folderPath, listMessages, messageNumber } from '../mh/folder.ts';
 import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
-import { DirectoryReader, lstatPath, statPath } from '../system/directory-reader.ts';
-import { errorCode, ifExists, ifPossible } from '../system/errors.ts';
+import { listDirectory, lstatPath, statPath } from '../system/directory-reader.ts';
+import { ifExists, ifPossible, ignoring, UNREACHABLE } from '../system/errors.ts';
 import { fileVersion } from '../system/file-version.ts';
 import { replaceFile, syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
 import { Mutex } from '../system/mutex.ts';
@@ -71,44 +71,28 @@ export async function listFolders(
 
 /** Undefined where the name leads to no directory. */
 export function realDirectory(file: string): string | undefined {
-  return unlessUnreachable(() => (statPath(file)?.kind === 'directory' ? fs.realpathSync.native(file) : undefined));
+  return ignoring(UNREACHABLE, () => (statPath(file)?.kind === 'directory' ? fs.realpathSync.native(file) : undefined));
 }
 
 /** The same for one name in a directory that has no links in its path, with one system call in place of many. */
 export function realEntry(parent: string, name: string): string | undefined {
   const file = path.join(parent, name);
-  const kind = unlessUnreachable(() => lstatPath(file)?.kind);
+  const kind = ignoring(UNREACHABLE, () => lstatPath(file)?.kind);
   if (kind === 'symlink') return realDirectory(file);
   return kind === 'directory' ? file : undefined;
 }
 
 export function isDirectory(file: string): boolean {
-  return unlessUnreachable(() => statPath(file)?.kind) === 'directory';
-}
-
-function unlessUnreachable<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch (error) {
-    if (['ELOOP', 'EACCES', 'ENOTDIR', 'ENOENT', 'ENAMETOOLONG'].includes(errorCode(error) ?? '')) return undefined;
-    throw error;
-  }
+  return ignoring(UNREACHABLE, () => statPath(file)?.kind) === 'directory';
 }
 
 function possibleFolders(directory: string): string[] {
   const names: string[] = [];
-  try {
-    const reader = new DirectoryReader(directory);
-    try {
-      reader.list(
-        (bytes, start, isFile) => void (isFile || names.push(bytes.toString('utf8', start, bytes.indexOf(0, start)))),
-      );
-    } finally {
-      reader.close();
-    }
-  } catch (error) {
-    if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'ENOENT') throw error;
-  }
+  ignoring(UNREACHABLE, () =>
+    listDirectory(directory, (bytes, start, isFile) => {
+      if (!isFile) names.push(bytes.toString('utf8', start, bytes.indexOf(0, start)));
+    }),
+  );
   return names.filter(isFolderName).sort();
 }
 
@@ -116,7 +100,7 @@ function possibleFolders(directory: string): string[] {
 export function isDeleted(directory: string): boolean {
   const marker = path.join(directory, DELETED_MARKER);
   if (!fs.existsSync(marker)) return false;
-  if (unlessUnreachable(() => listMessages(directory).length) === 0) return true;
+  if (ignoring(UNREACHABLE, () => listMessages(directory).length) === 0) return true;
   // Or the folder would vanish when its last message is removed. If this fails, the next look tries again.
   ifPossible(() => fs.unlinkSync(marker));
   return false;

@@ -3,7 +3,7 @@
 import { crc32 } from 'node:zlib';
 import type { Profile } from '../config/profile.ts';
 import { folderStatePath } from '../mh/state.ts';
-import { errorCode, isMissing } from '../system/errors.ts';
+import { ignoring, UNREACHABLE } from '../system/errors.ts';
 import { readBounded } from '../system/files.ts';
 import { Flag, type Message } from './message.ts';
 
@@ -20,12 +20,8 @@ interface Folder {
 }
 
 function read({ profile, directory }: Folder, extension: string): Buffer {
-  try {
-    return readBounded(folderStatePath(profile, directory, extension), MAX_BYTES).data;
-  } catch (error) {
-    if (isMissing(error) || ['EFTYPE', 'EFBIG', 'EACCES'].includes(errorCode(error) ?? '')) return Buffer.alloc(0);
-    throw error;
-  }
+  const file = folderStatePath(profile, directory, extension);
+  return ignoring([...UNREACHABLE, 'EFBIG'], () => readBounded(file, MAX_BYTES).data) ?? Buffer.alloc(0);
 }
 
 export function parseIndex(data: Buffer): Entry[] {

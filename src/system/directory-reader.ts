@@ -1,8 +1,10 @@
 // Looking at many files of one directory. Through libc it takes a half to three quarters of the time that node:fs
 // does, which walks the whole path again for each file and builds four Dates for each stat.
+
 import fs from 'node:fs';
 import os from 'node:os';
 import { systemError } from './errors.ts';
+import { openFile } from './files.ts';
 import { declare, declareChecked, lastErrno } from './libc.ts';
 
 const openat = declareChecked('int openat(int, const char *, int)');
@@ -53,7 +55,21 @@ export const lstatPath = (file: string): FileFacts | undefined => factsOf(AT_FDC
 const dirents = Buffer.allocUnsafeSlow(32 * 1024);
 const DT_REG = 8;
 
-/** The inode in the entry whose name `list` has given. It is the entry's first eight bytes. */
+/**
+ * Goes through a directory once, without making a string of each name: it is in `bytes` from `start` to a NUL.
+ * `isFile` is false also where the file system does not say.
+ */
+export function listDirectory(directory: string, visit: (bytes: Buffer, start: number, isFile: boolean) => void): void {
+  using opened = openFile(directory, O_RDONLY | O_DIRECTORY);
+  for (let length = 1; length > 0; ) {
+    length = getdents(opened.fd, dirents, dirents.length);
+    for (let at = 0; at < length; at += dirents[at + 16] | (dirents[at + 17] << 8)) {
+      visit(dirents, at + 19, dirents[at + 18] === DT_REG);
+    }
+  }
+}
+
+/** The inode in the entry whose name `listDirectory` has given. It is the entry's first eight bytes. */
 export const inodeOfEntry = (bytes: Buffer, start: number): number =>
   bytes.readUInt32LE(start - 15) * 2 ** 32 + bytes.readUInt32LE(start - 19);
 
@@ -65,19 +81,6 @@ export class DirectoryReader {
 
   constructor(directory: string) {
     this.directoryFd = fs.openSync(directory, O_RDONLY | O_DIRECTORY);
-  }
-
-  /**
-   * Goes through the directory once, without making a string of each name: it is in `bytes` from `start` to a NUL.
-   * `isFile` is false also where the file system does not say.
-   */
-  list(visit: (bytes: Buffer, start: number, isFile: boolean) => void): void {
-    for (let length = 1; length > 0; ) {
-      length = getdents(this.directoryFd, dirents, dirents.length);
-      for (let at = 0; at < length; at += dirents[at + 16] | (dirents[at + 17] << 8)) {
-        visit(dirents, at + 19, dirents[at + 18] === DT_REG);
-      }
-    }
   }
 
   /** Undefined where there is no such name. */
@@ -106,6 +109,10 @@ export class DirectoryReader {
     } finally {
       fs.closeSync(this.directoryFd);
     }
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
   }
 
   closeFile(): void {

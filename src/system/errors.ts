@@ -31,9 +31,12 @@ export function systemError(errno: number, syscall: string): NodeJS.ErrnoExcepti
   return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno: -errno, syscall });
 }
 
+const MISSING = ['ENOENT', 'ENOTDIR'];
+/** A name that leads to nothing which we may use. EFTYPE is that of `openRegular`. */
+export const UNREACHABLE: readonly string[] = [...MISSING, 'EACCES', 'ELOOP', 'ENAMETOOLONG', 'EFTYPE'];
+
 export function isMissing(error: unknown): boolean {
-  const code = errorCode(error);
-  return code === 'ENOENT' || code === 'ENOTDIR';
+  return MISSING.includes(errorCode(error) ?? '');
 }
 
 /** A full disk, or a user over quota. */
@@ -41,14 +44,19 @@ export function isNoRoom(error: unknown): boolean {
   return errorCode(error) === 'ENOSPC' || errorCode(error) === 'EDQUOT';
 }
 
-/** Runs a file operation, and gives undefined when the file is not there. */
-export function ifExists<T>(operation: () => T): T | undefined {
+/** Runs an operation, and gives undefined when it fails with one of these codes. */
+export function ignoring<T>(codes: readonly string[], operation: () => T): T | undefined {
   try {
     return operation();
   } catch (error) {
-    if (isMissing(error)) return undefined;
+    if (codes.includes(errorCode(error) ?? '')) return undefined;
     throw error;
   }
+}
+
+/** Runs a file operation, and gives undefined when the file is not there. */
+export function ifExists<T>(operation: () => T): T | undefined {
+  return ignoring(MISSING, operation);
 }
 
 /** Runs an operation that we can do without, and gives undefined when it fails for any reason. */

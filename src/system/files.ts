@@ -5,16 +5,26 @@ import { SharedRun } from './shared-run.ts';
 
 export const fsync: (fd: number) => Promise<void> = promisify(fs.fsync);
 
+/** With `using`, it is closed at the end of the block. */
+export interface OpenFile extends Disposable {
+  fd: number;
+}
+
+export function openFile(file: string | Buffer, flags: fs.OpenMode = 'r', mode?: number): OpenFile {
+  const fd = fs.openSync(file, flags, mode);
+  return { fd, [Symbol.dispose]: () => fs.closeSync(fd) };
+}
+
 /** Opens a regular file. A FIFO or device in its place is an error, never a call that blocks. */
 export function openRegular(
   file: string | Buffer,
   flags: number = fs.constants.O_RDONLY,
   mode?: number,
-): { fd: number; stats: fs.Stats } {
-  const fd = fs.openSync(file, flags | fs.constants.O_NONBLOCK | fs.constants.O_NOCTTY, mode);
-  const stats = fs.fstatSync(fd);
-  if (stats.isFile()) return { fd, stats };
-  fs.closeSync(fd);
+): OpenFile & { stats: fs.Stats } {
+  const opened = openFile(file, flags | fs.constants.O_NONBLOCK | fs.constants.O_NOCTTY, mode);
+  const stats = fs.fstatSync(opened.fd);
+  if (stats.isFile()) return Object.assign(opened, { stats });
+  fs.closeSync(opened.fd);
   throw Object.assign(new Error(`${file} is not a regular file`), { code: 'EFTYPE' });
 }
 
@@ -32,15 +42,12 @@ export function readAt(fd: number, position: number, length: number): Buffer {
 
 /** Reads a whole regular file, and refuses one over `limit` bytes. */
 export function readBounded(file: string, limit: number): { data: Buffer; stats: fs.Stats } {
-  const { fd, stats } = openRegular(file);
-  try {
-    if (stats.size > limit) {
-      throw Object.assign(new Error(`${file} is larger than the limit of ${limit} bytes`), { code: 'EFBIG' });
-    }
-    return { data: readAt(fd, 0, stats.size), stats };
-  } finally {
-    fs.closeSync(fd);
+  using opened = openRegular(file);
+  const { fd, stats } = opened;
+  if (stats.size > limit) {
+    throw Object.assign(new Error(`${file} is larger than the limit of ${limit} bytes`), { code: 'EFBIG' });
   }
+  return { data: readAt(fd, 0, stats.size), stats };
 }
 
 /** Writes all of `data`: a nearly full disk takes part of a write before it fails the next one. */
@@ -52,14 +59,12 @@ export function writeAll(fd: number, data: Uint8Array, position?: number): void 
 
 /** Writes `data` at the end of a file of this `length`, all of it or none. */
 export function appendWhole(file: string, length: number, data: Uint8Array): void {
-  const { fd } = openRegular(file, fs.constants.O_WRONLY);
+  using opened = openRegular(file, fs.constants.O_WRONLY);
   try {
-    writeAll(fd, data, length);
+    writeAll(opened.fd, data, length);
   } catch (error) {
-    fs.ftruncateSync(fd, length);
+    fs.ftruncateSync(opened.fd, length);
     throw error;
-  } finally {
-    fs.closeSync(fd);
   }
 }
 
@@ -77,12 +82,8 @@ export async function syncPath(target: string): Promise<void> {
 }
 
 async function syncNow(target: string): Promise<void> {
-  const fd = fs.openSync(target, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
-  try {
-    await fsync(fd);
-  } finally {
-    fs.closeSync(fd);
-  }
+  using opened = openFile(target, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+  await fsync(opened.fd);
 }
 
 export const TEMPORARY_PREFIX = '.mhpopd-tmp.';
@@ -100,17 +101,15 @@ export function temporaryPath(directory: string): string {
 export async function replaceFile(file: string, data: Uint8Array | string, mode: number): Promise<void> {
   const directory = path.dirname(file);
   const temporary = temporaryPath(directory);
-  const fd = fs.openSync(temporary, 'wx', mode);
+  using opened = openFile(temporary, 'wx', mode);
   try {
-    fs.fchmodSync(fd, mode);
-    writeAll(fd, typeof data === 'string' ? Buffer.from(data) : data);
-    await fsync(fd);
+    fs.fchmodSync(opened.fd, mode);
+    fs.writeFileSync(opened.fd, data);
+    await fsync(opened.fd);
     fs.renameSync(temporary, file);
   } catch (error) {
     fs.rmSync(temporary, { force: true });
     throw error;
-  } finally {
-    fs.closeSync(fd);
   }
   await syncPath(directory);
 }

@@ -1,7 +1,7 @@
 // A second name for a file that is open, which cannot turn out to be another file as one given by its path can.
 import fs from 'node:fs';
 import path from 'node:path';
-import { errorCode } from './errors.ts';
+import { ignoring } from './errors.ts';
 import { temporaryPath } from './files.ts';
 import { declareChecked } from './libc.ts';
 
@@ -13,12 +13,7 @@ const CANNOT_LINK = ['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP', 'ENOSYS'];
 /** Makes `name` a hard link, or else a synced copy with the same mode and times. Gives its inode. It never overwrites. */
 export function linkOrCopy(fd: number, stats: fs.Stats, name: string): number {
   const source = `/proc/self/fd/${fd}`;
-  try {
-    linkat(AT_FDCWD, source, AT_FDCWD, name, AT_SYMLINK_FOLLOW);
-    return stats.ino;
-  } catch (error) {
-    if (!CANNOT_LINK.includes(errorCode(error) ?? '')) throw error;
-  }
+  if (ignoring(CANNOT_LINK, () => linkat(AT_FDCWD, source, AT_FDCWD, name, AT_SYMLINK_FOLLOW)) === 0) return stats.ino;
   const temporary = temporaryPath(path.dirname(name));
   const copy = fs.openSync(temporary, 'wx', 0o600);
   try {

@@ -5,11 +5,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Worker } from 'node:worker_threads';
 
 /** Work in batches, which may be done in any order, and twice at once. Its values must survive `structuredClone`. */
-export interface Job<Setup, Batch, Result> {
-  name: string;
-  /** Runs once on each thread, and gives the function that does a batch. */
-  prepare(setup: Setup): Promise<(batch: Batch) => Promise<Result>>;
-}
+export type Job<Setup, Batch, Result> = (setup: Setup, batch: Batch) => Promise<Result>;
 
 /** With fewer, the job is over before a thread has started. A batch should take a few milliseconds. */
 const MIN_BATCHES = 32;
@@ -20,7 +16,7 @@ const MAX_AHEAD = 32;
 /** V8 would let a busy thread's young generation grow to 48 MB. */
 const resourceLimits = { maxYoungGenerationSizeMb: 4 };
 
-/** Yields the results in order. `threadFile` is the second thread's program, which must know the job by its name. */
+/** Yields the results in order. `threadFile` is the second thread's program, which must serve the same job. */
 export async function* shareJob<Setup, Batch, Result>(
   job: Job<Setup, Batch, Result>,
   setup: Setup,
@@ -28,7 +24,7 @@ export async function* shareJob<Setup, Batch, Result>(
   threadFile: string | undefined,
 ): AsyncGenerator<Result> {
   const isWorthIt = threadFile !== undefined && batches.length >= MIN_BATCHES && os.availableParallelism() > 1;
-  const thread = isWorthIt ? await startThread(threadFile, job.name, setup) : undefined;
+  const thread = isWorthIt ? await startThread(threadFile, setup) : undefined;
   const ended = thread && new Promise((resolve) => thread.on('exit', resolve));
   const results = new Map<number, Result | Promise<Result>>();
   /** How many more batches the second thread may be sent. */
@@ -38,13 +34,12 @@ export async function* shareJob<Setup, Batch, Result>(
     if (message !== 'ready') results.set(message.index, message.result);
   });
   try {
-    const work = await job.prepare(setup);
     for (let due = 0, next = 0; due < batches.length; due++) {
       const limit = Math.min(batches.length, due + MAX_AHEAD);
       while (!results.has(due)) {
         const own = next < limit ? next++ : due;
         for (; room > 0 && next < limit; room--, next++) thread?.postMessage({ index: next, batch: batches[next] });
-        const result = work(batches[own]);
+        const result = job(setup, batches[own]);
         results.set(own, result);
         // An error is thrown when its batch is due.
         await result.catch(() => {});
@@ -60,26 +55,25 @@ export async function* shareJob<Setup, Batch, Result>(
   }
 }
 
-async function startThread(file: string, name: string, setup: unknown): Promise<Worker | undefined> {
+async function startThread(file: string, setup: unknown): Promise<Worker | undefined> {
   const { Worker } = await import('node:worker_threads');
   try {
-    return new Worker(file, { workerData: { name, setup }, resourceLimits, execArgv: [] }).on('error', () => {});
+    return new Worker(file, { workerData: setup, resourceLimits, execArgv: [] }).on('error', () => {});
   } catch {
     // The user may have no more threads or descriptors.
     return undefined;
   }
 }
 
-/** The second thread's side: does the batches of one of these jobs. An error ends the thread. */
-export async function serveJob(jobs: readonly Job<never, never, unknown>[]): Promise<void> {
+/** The second thread's side: does the job's batches. An error ends the thread. */
+export async function serveJob(job: Job<never, never, unknown>): Promise<void> {
   const { parentPort, workerData } = await import('node:worker_threads');
   // What libraries do at the end of the program must not be done at the end of this thread.
   process.removeAllListeners('exit');
-  const [job] = jobs.filter(({ name }) => name === workerData.name);
-  const work = await job.prepare(workerData.setup as never);
   parentPort?.on('message', async (message) => {
     if (message === 'stop') parentPort.close();
-    else parentPort.postMessage({ index: message.index, result: await work(message.batch as never) });
+    else
+      parentPort.postMessage({ index: message.index, result: await job(workerData as never, message.batch as never) });
   });
   parentPort?.postMessage('ready');
 }

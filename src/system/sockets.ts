@@ -1,7 +1,7 @@
 // Sockets as bare descriptors: to bind one without accepting, and to pass one between processes.
 import fs from 'node:fs';
 import net from 'node:net';
-import { errorCode, ifPossible } from './errors.ts';
+import { ifPossible, ignoring } from './errors.ts';
 import { addressOf, declare, declareChecked } from './libc.ts';
 
 const socket = declareChecked('int socket(int, int, int)');
@@ -122,13 +122,7 @@ const FRESH_HEADER = [0n, 0n, addressOf(iovec), 1n, addressOf(control), BigInt(C
 export function sendDescriptor(channel: number, fd: number): boolean {
   header.set(FRESH_HEADER);
   control.set([CONTROL_BYTES, 0, SOL_SOCKET, SCM_RIGHTS, fd]);
-  try {
-    sendmsg(channel, header, MSG_DONTWAIT | MSG_NOSIGNAL);
-    return true;
-  } catch (error) {
-    if (errorCode(error) === 'EAGAIN' || errorCode(error) === 'ETOOMANYREFS') return false;
-    throw error;
-  }
+  return ignoring(['EAGAIN', 'ETOOMANYREFS'], () => sendmsg(channel, header, MSG_DONTWAIT | MSG_NOSIGNAL)) === 1;
 }
 
 /** Undefined if none was sent, or this process has no free descriptor to take it. */

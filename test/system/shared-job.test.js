@@ -5,7 +5,7 @@ import { buildSync } from 'esbuild';
 import { expect, test, vi } from 'vitest';
 import { shareJob } from '../../src/system/shared-job.ts';
 import { scratch } from '../support/home.js';
-import { DOUBLING_JOB } from './doubling-job.js';
+import { double } from './doubling-job.js';
 
 const BATCHES = Array.from({ length: 3000 }, (_, index) => index);
 const DOUBLED = BATCHES.map((number) => number * 2);
@@ -15,15 +15,15 @@ vi.spyOn(os, 'availableParallelism').mockReturnValue(2);
 function buildThread() {
   const outfile = path.join(scratch(), 'thread.cjs');
   const contents = `import { serveJob } from '../../src/system/shared-job.ts';
-    import { DOUBLING_JOB } from './doubling-job.js';
-    serveJob([DOUBLING_JOB]);`;
+    import { double } from './doubling-job.js';
+    serveJob(double);`;
   buildSync({ stdin: { contents, resolveDir: import.meta.dirname }, bundle: true, platform: 'node', outfile });
   return outfile;
 }
 
 async function share(setup, threadFile, results = []) {
   const [begun, isOver] = [0, 1].map(() => new Int32Array(new SharedArrayBuffer(4)));
-  for await (const result of shareJob(DOUBLING_JOB, { begun, isOver, ...setup }, BATCHES, threadFile)) {
+  for await (const result of shareJob(double, { begun, isOver, ...setup }, BATCHES, threadFile)) {
     if (results.push(result) === BATCHES.length) Atomics.store(isOver, 0, 1);
   }
   return { values: results.map(({ value }) => value), threads: new Set(results.map(({ thread }) => thread)).size };
@@ -40,7 +40,7 @@ for (const fault of ['throws', 'stalls']) {
 }
 
 test('a reader may leave while the second thread is starting', async () => {
-  const results = shareJob(DOUBLING_JOB, { begun: new Int32Array(1) }, BATCHES, buildThread());
+  const results = shareJob(double, { begun: new Int32Array(1) }, BATCHES, buildThread());
   const terminate = vi.spyOn(Worker.prototype, 'terminate');
   expect((await results.next()).value).toMatchObject({ value: 0 });
   expect(await results.return()).toEqual({ done: true, value: undefined });

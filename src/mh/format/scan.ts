@@ -5,7 +5,7 @@ import type { Profile } from '../../config/profile.ts';
 import { readLines } from '../../config/text-file.ts';
 import { readHeaderFrom } from '../../message/header.ts';
 import { loadHeaderDecoder } from '../../message/header-text.ts';
-import { readAt } from '../../system/files.ts';
+import { openFile, readAt } from '../../system/files.ts';
 import { findIdentity } from './identity.ts';
 import { runFormat } from './interpreter.ts';
 import { Machine, type Surroundings } from './machine.ts';
@@ -46,18 +46,15 @@ export async function createScanner(profile: Profile, { format, width, env }: Sc
   const isUnseen = profile.settings.unseenSequence !== undefined;
 
   return (file, number, isCurrent) => {
-    const fd = fs.openSync(file, 'r');
-    try {
-      const { size } = fs.fstatSync(fd);
-      const header = readHeaderFrom(fd);
-      const body = readAt(fd, header.bodyStart, Math.min(MAX_BODY_BYTES, width * 4));
-      const machine = new Machine({ number, isCurrent, isUnseen, size, header, body }, surroundings);
-      runFormat(nodes, machine);
-      const { text } = machine.output;
-      return text.endsWith('\n') ? text : `${text}\n`;
-    } finally {
-      fs.closeSync(fd);
-    }
+    using opened = openFile(file);
+    const { fd } = opened;
+    const { size } = fs.fstatSync(fd);
+    const header = readHeaderFrom(fd);
+    const body = readAt(fd, header.bodyStart, Math.min(MAX_BODY_BYTES, width * 4));
+    const machine = new Machine({ number, isCurrent, isUnseen, size, header, body }, surroundings);
+    runFormat(nodes, machine);
+    const { text } = machine.output;
+    return text.endsWith('\n') ? text : `${text}\n`;
   };
 }
 
