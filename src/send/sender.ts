@@ -78,6 +78,10 @@ function findSendproc(profile: Profile): Sendproc | undefined {
   return { command, isMhSend, dialect: 'nmh', blindField, sendmail: pipes ? sendmail : undefined };
 }
 
+export function takesAnyPlainAddress({ sendproc, targetRelay }: Senders): boolean {
+  return sendproc !== undefined && targetRelay === undefined;
+}
+
 /** Throws the reply for a recipient whom no message could reach. */
 export function checkRecipient({ sendproc, router, targetRelay }: Senders, address: string): void {
   if (!isCarriable(address)) throw new SmtpError(553, '5.1.3 that is not an address');

@@ -15,6 +15,8 @@ export type Request =
 export interface Reply {
   code: number;
   text: string;
+  /** Every plain address gets this answer in this session, so the front need not ask again. */
+  forAnyPlain?: boolean;
 }
 
 const [JSON_FRAME, DATA_FRAME] = [0, 1];

@@ -6,7 +6,7 @@ import { findTargetRelay } from '../rules/presence.ts';
 import { type Envelope, isCarriable } from '../send/envelope.ts';
 import { SmtpError } from '../send/errors.ts';
 import { reportInterruptedSends } from '../send/in-flight.ts';
-import { checkRecipient, findSenders, type Senders } from '../send/sender.ts';
+import { checkRecipient, findSenders, type Senders, takesAnyPlainAddress } from '../send/sender.ts';
 import { Submission } from '../send/submission.ts';
 import { errorMessage, isNoRoom } from '../system/errors.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
@@ -117,7 +117,7 @@ function begin({ profile }: Session, { from, to }: Envelope): Incoming {
 function recipientReply(senders: () => Senders, address: string): Reply {
   try {
     checkRecipient(senders(), address);
-    return { code: 250, text: '2.1.5 accepted' };
+    return { code: 250, text: '2.1.5 accepted', forAnyPlain: takesAnyPlainAddress(senders()) };
   } catch (error) {
     return replyTo(error);
   }

@@ -2,6 +2,7 @@
 import type net from 'node:net';
 import type { Grant } from '../daemon/front/gate.ts';
 import type { Ending } from '../daemon/messages.ts';
+import { isPlainAddress } from '../send/envelope.ts';
 import { socketPair, streamOver } from '../system/sockets.ts';
 import { type Reply, type Request, readFrames, writeFrame } from './channel.ts';
 
@@ -11,6 +12,7 @@ export class WorkerChannel {
   readonly ended: Promise<Ending>;
   private readonly socket: net.Socket;
   private waiting: ((reply: Reply) => void) | undefined;
+  private anyPlain: Reply | undefined;
 
   constructor(grant: Grant) {
     const [ours, theirs] = socketPair('stream');
@@ -23,9 +25,11 @@ export class WorkerChannel {
     try {
       for await (const frame of readFrames<Partial<Reply> | null>(this.socket)) {
         // The worker runs as a user, and the front serves everybody.
-        const { code, text } = frame as Partial<Reply>;
+        const { code, text, forAnyPlain } = frame as Partial<Reply>;
         if (!Number.isInteger(code) || typeof text !== 'string' || !this.waiting) break;
-        this.answer({ code: code as number, text });
+        const reply = { code: code as number, text };
+        if (forAnyPlain) this.anyPlain = reply;
+        this.answer(reply);
       }
     } catch {
       // The same as an end: whoever waits is told below.
@@ -38,6 +42,11 @@ export class WorkerChannel {
     const { waiting } = this;
     this.waiting = undefined;
     waiting?.(reply);
+  }
+
+  /** An answer that needs no wait lets the replies to a pipelined MAIL, RCPT and DATA leave together. */
+  knownAnswer(address: string): Reply | undefined {
+    return isPlainAddress(address) ? this.anyPlain : undefined;
   }
 
   ask(request: Request): Promise<Reply> {
