@@ -9,6 +9,8 @@ const FIRST_UID = 61_000;
 
 /** With `asUser` the first user starts them, and they serve nobody else. `bin` holds the programs of another commit. */
 export async function startOurs(directory, { certFile, keyFile, ca }, { asUser, bin } = {}) {
+  // Workers look at the other processes of their uid.
+  const firstUid = bin ? FIRST_UID + 1000 : FIRST_UID;
   const starter = asUser ? FIRST_UID + 1 : 0;
   makeOwned(directory, starter);
   fs.writeFileSync(`${directory}/accounts`, '');
@@ -68,7 +70,7 @@ Draft-Folder: drafts
     dropImapCache: () => coolDown(mhimapd),
 
     addUser(messages, { settings = '', isUnseen } = {}) {
-      const [name, uid] = [`user${++users}`, FIRST_UID + users];
+      const [name, uid] = [`user${++users}`, firstUid + users];
       const home = `${directory}/${name}`;
       const write = (file, content) => writeOwned(`${home}/${file}`, content, uid);
       for (const part of ['', '/Mail']) makeOwned(home + part, uid);

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ensureDirectory } from '../mh/folder.ts';
 import { ifExists } from '../system/errors.ts';
 import { fsync, temporaryPath, writeAll } from '../system/files.ts';
@@ -93,7 +94,8 @@ export async function append(folder: Folder, messages: readonly NewMessage[]): P
     let queue = queues.get(folder);
     if (!queue) {
       const waiting: NewMessage[] = [];
-      const turn = folder.idle().then(() => queues.delete(folder));
+      // Files whose syncs have ended together are all here by the next turn of the event loop.
+      const turn = folder.idle().then(nextTurn).then(() => queues.delete(folder));
       queue = { messages: waiting, appended: turn.then(() => appendNow(folder, waiting)) };
       queues.set(folder, queue);
     }
