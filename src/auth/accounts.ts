@@ -2,7 +2,6 @@
 import os from 'node:os';
 import path from 'node:path';
 import ini from 'ini';
-import { ConfigError } from '../config/problem.ts';
 import type { Account } from '../config/profile.ts';
 import type { Settings } from '../config/settings.ts';
 import { decodeLines, MAX_CONFIG_BYTES } from '../config/text-file.ts';
@@ -71,7 +70,7 @@ function findListed(file: string, name: string): Account | undefined {
   return section && toAccounts([section], file).get(name);
 }
 
-/** Throws a ConfigError that names the line at fault. */
+/** Throws an error that names the line at fault. */
 export function readAccountsFile(file: string): Map<string, Account> {
   return toAccounts(parseSections(readData(file), file), file);
 }
@@ -80,7 +79,7 @@ function readData(file: string): Buffer {
   try {
     return readBounded(file, MAX_CONFIG_BYTES).data;
   } catch (error) {
-    throw new ConfigError(`${file}: cannot read the accounts file: ${errorMessage(error)}`);
+    throw new Error(`${file}: cannot read the accounts file: ${errorMessage(error)}`);
   }
 }
 
@@ -88,7 +87,7 @@ function toAccounts(sections: readonly Section[], file: string): Map<string, Acc
   const accounts = new Map<string, Account>();
   for (const { name, line, values } of sections) {
     const fail = (reason: string): never => {
-      throw new ConfigError(`${file}:${line}: [${name}] ${reason}`);
+      throw new Error(`${file}:${line}: [${name}] ${reason}`);
     };
     if (!isAccountName(name)) fail('is not a valid account name');
     if (accounts.has(name)) fail('is listed twice');
@@ -128,7 +127,7 @@ function parseSections(data: Buffer, file: string): Section[] {
       const escaped = /=\s*["']/.test(text) ? text : text.replace(/(?<=[^\s\\])[#;]/g, '\\$&');
       for (const [key, value] of Object.entries(ini.parse(escaped))) section.values[key.toLowerCase()] = String(value);
     } else {
-      throw new ConfigError(`${file}:${index + 1}: expected "[account]", or "key = value" below one`);
+      throw new Error(`${file}:${index + 1}: expected "[account]", or "key = value" below one`);
     }
   }
   return sections;

@@ -1,7 +1,6 @@
 // The user's secret: my-password, or the file that mhpasswd writes. docs/formats.md has its format.
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import path from 'node:path';
-import { ConfigError } from '../config/problem.ts';
 import { type Profile, whyUntrusted } from '../config/profile.ts';
 import { readLines, UNDECODABLE } from '../config/text-file.ts';
 import { ifExists } from '../system/errors.ts';
@@ -25,19 +24,19 @@ export function passwordFilePath({ account, settings }: Profile): string | undef
   return settings.passwordfile && path.resolve(account.home, settings.passwordfile);
 }
 
-/** Throws a ConfigError that says why the account has no usable password. */
+/** Throws an error that says why the account has no usable password. */
 export function readSecret(profile: Profile): Secret {
   const { myPassword } = profile.settings;
   if (myPassword !== undefined) return { kind: 'plain', password: myPassword };
   const file = passwordFilePath(profile);
-  if (file === undefined) throw new ConfigError('no password: passwordfile and my-password are both empty');
+  if (file === undefined) throw new Error('no password: passwordfile and my-password are both empty');
   const read = ifExists(() => readLines(file));
-  if (!read) throw new ConfigError(`no password: ${file} does not exist; run mhpasswd`);
-  if (read.stats.mode & 0o066) throw new ConfigError(`others can read or write ${file}; run: chmod 600 ${file}`);
+  if (!read) throw new Error(`no password: ${file} does not exist; run mhpasswd`);
+  if (read.stats.mode & 0o066) throw new Error(`others can read or write ${file}; run: chmod 600 ${file}`);
   const distrust = whyUntrusted(file, read.stats, profile.account);
-  if (distrust !== undefined) throw new ConfigError(`${file}: ${distrust}`);
+  if (distrust !== undefined) throw new Error(`${file}: ${distrust}`);
   const secret = parseSecret(read.lines.filter((line) => line !== ''));
-  if (!secret) throw new ConfigError(`${file} holds no password in a form that this version knows; run mhpasswd`);
+  if (!secret) throw new Error(`${file} holds no password in a form that this version knows; run mhpasswd`);
   return secret;
 }
 

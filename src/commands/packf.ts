@@ -60,18 +60,14 @@ async function packMessage(
   output: Output,
   target: fs.Stats | undefined,
 ): Promise<void> {
-  const opened = ifExists(() => openRegular(messagePath(directory, number)));
+  using opened = ifExists(() => openRegular(messagePath(directory, number)));
   if (!opened) throw new Error(`message ${number} was removed while it waited to be packed`);
   const { defused } = output.packer;
-  try {
-    // It would grow as fast as it is read, until the disk is full.
-    if (opened.stats.ino === target?.ino && opened.stats.dev === target.dev) {
-      throw new Error(`message ${number} is the file that -file names, so nothing was packed`);
-    }
-    for await (const chunk of reader.read(opened.fd)) await output.add([chunk]);
-  } finally {
-    fs.closeSync(opened.fd);
+  // It would grow as fast as it is read, until the disk is full.
+  if (opened.stats.ino === target?.ino && opened.stats.dev === target.dev) {
+    throw new Error(`message ${number} is the file that -file names, so nothing was packed`);
   }
+  for await (const chunk of reader.read(opened.fd)) await output.add([chunk]);
   await output.add([END]);
   if (opened.stats.size === 0) warn(`message ${number} is empty, and was left out`);
   if (output.packer.defused > defused) warn(`in message ${number}, a line of four ^A was packed as ^B^A^A^A`);

@@ -1,3 +1,4 @@
+import { print } from '../mh/caller.ts';
 import { setCurrentFolder } from '../mh/context.ts';
 import { listFolder, selectMessages } from '../mh/message-list.ts';
 import { describe } from '../mh/search/criteria.ts';
@@ -6,7 +7,6 @@ import { sharedSearch } from '../mh/search/shared-search.ts';
 import { isReadOnly } from '../mh/sequences.ts';
 import { HelpWanted } from '../mh/switches.ts';
 import { recordSelection } from '../store/index.ts';
-import { errorCode } from '../system/errors.ts';
 import type { Invocation } from './command.ts';
 
 export async function pick(invocation: Invocation): Promise<void> {
@@ -45,15 +45,4 @@ async function pickMessages(invocation: Invocation, request: PickRequest, isList
   await recordSelection(profile, folder, { previous: selected, picked: { ...sequences, hits } });
   await setCurrentFolder(profile, folder.name);
   if (!isListing) await print(invocation, `${hits.length} hit${hits.length === 1 ? '' : 's'}\n`);
-}
-
-/** False once the reader has left, as `head` does. */
-async function print(invocation: Invocation, text: string): Promise<boolean> {
-  try {
-    await invocation.write(text);
-    return true;
-  } catch (error) {
-    if (errorCode(error) === 'EPIPE') return false;
-    throw error;
-  }
 }

@@ -70,8 +70,8 @@ export async function send(invocation: Invocation, complain: Complain): Promise<
   const missing = files.find((file) => !fs.existsSync(file));
   if (missing !== undefined) throw new Error(`there is no draft ${missing}, so nothing was sent`);
   for (const file of files) {
-    const { fd } = openRegular(file);
-    const rejections = await sendDraft(profile, { file, fd }, router).finally(() => fs.closeSync(fd));
+    using opened = openRegular(file);
+    const rejections = await sendDraft(profile, { file, fd: opened.fd }, router);
     for (const { address, reason } of rejections) complain(`not sent to ${address}: ${reason}`);
     if (rejections.length > 0) invocation.warn(`the other recipients have it; the draft is still in ${file}`);
     else if (line.flag('verbose')) await invocation.write(`Sent ${file}\n`);

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import { errorMessage, ifExists, isMissing } from '../system/errors.ts';
 import { findGroupId } from '../system/passwd.ts';
-import { ConfigError, describeOrigin, type Origin, throwOnErrors } from './problem.ts';
+import { describeOrigin, type Origin, throwOnErrors } from './problem.ts';
 import type { Account } from './profile.ts';
 import { parseEntries } from './profile-format.ts';
 import type { Settings } from './settings.ts';
@@ -80,7 +80,7 @@ export function readAccessFile(file: string | undefined, servers: readonly strin
   } catch (error) {
     // A link to nowhere is a file that we cannot read, not the absence of one.
     if (isMissing(error) && !ifExists(() => fs.lstatSync(file))) return [];
-    throw new ConfigError(`${file}: cannot read it: ${errorMessage(error)}`);
+    throw new Error(`${file}: cannot read it: ${errorMessage(error)}`);
   }
   const { entries, problems } = parseEntries(
     lines.map((line) => withoutRemark(line, servers)),

@@ -18,10 +18,7 @@ export function describeProblem(problem: Problem): string {
   return `${describeOrigin(problem)}: ${problem.message}`;
 }
 
-/** A fault that a person mends by editing a file; the message says which and how. */
-export class ConfigError extends Error {}
-
 export function throwOnErrors(problems: readonly Problem[]): void {
   const errors = problems.filter((problem) => problem.severity === 'error');
-  if (errors.length > 0) throw new ConfigError(errors.map(describeProblem).join('\n'));
+  if (errors.length > 0) throw new Error(errors.map(describeProblem).join('\n'));
 }

@@ -27,7 +27,6 @@ export interface Ending {
 export interface Handover {
   /** Input that the front has read and not used, in base64. */
   pending: string;
-  capabilities: string[];
   /** The tag of the IMAP command that logged in, which the worker answers. */
   tag?: string;
 }

@@ -49,14 +49,10 @@ export async function changeChoices(profile: Profile, log: Log, change: (choices
   const format = (choices: Choices): string => `${JSON.stringify({ version: VERSION, ...choices }, undefined, 1)}\n`;
   const before = readChoices(profile, log);
   if (format(change(before)) === format(before)) return;
-  const lock = await lockState(profile, 'mailboxes');
-  try {
-    const text = format(change(readChoices(profile, log)));
-    if (Buffer.byteLength(text) > MAX_BYTES) throw new ImapError('there are too many subscriptions', 'LIMIT');
-    await replaceFile(fileOf(profile), text, 0o600);
-  } finally {
-    lock.release();
-  }
+  using _lock = await lockState(profile, 'mailboxes');
+  const text = format(change(readChoices(profile, log)));
+  if (Buffer.byteLength(text) > MAX_BYTES) throw new ImapError('there are too many subscriptions', 'LIMIT');
+  await replaceFile(fileOf(profile), text, 0o600);
 }
 
 /** Has what was chosen about each mailbox go to the name that `newName` gives, or be forgotten. RFC 3501 keeps `subscribed`. */

@@ -21,7 +21,7 @@ function serve(client: Client): Promise<Ending> {
     connection,
     async authorize(options) {
       const { user: grant, tag } = await authorize(connection, { ...own, ...options, mechanisms });
-      return { grant, tag, capabilities: [] };
+      return { grant, tag };
     },
     unavailable: (reply) => new ImapError(reply, 'UNAVAILABLE'),
   });

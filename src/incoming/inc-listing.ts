@@ -1,19 +1,16 @@
-// The scan listing of inc, on standard output and in the audit file.
-import fs from 'node:fs';
 import path from 'node:path';
-import type { Caller } from '../mh/caller.ts';
+import { type Caller, print } from '../mh/caller.ts';
 import { ensureDirectory } from '../mh/folder.ts';
 import { dateText, inZone } from '../mh/format/dates.ts';
 import { createScanner, readForm } from '../mh/format/scan.ts';
 import type { NewMail } from '../store/index.ts';
-import { errorCode, errorMessage } from '../system/errors.ts';
-import { openRegular, writeAll } from '../system/files.ts';
+import { errorMessage } from '../system/errors.ts';
+import { appendText } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 import type { IncRequest, Source } from './inc-line.ts';
 
 const DEFAULT_WIDTH = 80;
 const NO_LIMIT = 2 ** 30;
-const { O_WRONLY, O_APPEND, O_CREAT } = fs.constants;
 
 /** Gives the function that writes the listing. A fault in the format or the audit file shows before any mail is moved. */
 export async function prepareListing(
@@ -29,14 +26,8 @@ export async function prepareListing(
   let isShown = !listing.isSilent;
 
   function addToAudit(text: string, failure: string): void {
-    if (!audit) return;
     try {
-      const { fd } = openRegular(audit, O_WRONLY | O_APPEND | O_CREAT, profile.settings.msgProtect);
-      try {
-        writeAll(fd, Buffer.from(text));
-      } finally {
-        fs.closeSync(fd);
-      }
+      if (audit) appendText(audit, text, profile.settings.msgProtect);
     } catch (error) {
       throw new Error(`${failure}: ${errorMessage(error)}`);
     }
@@ -44,12 +35,7 @@ export async function prepareListing(
 
   async function emit(shown: string, audited = shown): Promise<void> {
     addToAudit(audited, `the mail is stored, but the audit file ${listing.audit} is incomplete`);
-    try {
-      if (isShown && shown !== '') await caller.write(shown);
-    } catch (error) {
-      if (errorCode(error) !== 'EPIPE') throw error;
-      isShown = false;
-    }
+    if (isShown && shown !== '') isShown = await print(caller, shown);
   }
 
   if (audit) await ensureDirectory(profile, profile.mhDirectory);

@@ -30,7 +30,7 @@ let overdueInc: Promise<void> | undefined;
 
 /**
  * Callers who come during a run share the next one, since this one may have looked before their mail came. Rejects
- * only with the ConfigError of an incproc that does not exist.
+ * only with the error of an incproc that does not exist.
  */
 export function takeInMail(recipient: Recipient): Promise<void> {
   return runs.run(() => runOnce(recipient));

@@ -1,4 +1,5 @@
 import type { Profile } from '../config/profile.ts';
+import { errorCode } from '../system/errors.ts';
 
 /** Whom a built-in command works for. It never touches `process`, which in a server is not the user's. */
 export interface Caller {
@@ -19,4 +20,15 @@ export interface Caller {
   columns?: number;
   /** The program for a second thread, which shares a long search. A server searches on one. */
   threadFile?: string;
+}
+
+/** False once the reader has left, as `head` does. */
+export async function print(caller: Caller, text: string): Promise<boolean> {
+  try {
+    await caller.write(text);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EPIPE') return false;
+    throw error;
+  }
 }

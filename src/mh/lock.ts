@@ -29,15 +29,26 @@ const DEFAULT_WAIT_MS = 20_000;
 // liblockfile's rule: a dot lock that nobody has touched for five minutes is abandoned.
 const STALE_DOT_LOCK_MS = 5 * 60_000;
 
-/** Opens and locks a file. It waits by polling, so that the process stays free for other work. */
-export async function lockFile(file: string, options: LockOptions): Promise<LockedFile> {
-  const deadline = performance.now() + (options.waitMs ?? DEFAULT_WAIT_MS);
+/** Repeats `attempt` until it gives something. It waits by polling, so that the process stays free for other work. */
+export async function waitForLock<T>(
+  waitMs: number,
+  obstacle: string,
+  attempt: () => T | false | undefined | Promise<T | undefined>,
+): Promise<T> {
+  const deadline = performance.now() + waitMs;
   for (let pause = 1; ; pause = Math.min(pause * 2, 40)) {
-    const locked = tryLock(file, options);
-    if (locked) return locked;
-    if (performance.now() >= deadline) throw new LockTimeout(`${file} is locked by another program; try again later`);
+    const result = await attempt();
+    if (result) return result;
+    if (performance.now() >= deadline) throw new LockTimeout(`${obstacle}; try again later`);
     await sleep(pause * (0.5 + Math.random()));
   }
+}
+
+/** Opens and locks a file. */
+export function lockFile(file: string, options: LockOptions): Promise<LockedFile> {
+  return waitForLock(options.waitMs ?? DEFAULT_WAIT_MS, `${file} is locked by another program`, () =>
+    tryLock(file, options),
+  );
 }
 
 function tryLock(file: string, { method, shared = false, createMode }: LockOptions): LockedFile | undefined {

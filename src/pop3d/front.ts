@@ -4,7 +4,7 @@ import type { Client, Protocol } from '../daemon/front/client.ts';
 import { logInAndHandOver } from '../daemon/front/log-in.ts';
 import type { Ending } from '../daemon/messages.ts';
 import { mechanismsOf } from '../daemon/services.ts';
-import { authorize, loginCapabilities, Pop3Connection, Pop3Error } from '../pop3/index.ts';
+import { authorize, Pop3Connection, Pop3Error } from '../pop3/index.ts';
 
 export const pop3: Protocol = {
   counts: ['retrieved', 'deleted', 'octets'],
@@ -17,10 +17,7 @@ function serve(client: Client): Promise<Ending> {
   const connection = new Pop3Connection(client.socket, connectionOptions(client.settings, client.log, client.signal));
   return logInAndHandOver(client, {
     connection,
-    async authorize(options) {
-      const grant = await authorize(connection, { ...options, mechanisms });
-      return { grant, capabilities: loginCapabilities(mechanisms) };
-    },
+    authorize: async (options) => ({ grant: await authorize(connection, { ...options, mechanisms }) }),
     unavailable: (reply) => new Pop3Error(reply, 'SYS/TEMP'),
   });
 }

@@ -2,9 +2,17 @@
 import type net from 'node:net';
 import { connectionOptions } from '../daemon/connection-options.ts';
 import type { Ending, Handover } from '../daemon/messages.ts';
+import { mechanismsOf } from '../daemon/services.ts';
 import type { Session } from '../daemon/worker/worker.ts';
 import { takeInMail, unfinishedId } from '../incoming/intake.ts';
-import { type Maildrop, type MessageTable, Pop3Connection, Pop3Error, transact } from '../pop3/index.ts';
+import {
+  loginCapabilities,
+  type Maildrop,
+  type MessageTable,
+  Pop3Connection,
+  Pop3Error,
+  transact,
+} from '../pop3/index.ts';
 import { reportInterruptedSends } from '../send/in-flight.ts';
 import { openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
@@ -26,7 +34,8 @@ export async function servePop3(socket: net.Socket, session: Session, handover: 
     connection.close(new Pop3Error(errorMessage(error), 'SYS/TEMP'));
     return { reason: 'cannot open the mail', counts: {} };
   }
-  const { reason, ...counts } = await transact(connection, maildrop, handover.capabilities);
+  const capabilities = loginCapabilities(mechanismsOf('mhpopd', profile.settings));
+  const { reason, ...counts } = await transact(connection, maildrop, capabilities);
   return { reason, counts };
 }
 

@@ -1,7 +1,5 @@
-// Tells what the rules do, in a line for each action: to the Logfile, and to whoever ran them.
-import fs from 'node:fs';
 import { errorMessage } from '../system/errors.ts';
-import { openRegular, writeAll } from '../system/files.ts';
+import { appendText } from '../system/files.ts';
 import { oneLine } from '../system/text.ts';
 import type { SetRule } from './parse.ts';
 
@@ -49,14 +47,8 @@ export class ActionLog {
     const { file, lines } = this;
     if (file === undefined || lines.length === 0) return;
     this.lines = [];
-    const { O_WRONLY, O_APPEND, O_CREAT } = fs.constants;
     try {
-      const { fd } = openRegular(file, O_WRONLY | O_APPEND | O_CREAT, 0o600);
-      try {
-        writeAll(fd, Buffer.from(lines.join('')));
-      } finally {
-        fs.closeSync(fd);
-      }
+      appendText(file, lines.join(''), 0o600);
     } catch (error) {
       this.audience.failed(`cannot write the Logfile: ${errorMessage(error)}`);
     }

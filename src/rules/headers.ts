@@ -27,13 +27,9 @@ export class MessageHeader {
 
   whole(): Header {
     if (this.header) return this.header;
-    const file = new OpenMessage(this.folder, this.message);
-    try {
-      this.header = readHeaderFrom(file.fd);
-      return this.header;
-    } finally {
-      file.close();
-    }
+    using file = new OpenMessage(this.folder, this.message);
+    this.header = readHeaderFrom(file.fd);
+    return this.header;
   }
 
   values(field: string): readonly string[] {

@@ -1,5 +1,3 @@
-// Sends the messages that wait to be redirected.
-import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { readHeaderFrom } from '../message/header.ts';
 import { loadHeaderDecoder } from '../message/header-text.ts';
@@ -38,27 +36,20 @@ interface Failure extends Rejection {
 /** Resolves with whether anything waited. */
 export async function sendWaiting(profile: Profile, rules: RuleSet, actions: ActionLog): Promise<boolean> {
   if ((await listWaiting(profile, rules)).length === 0) return false;
-  const lock = await lockState(profile, 'redirect');
-  try {
-    const router = builtInRouter(profile, defaultTransport(profile), targetRelayOf(profile, rules));
-    const down = new Set<Route>();
-    for (const waiting of await listWaiting(profile, rules)) {
-      let fd: number | undefined;
-      try {
-        fd = ifExists(() => openRegular(waiting.file))?.fd;
-        if (fd !== undefined) await sendOne(profile, waiting, fd, router, down, actions);
-        else await dequeue(waiting);
-      } catch (error) {
-        actions.failed(waiting.file, `not redirected: ${errorMessage(error)}`, waiting.rule?.line);
-      } finally {
-        if (fd !== undefined) fs.closeSync(fd);
-        actions.flush();
-      }
+  using _lock = await lockState(profile, 'redirect');
+  const router = builtInRouter(profile, defaultTransport(profile), targetRelayOf(profile, rules));
+  const down = new Set<Route>();
+  for (const waiting of await listWaiting(profile, rules)) {
+    try {
+      using opened = ifExists(() => openRegular(waiting.file));
+      if (opened) await sendOne(profile, waiting, opened.fd, router, down, actions);
+      else await dequeue(waiting);
+    } catch (error) {
+      actions.failed(waiting.file, `not redirected: ${errorMessage(error)}`, waiting.rule?.line);
     }
-    return true;
-  } finally {
-    lock.release();
+    actions.flush();
   }
+  return true;
 }
 
 export function membersOf({ addresses }: RedirectRule, done: readonly string[] = []): string[] {

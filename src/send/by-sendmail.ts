@@ -5,7 +5,8 @@ import fs from 'node:fs';
 import tty from 'node:tty';
 import type { Profile } from '../config/profile.ts';
 import { commandEnvironment } from '../mh/run/environment.ts';
-import { readAt } from '../system/files.ts';
+import { ensureStateDirectory } from '../mh/state.ts';
+import { readAt, writeAll } from '../system/files.ts';
 import { oneLine } from '../system/text.ts';
 import type { Envelope } from './envelope.ts';
 import { SendError } from './errors.ts';
@@ -37,23 +38,23 @@ export async function sendBySendmail(
   const [file, ...args] = fs.existsSync(program) ? [program] : ['/bin/sh', '-c', `${program} "$@"`, 'sh'];
   // Input is a file, because if we died while feeding a pipe, sendmail would send the part that it had.
   // Output is a file, because a child that sendmail leaves to deliver would hold a pipe open, or die when we close it.
-  const input = await scratchFile(profile, chunksOf(message));
-  let output: number | undefined;
-  try {
-    output = await scratchFile(profile, []);
-    const child = spawn(file, [...args, ...sendmailArguments(program, envelope)], {
-      env: commandEnvironment(profile),
-      cwd: '/',
-      stdio: [input, output, output],
-      // Unless a person is there to answer, it gets no terminal at which to ask for a password.
-      detached: !tty.isatty(0),
-    });
-    const [status, signal] = await once(child, 'exit');
-    if (status === 0) return;
-    const lastWords = readAt(output, Math.max(0, fs.fstatSync(output).size - MAX_REASON_BYTES), MAX_REASON_BYTES);
-    throw sendmailFailure(program, signal ?? status, lastWords.toString());
-  } finally {
-    fs.closeSync(input);
-    if (output !== undefined) fs.closeSync(output);
+  await ensureStateDirectory(profile);
+  using input = scratchFile(profile.mhDirectory);
+  using output = scratchFile(profile.mhDirectory);
+  let position = 0;
+  for (const chunk of chunksOf(message)) {
+    writeAll(input.fd, chunk, position);
+    position += chunk.length;
   }
+  const child = spawn(file, [...args, ...sendmailArguments(program, envelope)], {
+    env: commandEnvironment(profile),
+    cwd: '/',
+    stdio: [input.fd, output.fd, output.fd],
+    // Unless a person is there to answer, it gets no terminal at which to ask for a password.
+    detached: !tty.isatty(0),
+  });
+  const [status, signal] = await once(child, 'exit');
+  if (status === 0) return;
+  const lastWords = readAt(output.fd, Math.max(0, fs.fstatSync(output.fd).size - MAX_REASON_BYTES), MAX_REASON_BYTES);
+  throw sendmailFailure(program, signal ?? status, lastWords.toString());
 }

@@ -7,7 +7,6 @@ import type { Program } from '../mh/run/find-command.ts';
 import { describeFailure, lastWords, type Outcome, runCommand } from '../mh/run/run-command.ts';
 import { keepUnfiled, lendDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import { temporaryPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
 import { declare } from '../system/libc.ts';
 import type { Log } from '../system/log.ts';
@@ -16,6 +15,7 @@ import { sendmailArguments, sendmailFailure } from './by-sendmail.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError } from './errors.ts';
 import type { Sendproc } from './mh-header.ts';
+import { scratchFile } from './open-message.ts';
 import { prepareShim } from './sendmail-shim.ts';
 
 // -mime keeps attachments whole in a Bcc copy. -nopush keeps send in the foreground, where it can report.
@@ -107,12 +107,6 @@ const allocate = declare('int posix_fallocate(int, int64_t, int64_t)');
 
 /** Tries to take the room, since the file system's figures know nothing of a quota. */
 function hasRoom(directory: string, bytes: number): boolean {
-  const file = temporaryPath(directory);
-  const fd = fs.openSync(file, 'wx', 0o600);
-  try {
-    fs.unlinkSync(file);
-    return allocate(fd, 0, bytes) === 0;
-  } finally {
-    fs.closeSync(fd);
-  }
+  using file = scratchFile(directory);
+  return allocate(file.fd, 0, bytes) === 0;
 }

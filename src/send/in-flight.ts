@@ -1,5 +1,6 @@
 // A record of each draft that mhsmtpd is sending. Its worker holds a lock on it, so a record that is not locked
 // belongs to a send whose end nobody saw.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
@@ -7,8 +8,9 @@ import { type LockedFile, LockTimeout, lockFile } from '../mh/lock.ts';
 import { ensureStateDirectory, statePath } from '../mh/state.ts';
 import { findDraft, keepDraft } from '../store/index.ts';
 import { errorMessage, ifExists, ifPossible, isMissing } from '../system/errors.ts';
-import { fsync, readAt, syncPath, TEMPORARY_PREFIX, writeAll } from '../system/files.ts';
+import { fsync, openFile, readAt, syncPath, TEMPORARY_PREFIX, writeAll } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
+import { ownProcesses } from '../system/own-processes.ts';
 import { rememberFailure } from './failed-drafts.ts';
 import { reportOnDraft } from './notices.ts';
 
@@ -92,12 +94,9 @@ function lockIfAbandoned(file: string, shared: boolean): Promise<LockedFile | un
 export async function draftsBeingSent(profile: Profile, directory: string): Promise<Set<number>> {
   const inodes = new Set<number>();
   for (const file of listRecords(profile)) {
-    const fd = ifExists(() => fs.openSync(file, 'r'));
-    if (fd === undefined) continue;
-    const record = readRecord(fd);
-    fs.closeSync(fd);
-    const abandoned = await lockIfAbandoned(file, true);
-    abandoned?.release();
+    using opened = ifExists(() => openFile(file));
+    const record = opened && readRecord(opened.fd);
+    using abandoned = await lockIfAbandoned(file, true);
     if (!abandoned && record?.directory === directory) inodes.add(record.ino);
   }
   return inodes;
@@ -107,14 +106,10 @@ export async function draftsBeingSent(profile: Profile, directory: string): Prom
 export async function reportInterruptedSends(profile: Profile, log: Log): Promise<void> {
   try {
     for (const file of listRecords(profile)) {
-      const lock = await lockIfAbandoned(file, false);
+      using lock = await lockIfAbandoned(file, false);
       if (!lock) continue;
-      try {
-        const record = readRecord(lock.fd);
-        if (!record || (await settle(profile, record, log))) fs.unlinkSync(file);
-      } finally {
-        lock.release();
-      }
+      const record = readRecord(lock.fd);
+      if (!record || (await settle(profile, record, log))) fs.unlinkSync(file);
     }
   } catch (error) {
     log.error('cannot look for interrupted sends', { reason: errorMessage(error) });
@@ -144,14 +139,9 @@ async function settle(profile: Profile, record: DraftRecord & { accepted: boolea
 /** Whether a command has outlived the worker: a send that names the draft, or a sendmail that reads our copy. */
 function isStillBeingSent(profile: Profile, draft: string | undefined): boolean {
   const copies = path.join(fs.realpathSync(profile.mhDirectory), TEMPORARY_PREFIX);
-  return fs.readdirSync('/proc').some((pid) => {
-    try {
-      if (!/^\d/.test(pid) || fs.statSync(`/proc/${pid}`).uid !== process.getuid?.()) return false;
-      if (fs.readFileSync(`/proc/${pid}/cmdline`, 'utf8').endsWith(`\0${draft}\0`)) return true;
-      return fs.readlinkSync(`/proc/${pid}/fd/0`).startsWith(copies);
-    } catch {
-      // It has just ended, or is not ours to look into.
-      return false;
-    }
-  });
+  const isSending = (pid: number): boolean =>
+    fs.readFileSync(`/proc/${pid}/cmdline`, 'utf8').endsWith(`\0${draft}\0`) ||
+    fs.readlinkSync(`/proc/${pid}/fd/0`).startsWith(copies);
+  // A process may just have ended, or not be ours to look into.
+  return ownProcesses().some((pid) => ifPossible(() => isSending(pid)));
 }

@@ -1,9 +1,9 @@
 // A message whose header is in memory, and whose body stays in an open file.
+
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
-import type { Profile } from '../config/profile.ts';
-import { ensureStateDirectory } from '../mh/state.ts';
-import { readAt, temporaryPath, writeAll } from '../system/files.ts';
+import { ifPossible } from '../system/errors.ts';
+import { type OpenFile, openFile, readAt, temporaryPath } from '../system/files.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
 
 export interface OpenMessage {
@@ -33,21 +33,11 @@ export function isEightBit(message: OpenMessage): boolean {
   return false;
 }
 
-/** Opens a file without a name in the MH directory, which holds `content` and is to be read from its start. */
-export async function scratchFile(profile: Profile, content: Iterable<Buffer>): Promise<number> {
-  await ensureStateDirectory(profile);
-  const file = temporaryPath(profile.mhDirectory);
-  const fd = fs.openSync(file, 'wx+', 0o600);
-  try {
-    fs.unlinkSync(file);
-    let position = 0;
-    for (const chunk of content) {
-      writeAll(fd, chunk, position);
-      position += chunk.length;
-    }
-    return fd;
-  } catch (error) {
-    fs.closeSync(fd);
-    throw error;
-  }
+/** Opens a new file in `directory` that has no name. */
+export function scratchFile(directory: string): OpenFile {
+  const file = temporaryPath(directory);
+  const opened = openFile(file, 'wx+', 0o600);
+  // If it stays, it is cleared like one that a crash has left.
+  ifPossible(() => fs.unlinkSync(file));
+  return opened;
 }

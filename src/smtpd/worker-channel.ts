@@ -17,7 +17,7 @@ export class WorkerChannel {
   constructor(grant: Grant) {
     const [ours, theirs] = socketPair('stream');
     this.socket = streamOver(ours).on('error', () => {});
-    this.ended = grant.attach(theirs, { pending: '', capabilities: [] });
+    this.ended = grant.attach(theirs, { pending: '' });
     void this.readReplies();
   }
 

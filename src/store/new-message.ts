@@ -95,7 +95,10 @@ export async function append(folder: Folder, messages: readonly NewMessage[]): P
     if (!queue) {
       const waiting: NewMessage[] = [];
       // Files whose syncs have ended together are all here by the next turn of the event loop.
-      const turn = folder.idle().then(nextTurn).then(() => queues.delete(folder));
+      const turn = folder
+        .idle()
+        .then(nextTurn)
+        .then(() => queues.delete(folder));
       queue = { messages: waiting, appended: turn.then(() => appendNow(folder, waiting)) };
       queues.set(folder, queue);
     }

@@ -1,6 +1,5 @@
 // Which way of removing messages the user has chosen for the servers and the rules.
 import path from 'node:path';
-import { ConfigError } from '../config/problem.ts';
 import type { Profile } from '../config/profile.ts';
 import { command as commandType } from '../config/value-types.ts';
 import { splitOnSpace } from '../config/words.ts';
@@ -17,7 +16,7 @@ export function rmmRemover(profile: Profile, log: Log): Remover {
   return findRemover(profile, profile.settings.rmmproc ?? theirs ?? ['builtin'], log);
 }
 
-/** Throws a ConfigError for an rmmproc that cannot work. */
+/** Throws an error for an rmmproc that cannot work. */
 export function findRemover(profile: Profile, rmmproc: readonly string[], log: Log): Remover {
   const command = findCommand(profile, rmmproc, 'rmm', 'rmmproc');
   if (command.file === undefined) {
@@ -27,7 +26,7 @@ export function findRemover(profile: Profile, rmmproc: readonly string[], log: L
   const isRmm = command.name === 'rmm';
   const [theirs = ''] = splitOnSpace(profile.mhEntries.get('rmmproc') ?? '');
   if (isRmm && path.basename(theirs) === 'rmm') {
-    throw new ConfigError(
+    throw new Error(
       `"rmmproc: ${theirs}" in ${profile.mhProfileFile} makes rmm call itself forever; move that line to ~/.mhpopdrc`,
     );
   }

@@ -57,6 +57,12 @@ export function writeAll(fd: number, data: Uint8Array, position?: number): void 
   }
 }
 
+/** Adds to a log of the user's, which is created with this `mode` if it is missing. */
+export function appendText(file: string, text: string, mode: number): void {
+  using opened = openRegular(file, fs.constants.O_WRONLY | fs.constants.O_APPEND | fs.constants.O_CREAT, mode);
+  writeAll(opened.fd, Buffer.from(text));
+}
+
 /** Writes `data` at the end of a file of this `length`, all of it or none. */
 export function appendWhole(file: string, length: number, data: Uint8Array): void {
   using opened = openRegular(file, fs.constants.O_WRONLY);

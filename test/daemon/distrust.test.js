@@ -37,7 +37,7 @@ async function startWith(role, body) {
       process.on('SIGUSR2', go);
       note('waiting ' + process.pid);
     });
-    const attach = (id) => say({ type: 'attach', id, handover: { pending: '', capabilities: [] } });
+    const attach = (id) => say({ type: 'attach', id, handover: { pending: '' } });
     const once = ${JSON.stringify(site.path('ran'))};
     if (!fs.existsSync(once)) (async () => {
       fs.writeFileSync(once, '');

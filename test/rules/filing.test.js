@@ -1,9 +1,11 @@
 import fs from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { isPopped } from '../../src/store/index.ts';
-import { DirectoryReader } from '../../src/system/directory-reader.ts';
+import { listDirectory } from '../../src/system/directory-reader.ts';
 import { testWith } from '../support/programs.js';
 import { DAY, mail, nextFileTime, RulesHome, snapshot } from '../support/rules.js';
+
+vi.mock('../../src/system/directory-reader.ts', { spy: true });
 
 const UNSEEN = { profile: 'Unseen-Sequence: unseen\n' };
 const LISTS = 'Folder lists Query "Message822:Subject=list*"';
@@ -247,10 +249,10 @@ test('a run reads only the new mail, lists no folder, and adds to the ledger', a
   home.write('Mail/inbox/202', mail('list'));
   const open = vi.spyOn(fs, 'openSync');
   const listers = [vi.spyOn(fs, 'readdirSync'), vi.spyOn(fs, 'opendirSync'), vi.spyOn(fs.promises, 'readdir')];
-  const folderReads = vi.spyOn(DirectoryReader.prototype, 'list');
+  vi.mocked(listDirectory).mockClear();
   onTestFinished(() => vi.restoreAllMocks());
   expect(await home.run()).toHaveLength(1);
-  expect(folderReads).not.toHaveBeenCalled();
+  expect(listDirectory).not.toHaveBeenCalled();
   const opened = open.mock.calls.flatMap(([file]) => /inbox\/.*\d$/.exec(file) ?? []);
   expect(new Set(opened)).toEqual(new Set(['inbox/202']));
   expect(listers.flatMap(({ mock }) => mock.calls).filter(([directory]) => directory.includes('inbox'))).toEqual([]);

@@ -77,10 +77,8 @@ export function checkFromFront(value: unknown): FromFront {
   const id = count(message.id);
   if (type === 'abandon' || type === 'reading') return { type, id };
   if (type === 'attach') {
-    const { pending, capabilities, tag } = record(message.handover);
-    if (!Array.isArray(capabilities) || capabilities.length > MAX_FIELDS) return refuse('list');
-    const lines = capabilities.map((line) => token(line, /^[\w -]+$/));
-    const handover = { pending: text(pending, MAX_PENDING), capabilities: lines };
+    const { pending, tag } = record(message.handover);
+    const handover = { pending: text(pending, MAX_PENDING) };
     if (tag === undefined) return { type, id, handover };
     // The worker's library checks it against IMAP's grammar.
     return typeof tag === 'string' && /^[!-~]+$/.test(tag)

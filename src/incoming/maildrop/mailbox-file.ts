@@ -39,22 +39,14 @@ export async function drainFile(file: string, method: LockMethod, delivery: Deli
   const destination = await delivery.open();
   // The delivery agent's dot lock is beside the file itself, not beside a link to it.
   const lock = await lockSpool(fs.realpathSync(file), { method, shared: !delivery.truncate });
-  try {
-    await drainLocked(file, lock, destination, delivery);
-  } finally {
-    await lock.release();
-  }
+  await drainLocked(file, lock, destination, delivery).finally(lock.release);
 }
 
 function checkUsable(file: string, truncate: boolean): void {
-  const { fd } = openRegular(file);
-  try {
-    const start = readAt(fd, 0, SIGNATURE_BYTES);
-    // A file with no whole line may be one that a delivery agent has just begun. It is judged under the lock.
-    if (start.includes('\n') || start.length > 100) detectFormat(start, file);
-  } finally {
-    fs.closeSync(fd);
-  }
+  using opened = openRegular(file);
+  const start = readAt(opened.fd, 0, SIGNATURE_BYTES);
+  // A file with no whole line may be one that a delivery agent has just begun. It is judged under the lock.
+  if (start.includes('\n') || start.length > 100) detectFormat(start, file);
   if (truncate) checkWritable(file);
 }
 

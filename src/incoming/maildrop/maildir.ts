@@ -1,10 +1,9 @@
 // A Maildir as a source of mail.
 import fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { LockTimeout } from '../../mh/lock.ts';
+import { waitForLock } from '../../mh/lock.ts';
 import { ifExists } from '../../system/errors.ts';
 import { tryFlock } from '../../system/fcntl.ts';
-import { openRegular, syncPath } from '../../system/files.ts';
+import { openFile, openRegular, syncPath } from '../../system/files.ts';
 import { Pace } from '../../system/pace.ts';
 import { ChunkReader } from './chunks.ts';
 import { type Delivery, END } from './delivery.ts';
@@ -29,63 +28,47 @@ export async function drainMaildir(maildir: string, delivery: Delivery): Promise
   if (delivery.truncate) parts.forEach(checkWritable);
   const destination = await delivery.open();
 
-  const lock = fs.openSync(maildir, 'r');
-  try {
-    await excludeOthers(lock, maildir);
-    const entries = await list(parts);
-    const total = entries.reduce((sum, entry) => sum + entry.size, 0);
-    const reader = new ChunkReader();
-    const taken: Entry[] = [];
-    let done = 0;
-    for (const entry of entries) {
-      // A mail reader may have moved it meanwhile. Then it is there for the next run.
-      const fd = ifExists(() => openRegular(bytesOf(entry.path)).fd);
-      if (fd === undefined) continue;
-      let size = 0;
-      try {
-        for await (const chunk of reader.read(fd)) {
-          await destination.add([chunk]);
-          size += chunk.length;
-          done += chunk.length;
-          delivery.advance(done, total);
-        }
-      } finally {
-        fs.closeSync(fd);
-      }
-      await destination.add([END]);
-      taken.push({ ...entry, size });
+  // Writers need no lock here, but two of us would each take every message.
+  using lock = openFile(maildir);
+  await waitForLock(WAIT_MS, `${maildir} is locked by another inc`, () => tryFlock(lock.fd, false));
+  const entries = await list(parts);
+  const total = entries.reduce((sum, entry) => sum + entry.size, 0);
+  const reader = new ChunkReader();
+  const taken: Entry[] = [];
+  let done = 0;
+  for (const entry of entries) {
+    // A mail reader may have moved it meanwhile. Then it is there for the next run.
+    using opened = ifExists(() => openRegular(bytesOf(entry.path)));
+    if (!opened) continue;
+    let size = 0;
+    for await (const chunk of reader.read(opened.fd)) {
+      await destination.add([chunk]);
+      size += chunk.length;
+      done += chunk.length;
+      delivery.advance(done, total);
     }
-    await destination.commit();
-    if (!delivery.truncate) return;
-
-    const pace = new Pace();
-    for (const entry of taken) {
-      const file = bytesOf(entry.path);
-      // A program that writes straight into `new` may not have finished.
-      const size = fs.statSync(file, { throwIfNoEntry: false })?.size ?? entry.size;
-      if (size === entry.size) ifExists(() => fs.unlinkSync(file));
-      else delivery.complain(`${file} changed while it was read, so it stays and will come again`);
-      if (pace.isDue) await pace.rest();
-    }
-    for (const part of parts) await syncPath(part);
-  } finally {
-    fs.closeSync(lock);
+    await destination.add([END]);
+    taken.push({ ...entry, size });
   }
+  await destination.commit();
+  if (!delivery.truncate) return;
+
+  const pace = new Pace();
+  for (const entry of taken) {
+    const file = bytesOf(entry.path);
+    // A program that writes straight into `new` may not have finished.
+    const size = fs.statSync(file, { throwIfNoEntry: false })?.size ?? entry.size;
+    if (size === entry.size) ifExists(() => fs.unlinkSync(file));
+    else delivery.complain(`${file} changed while it was read, so it stays and will come again`);
+    if (pace.isDue) await pace.rest();
+  }
+  for (const part of parts) await syncPath(part);
 }
 
 function describeDirectory(directory: string): string {
   return /\.mbox\/*$/.test(directory)
     ? "it looks like Apple Mail's own storage; in Mail, choose Mailbox > Export Mailbox, and give what that writes"
     : 'it is a directory with no "new" or "cur" in it; name a mailbox file, or use refile for an MH folder';
-}
-
-/** Writers need no lock here, but two of us would each take every message. */
-async function excludeOthers(fd: number, maildir: string): Promise<void> {
-  const deadline = performance.now() + WAIT_MS;
-  while (!tryFlock(fd, false)) {
-    if (performance.now() >= deadline) throw new LockTimeout(`${maildir} is locked by another inc; try again later`);
-    await sleep(20);
-  }
 }
 
 function names(directory: string): string[] {

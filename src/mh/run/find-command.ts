@@ -1,7 +1,6 @@
 // Which program a setting such as `incproc` means.
 import fs from 'node:fs';
 import path from 'node:path';
-import { ConfigError } from '../../config/problem.ts';
 import type { Profile } from '../../config/profile.ts';
 import { ifPossible } from '../../system/errors.ts';
 import { may } from '../../system/privileges.ts';
@@ -58,7 +57,7 @@ export function findCommand(
   if (file !== undefined) return { name, file, args };
   if (isMh && (mhPath === undefined || mhPath === 'builtin')) return { name, file, args };
   const where = candidates.length === 1 ? `${candidates[0]} is no executable file` : `cannot find the command ${word}`;
-  throw new ConfigError(`${source}: ${where}; give its full path, or correct mh-Path`);
+  throw new Error(`${source}: ${where}; give its full path, or correct mh-Path`);
 }
 
 function searchedFor(isMh: boolean): readonly string[] {

@@ -91,7 +91,7 @@ export const toSupervisor = {
   seeds: [
     { ...LOGIN, credentials: PASSWORD },
     { ...LOGIN, credentials: { mechanism: 'APOP', user: 'u', challenge: '<1@a>', digest: '0' } },
-    { type: 'attach', id: 1, handover: { pending: 'AA==', capabilities: ['USER', 'SASL PLAIN'] } },
+    { type: 'attach', id: 1, handover: { pending: 'AA==', tag: 'a1' } },
     { type: 'log', level: 'warn', message: 'm', fields: { a: 'b', c: 1, d: true } },
     { type: 'verdict', id: 1, verdict: { outcome: 'unavailable', reason: 'r', reply: 's' } },
     { type: 'ended', id: 1, ending: { reason: 'quit', counts: { deleted: 1 } } },
