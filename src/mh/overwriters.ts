@@ -39,7 +39,7 @@ export async function waitForMh(
 export function findAtWork(programs: readonly string[], directory: string, home?: string): string | undefined {
   for (const pid of ownProcesses()) {
     // Our parent may be a script of such a name that is waiting for us.
-    if (pid === process.pid || pid === PARENT) continue;
+    if (pid === PARENT) continue;
     const name = ignoring(GONE, () => fs.readFileSync(`/proc/${pid}/comm`, 'utf8').trimEnd()) ?? '';
     if (!programs.includes(name) || (home !== undefined && hasOtherHome(pid, home))) continue;
     if (ignoring(GONE, () => mayWorkIn(pid, name, fs.realpathSync(directory))))

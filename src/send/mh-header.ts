@@ -1,6 +1,6 @@
 // Turns a client's header into one that MH's send accepts, and delivers to the envelope and nobody else.
 // To MH a draft's header is a list of orders; from a client it is only text.
-import { isAscii, isUtf8 } from 'node:buffer';
+import { isUtf8 } from 'node:buffer';
 import { type Header, rawValue, rawValues } from '../message/header.ts';
 import { bytesToText } from '../message/header-text.ts';
 import { type Mailbox, parseMailboxes } from '../message/mailboxes.ts';
@@ -58,10 +58,9 @@ export async function writeMhHeader(
     const name = field.name.toLowerCase();
     if (DROPPED.test(name) || name === 'references') continue;
     const text = fieldText(header, field);
-    const bytes = header.bytes.subarray(field.start, field.end);
     // For any 8-bit byte in the header, post demands SMTPUTF8 of the server.
-    const needsUtf8 = isMhSend && dialect === 'nmh' && sendmail === undefined && !isAscii(bytes);
-    if (name === 'subject' && needsUtf8 && isUtf8(bytes)) {
+    const needsUtf8 = isMhSend && dialect === 'nmh' && sendmail === undefined && /[\x80-\xff]/.test(text);
+    if (name === 'subject' && needsUtf8 && isUtf8(Buffer.from(text, 'latin1'))) {
       lines.push(await formatTextField(field.name, bytesToText(rawValue(header, field))));
       continue;
     }

@@ -91,11 +91,11 @@ export class Submission {
       }
 
       const draft = await this.open();
-      const fd = openForReading(draft);
       const key = retryKey(rawValues(header, 'Message-ID')[0] || digestOf(original), envelope);
       const subject = rawValues(header, 'Subject')[0] ?? '';
       const directory = path.dirname(draft.temporary);
       const isOnlyKept = carrier.kind === 'sendproc' && !carrier.sendproc.command;
+      const fd = isOnlyKept ? NO_FILE : openForReading(draft);
       const inFlight =
         !isOnlyKept && (await recordInFlight(profile, { directory, ino: fs.fstatSync(fd).ino, key, subject }));
       if (inFlight) cleanUps.push(inFlight.end);

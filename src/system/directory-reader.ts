@@ -18,7 +18,7 @@ const O_CLOEXEC = 0o2000000;
 const [AT_FDCWD, AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH, STATX_BASIC_STATS] = [-100, 0x100, 0x1000, 0x7ff];
 
 /** But for `dev`, the numbers are exactly those that fs.Stats would hold. */
-export interface FileFacts extends Pick<fs.Stats, 'dev' | 'ino' | 'size' | 'nlink' | 'mtimeMs' | 'ctimeMs'> {
+export interface FileFacts extends Pick<fs.Stats, 'dev' | 'ino' | 'size' | 'nlink' | 'uid' | 'mtimeMs' | 'ctimeMs'> {
   kind: 'file' | 'directory' | 'symlink' | 'other';
 }
 
@@ -40,6 +40,7 @@ function factsOf(fd: number, name: string, flags: number): FileFacts | undefined
     kind: type === S_IFREG ? 'file' : type === S_IFDIR ? 'directory' : type === S_IFLNK ? 'symlink' : 'other',
     dev: found.getUint32(136, true) * 2 ** 20 + found.getUint32(140, true),
     nlink: found.getUint32(16, true),
+    uid: found.getUint32(20, true),
     ino: int64(32),
     size: int64(40),
     ctimeMs: milliseconds(96),
