@@ -86,19 +86,28 @@ export class NewMessage {
 
 /** The messages that wait for an append to each folder to end. They go in together, and share its checks and syncs. */
 const queues = new WeakMap<Folder, { messages: NewMessage[]; appended: Promise<Appended[]> }>();
+/** The syncs of new files that are under way. */
+const sealing = new Set<Promise<void>>();
+
+/** Resolves when the folder is free, and the messages that are being synced by then have joined the queue. */
+async function waitForCompany(folder: Folder): Promise<void> {
+  await folder.idle();
+  await Promise.allSettled(sealing);
+  await nextTurn();
+}
 
 /** Gives the messages their numbers, all or none, and resolves once they are on disk. */
 export async function append(folder: Folder, messages: readonly NewMessage[]): Promise<Appended[]> {
   try {
-    for (const message of messages) await message.seal();
+    for (const message of messages) {
+      const sealed = message.seal();
+      sealing.add(sealed);
+      await sealed.finally(() => sealing.delete(sealed));
+    }
     let queue = queues.get(folder);
     if (!queue) {
       const waiting: NewMessage[] = [];
-      // Files whose syncs have ended together are all here by the next turn of the event loop.
-      const turn = folder
-        .idle()
-        .then(nextTurn)
-        .then(() => queues.delete(folder));
+      const turn = waitForCompany(folder).then(() => queues.delete(folder));
       queue = { messages: waiting, appended: turn.then(() => appendNow(folder, waiting)) };
       queues.set(folder, queue);
     }
