@@ -83,6 +83,8 @@ export class NewMail {
         warn(`the mail is stored, but the sequences were not updated: ${errorMessage(error)}`),
       onProgress: (done) => onProgress(done, count),
       async onSettled() {
+        // Until the source is emptied a kill brings the mail twice, so only the record is worth this wait.
+        if (!folder.isTracked) return;
         heartbeat = setInterval(onProgress, HEARTBEAT_MS, count, count);
         const pace = new Pace();
         for (let index = 0; index < count && !keepsFiles; index++) {

@@ -30,8 +30,8 @@ test('pick gives what one thread gives', async () => {
 });
 
 /** A fault of the second thread does not show in a command's output, so it is tried by itself. */
-async function onSecondThread(name, setup, batch, program = 'mhctl') {
-  const thread = new Worker(`${ROOT}/dist/bin/threads/${program}-thread.cjs`, { workerData: { name, setup } });
+async function onSecondThread(setup, batch, program = 'mhctl') {
+  const thread = new Worker(`${ROOT}/dist/bin/threads/${program}-thread.cjs`, { workerData: setup });
   onTestFinished(() => thread.postMessage('stop'));
   await once(thread, 'message');
   thread.postMessage({ index: 0, batch });
@@ -42,14 +42,14 @@ test('the second thread can search', async () => {
   const home = new Home();
   home.fill('inbox', [message('one'), message('=?iso-8859-14?b?dHdv?='), message('three')]);
   const { criterion } = pickRequest(parsePick(home.profile(), ['-subject', 'two', '-or', '-not', '-subject', 'n']));
-  const findings = await onSecondThread('search', { criterion, directory: home.path('Mail/inbox') }, [1, 2, 3, 4]);
+  const findings = await onSecondThread({ criterion, directory: home.path('Mail/inbox') }, [1, 2, 3, 4]);
   expect(findings).toEqual({ hits: [2, 3], warnings: [] });
 });
 
 test("a worker's second thread can read messages", async () => {
   const home = new Home();
   home.fill('inbox', ['Subject: a\n\nb\n']);
-  expect(await onSecondThread('reading', home.path('Mail/inbox'), [1, 2], 'worker')).toMatchObject([
+  expect(await onSecondThread(home.path('Mail/inbox'), [1, 2], 'worker')).toMatchObject([
     { number: 1, size: 17, digest: '26ce9c62746373e3389c9d794ed58c4c' },
   ]);
 });
