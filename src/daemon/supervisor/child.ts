@@ -15,7 +15,13 @@ export interface Child<Outgoing> {
 const INHERITED = ['TZ', 'NODE_EXTRA_CA_CERTS', 'SSL_CERT_FILE', 'SSL_CERT_DIR', 'OPENSSL_CONF'];
 
 // A small young generation keeps an idle child small, and frees the buffers of a large message soon.
-const NODE_FLAGS = ['--max-semi-space-size=2', '--expose-gc', '--disallow-code-generation-from-strings'];
+// The old one may double between collections, or the rules' ledger of a large folder is gone through at each login.
+const NODE_FLAGS = [
+  '--max-semi-space-size=2',
+  '--heap-growing-percent=100',
+  '--expose-gc',
+  '--disallow-code-generation-from-strings',
+];
 // glibc would give each thread a heap of its own.
 const MALLOC = { MALLOC_ARENA_MAX: '1' };
 
