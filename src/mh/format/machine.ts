@@ -14,10 +14,10 @@ export interface ScannedMessage {
   number: number;
   isCurrent: boolean;
   isUnseen: boolean;
-  size: number;
+  size(): number;
   header: Header;
-  /** As much of the body as a line could show. */
-  body: Buffer;
+  /** As much of the body as a line could show, as Latin-1. */
+  body: string;
 }
 
 /** What is the same for every message. */
@@ -57,7 +57,7 @@ export class Machine {
   component(name: string): string {
     let text = this.components.get(name);
     if (text === undefined) {
-      const raw = name === 'body' ? this.bodyStart() : (rawValues(this.message.header, name)[0] ?? '');
+      const raw = name === 'body' ? this.message.body : (rawValues(this.message.header, name)[0] ?? '');
       text = printable(bytesToText(raw));
       this.components.set(name, text);
     }
@@ -81,12 +81,5 @@ export class Machine {
     const list = this.addressLists.get(name) ?? parseAddresses(this.component(name));
     this.addressLists.set(name, list);
     return list;
-  }
-
-  private bodyStart(): string {
-    const { body, header, size } = this.message;
-    const text = body.toString('latin1');
-    // Half a UTF-8 character at the cut would make all of it look like Latin-1.
-    return header.bodyStart + body.length < size ? text.replace(/[\xc2-\xf4][\x80-\xbf]{0,2}$/, '') : text;
   }
 }

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../../config/profile.ts';
 import { readLines } from '../../config/text-file.ts';
-import { readHeaderFrom } from '../../message/header.ts';
+import { type Header, readHeaderFrom } from '../../message/header.ts';
 import { loadHeaderDecoder } from '../../message/header-text.ts';
 import { openFile, readAt } from '../../system/files.ts';
 import { findIdentity } from './identity.ts';
@@ -48,14 +48,22 @@ export async function createScanner(profile: Profile, { format, width, env }: Sc
   return (file, number, isCurrent) => {
     using opened = openFile(file);
     const { fd } = opened;
-    const { size } = fs.fstatSync(fd);
+    const size = (): number => fs.fstatSync(fd).size;
     const header = readHeaderFrom(fd);
-    const body = readAt(fd, header.bodyStart, Math.min(MAX_BODY_BYTES, width * 4));
+    const body = startOfBody(fd, header, Math.min(MAX_BODY_BYTES, width * 4));
     const machine = new Machine({ number, isCurrent, isUnseen, size, header, body }, surroundings);
     runFormat(nodes, machine);
     const { text } = machine.output;
     return text.endsWith('\n') ? text : `${text}\n`;
   };
+}
+
+/** Up to `length` bytes, as Latin-1. Mostly they were read with the header. */
+function startOfBody(fd: number, { bytes, bodyStart }: Header, length: number): string {
+  const body = bytes.length > bodyStart + length ? bytes.subarray(bodyStart) : readAt(fd, bodyStart, length + 1);
+  const text = body.toString('latin1', 0, length);
+  // Half a UTF-8 character at the cut would make all of it look like Latin-1.
+  return body.length > length ? text.replace(/[\xc2-\xf4][\x80-\xbf]{0,2}$/, '') : text;
 }
 
 /** The text of a -form file: a path, or a name in the MH directory or in nmh's own. `=TEXT` is the format itself. */
