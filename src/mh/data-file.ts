@@ -98,6 +98,8 @@ export async function updateDataFile(
   if (after === before) return;
   overwrite(locked.fd, before.length, after);
   await fsync(locked.fd);
+  // nmh sleeps for a second when it meets the lock.
+  locked.release();
   if (!existing) await syncPath(path.dirname(file));
 }
 

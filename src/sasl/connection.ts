@@ -129,10 +129,9 @@ export abstract class Connection<Code extends string, Options extends Connection
     return this.untilWoken();
   }
 
-  /** Counts a write as under way, and gives the callback for its end. The client's time to read starts now. */
+  /** Counts a write as under way, and gives the callback for its end. The client's time to read starts with the first. */
   protected startWrite(): () => void {
-    this.writes++;
-    this.timer?.refresh();
+    if (this.writes++ === 0) this.timer?.refresh();
     return () => {
       this.writes--;
       this.onActivity();

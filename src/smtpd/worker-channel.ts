@@ -46,7 +46,7 @@ export class WorkerChannel {
 
   /** An answer that needs no wait lets the replies to a pipelined MAIL, RCPT and DATA leave together. */
   knownAnswer(address: string): Reply | undefined {
-    return isPlainAddress(address) ? this.anyPlain : undefined;
+    return isPlainAddress(address) && !this.socket.destroyed ? this.anyPlain : undefined;
   }
 
   ask(request: Request): Promise<Reply> {

@@ -9,17 +9,24 @@ const UNNAMED = new Map<number, [code: string, text: string]>([
   [-109, ['ETOOMANYREFS', 'too many references']],
 ]);
 
+/** When the closing of a file fails after its use has, as on NFS over quota, `using` throws both errors in one. */
+function firstOf(error: unknown): unknown {
+  return error instanceof Error && 'suppressed' in error ? firstOf(error.suppressed) : error;
+}
+
 function unnamed(error: unknown): [code: string, text: string] | undefined {
   return UNNAMED.get((error as NodeJS.ErrnoException | undefined)?.errno ?? 0);
 }
 
 /** The `ENOENT`-style code of a failed system call, if that is what `error` is. Unlike `error.code`, it has EDQUOT. */
-export function errorCode(error: unknown): string | undefined {
+export function errorCode(thrown: unknown): string | undefined {
+  const error = firstOf(thrown);
   const code = unnamed(error)?.[0] ?? (error as NodeJS.ErrnoException | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }
 
-export function errorMessage(error: unknown): string {
+export function errorMessage(thrown: unknown): string {
+  const error = firstOf(thrown);
   const message = error instanceof Error ? error.message : String(error);
   const name = unnamed(error)?.join(': ');
   return name ? message.replace(/^unknown[^,]*/i, name) : message;

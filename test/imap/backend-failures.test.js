@@ -1,6 +1,7 @@
 // The IMAP library over a backend that fails or is slow, and with a client that does not read.
+import { Duplex } from 'node:stream';
 import { expect, test } from 'vitest';
-import { ImapError, MessageGone } from '../../src/imap/index.ts';
+import { ImapError, MemoryBackend, MessageGone, serve } from '../../src/imap/index.ts';
 import { start } from './server.js';
 
 const LARGE = `A: b\r\n\r\n${`${'x'.repeat(998)}\r\n`.repeat(500)}`;
@@ -151,6 +152,26 @@ test('a long SEARCH sends signs of life, and holds up no other session', async (
   expect(reads).toBeLessThan(5000);
   slow = false;
   expect(await searcher.responses()).toContain('* SEARCH 5000');
+});
+
+test('signs of life that a client does not read do not put off its timeout', async () => {
+  const backend = new MemoryBackend();
+  const inbox = backend.get('INBOX');
+  for (let count = 0; count < 100; count++) inbox.deliver(Buffer.from(LARGE));
+  interceptReads(inbox, () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2));
+  let hasSelected = false;
+  const stream = new Duplex({
+    read() {},
+    write(chunk, _encoding, done) {
+      if (hasSelected) return;
+      hasSelected = chunk.includes('b OK');
+      done();
+      if (hasSelected) stream.push('c NOOP\r\nd SEARCH BODY nothing\r\n');
+    },
+  });
+  stream.push('a LOGIN reader secret\r\nb SELECT INBOX\r\n');
+  const { reason } = await serve(stream, { authenticate: () => backend, timeoutMs: 300, progressMs: 20 });
+  expect(reason).toBe('timeout');
 });
 
 test('a client that does not read holds back the reading of messages', async () => {

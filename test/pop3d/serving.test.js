@@ -161,3 +161,16 @@ testWith('nmh')(
   },
   180_000,
 );
+
+test('a message that was read ahead for one client is not mixed up with those of another', async () => {
+  const site = new Site();
+  const messages = Array.from({ length: 60 }, (_, index) => message(`number ${index}`));
+  site.home.fill('inbox', messages);
+  const [first, second] = [await site.pop3(), await site.pop3()];
+  for (let index = 0; index < 30; index++) {
+    expect(await first.retr(index + 1)).toBe(crlf(messages[index]));
+    if (index % 3 === 0) continue;
+    expect(await second.retr(index + 31)).toBe(crlf(messages[index + 30]));
+  }
+  expect(await first.retr(5)).toBe(crlf(messages[4]));
+});

@@ -1,9 +1,12 @@
 // Node has no name for some of Linux's errors, and a comparison with such a name would never be true.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import { build } from 'esbuild';
-import { expect } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
+import { errorCode, errorMessage, systemError } from '../../src/system/errors.ts';
+import { appendWhole } from '../../src/system/files.ts';
 import { Faults } from '../support/faults.js';
 import { message, scratch } from '../support/home.js';
 import { ROOT, testWith } from '../support/programs.js';
@@ -76,6 +79,23 @@ test('each error that the source names has that name when a call fails with it, 
 test('no error that Node leaves unnamed is compared with `error.code`, which errorCode mends', () => {
   const direct = /\.code\b.*'(EDQUOT|ESTALE|ENOLCK|ETOOMANYREFS)'|'(EDQUOT|ESTALE|ENOLCK|ETOOMANYREFS)'.*\.code\b/;
   expect(sourceLines().filter(({ text }) => direct.test(text))).toEqual([]);
+});
+
+test('a write that fails keeps its error when the closing of its file fails too', () => {
+  const file = path.join(scratch(), 'file');
+  fs.writeFileSync(file, '');
+  const { closeSync } = fs;
+  onTestFinished(() => vi.restoreAllMocks());
+  vi.spyOn(fs, 'writeSync').mockImplementationOnce(() => {
+    throw systemError(os.constants.errno.EDQUOT, 'write');
+  });
+  vi.spyOn(fs, 'closeSync').mockImplementationOnce((fd) => {
+    closeSync(fd);
+    throw systemError(os.constants.errno.EIO, 'close');
+  });
+  expect(() => appendWhole(file, 0, Buffer.from('x'))).toThrow(
+    expect.toSatisfy((error) => errorCode(error) === 'EDQUOT' && errorMessage(error).includes('quota')),
+  );
 });
 
 async function start(program, options) {
