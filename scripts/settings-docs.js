@@ -9,6 +9,7 @@ const [bundle] = buildSync({
   entryPoints: [`${ROOT}/src/config/settings.ts`],
   bundle: true,
   platform: 'node',
+  target: 'node20',
   format: 'esm',
   write: false,
 }).outputFiles;

@@ -53,10 +53,10 @@ const WRITERS = {
   'rules/actions.ts': 'the Logfile',
   'rules/ledger.ts': 'the ledger',
   'rules/redirect-queue.ts': 'who has a redirected message',
-  'send/by-sendproc.ts': 'a file with no name, to see if there is room',
+  'send/by-sendmail.ts': 'a file with no name, for sendmail to read',
   'send/failed-drafts.ts': 'which draft failed',
   'send/in-flight.ts': 'which drafts are being sent',
-  'send/open-message.ts': 'a file with no name, for sendmail to read',
+  'send/open-message.ts': 'files with no name',
   'send/sendmail-shim.ts': 'the script through which nmh runs sendmail',
 };
 
@@ -108,7 +108,7 @@ function findCircle(files) {
 const CALLS =
   'link|symlink|rename|unlink|rm|rmdir|writeFile|appendFile|copyFile|cp|truncate|ftruncate|write|createWriteStream';
 const CHANGES_DISK = new RegExp(
-  `\\bfs\\.(promises\\.)?(${CALLS})(Sync)?\\(|\\b(replaceFile|writeAll|linkOrCopy|updateDataFile)\\(|O_CREAT|open\\w*\\(.*'[wa]x?\\+?'|from '(node:)?fs/promises'|import \\{.*\\} from 'node:fs'`,
+  `\\bfs\\.(promises\\.)?(${CALLS})(Sync)?\\(|\\b(replaceFile|writeAll|appendText|appendWhole|linkOrCopy|updateDataFile)\\(|O_CREAT|open\\w*\\(.*'[wa]x?\\+?'|from '(node:)?fs/promises'|import \\{.*\\} from 'node:fs'`,
 );
 const writersAmong = (files) =>
   [...files].flatMap(([file, text]) => (!/^(store|system)\//.test(file) && CHANGES_DISK.test(text) ? file : []));

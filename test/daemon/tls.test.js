@@ -1,5 +1,6 @@
 import { createHash, createHmac, createPrivateKey, randomBytes, X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
+import net from 'node:net';
 import { describe, expect } from 'vitest';
 import { base64 } from '../support/clients.js';
 import { message } from '../support/home.js';
@@ -68,6 +69,12 @@ describe.each(WAYS_IN)('$name', (way) => {
     ]) {
       const from = server.log.length;
       const client = await beforeHandshake(way, server);
+      // A client that is gone before the front has asked for its address is not logged. This one has taken the slot.
+      net
+        .connect(client.socket.remotePort, '127.0.0.1')
+        .on('error', () => {})
+        .resume();
+      await server.waitFor(/ connection refused /, from);
       await eventually(() => expect(socketsOf(server, /front/)).toBe(idle + 1));
       act(client.socket);
       expect(await client.rest()).toEqual([]);

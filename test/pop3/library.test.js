@@ -49,6 +49,7 @@ test('it needs no package, and nothing that knows of MH or the servers', async (
     entryPoints: ['src/pop3/index.ts'],
     bundle: true,
     platform: 'node',
+    target: 'node20',
     write: false,
     metafile: true,
   });

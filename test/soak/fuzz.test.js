@@ -15,7 +15,14 @@ async function prepare() {
   const home = new Home();
   const outfile = home.path('targets.cjs');
   const entryPoints = [path.join(import.meta.dirname, 'fuzz/targets.js')];
-  await build({ entryPoints, outfile, bundle: true, platform: 'node', external: ['koffi', 'node-pty'] });
+  await build({
+    entryPoints,
+    outfile,
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    external: ['koffi', 'node-pty'],
+  });
   return async (name, runs) => {
     const account = new Home();
     const args = [path.join(import.meta.dirname, 'fuzz/driver.js'), outfile, name, String(runs)];

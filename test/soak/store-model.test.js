@@ -198,7 +198,14 @@ testWith('nmh')(
   async () => {
     const outfile = path.join(scratch(), 'agent.cjs');
     const entryPoints = [path.join(import.meta.dirname, 'store-agent.js')];
-    await build({ entryPoints, outfile, bundle: true, platform: 'node', external: ['koffi', 'node-pty'] });
+    await build({
+      entryPoints,
+      outfile,
+      bundle: true,
+      platform: 'node',
+      target: 'node20',
+      external: ['koffi', 'node-pty'],
+    });
     const property = fc.asyncProperty(rounds, async (all) => {
       const world = new World(outfile);
       try {

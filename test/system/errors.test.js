@@ -67,6 +67,7 @@ test('each error that the source names has that name when a call fails with it, 
     bundle: true,
     format: 'esm',
     platform: 'node',
+    target: 'node20',
     packages: 'external',
     outfile,
   });

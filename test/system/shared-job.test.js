@@ -17,7 +17,13 @@ function buildThread() {
   const contents = `import { serveJob } from '../../src/system/shared-job.ts';
     import { double } from './doubling-job.js';
     serveJob(double);`;
-  buildSync({ stdin: { contents, resolveDir: import.meta.dirname }, bundle: true, platform: 'node', outfile });
+  buildSync({
+    stdin: { contents, resolveDir: import.meta.dirname },
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    outfile,
+  });
   return outfile;
 }
 
