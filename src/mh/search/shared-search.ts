@@ -10,12 +10,17 @@ interface Findings {
   warnings: string[];
 }
 
+/** Each thread's criterion, by the job's setup. A pattern builds its automaton as it runs, so it serves every batch. */
+const restored = new WeakMap<object, Criterion>();
+
 /** A job for `shareJob`. */
 export async function searchBatch(
   setup: { criterion: Criterion; directory: string },
   numbers: number[],
 ): Promise<Findings> {
-  const request = { criterion: restoreClone(setup.criterion), isReversed: false };
+  const criterion = restored.get(setup) ?? restoreClone(setup.criterion);
+  restored.set(setup, criterion);
+  const request = { criterion, isReversed: false };
   const findings: Findings = { hits: [], warnings: [] };
   const warn = (message: string): void => void findings.warnings.push(message);
   for await (const found of search(request, setup.directory, numbers, warn)) findings.hits.push(...found);
