@@ -1,3 +1,4 @@
+// The scan listing of inc, on standard output and in the audit file.
 import path from 'node:path';
 import { type Caller, print } from '../mh/caller.ts';
 import { ensureDirectory } from '../mh/folder.ts';

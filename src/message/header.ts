@@ -1,3 +1,4 @@
+// The header of a message, by MH's rules. Mail is bytes, so text here is Latin-1: one character for each byte.
 import { openRegular, readAt } from '../system/files.ts';
 
 export interface Field {

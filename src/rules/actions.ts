@@ -1,3 +1,4 @@
+// Tells what the rules do, in a line for each action: to the Logfile, and to whoever ran them.
 import { errorMessage } from '../system/errors.ts';
 import { appendText } from '../system/files.ts';
 import { oneLine } from '../system/text.ts';

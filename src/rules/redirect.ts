@@ -1,3 +1,4 @@
+// Sends the messages that wait to be redirected.
 import type { Profile } from '../config/profile.ts';
 import { readHeaderFrom } from '../message/header.ts';
 import { loadHeaderDecoder } from '../message/header-text.ts';

@@ -1,3 +1,8 @@
+// A folder's record: the file in which all of a user's processes keep its messages' ids and flags. Whoever holds its
+// lock reads what the others have added, and adds their own changes.
+//
+// The lock file holds a stamp, which says how the last writer left the record. A record that does not fit the stamp
+// was damaged or put back from a backup, and may lack ids that clients know. It is kept, but gets a new generation.
 import type { LockedFile } from '../mh/lock.ts';
 import { type FileFacts, statPath } from '../system/directory-reader.ts';
 import { ignoring, UNREACHABLE } from '../system/errors.ts';
