@@ -1,9 +1,9 @@
 // Coverage-guided fuzzing. fuzz/driver.js runs each target in a process of its own.
 import path from 'node:path';
-import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { Home } from '../support/home.js';
 import { ROOT, run } from '../support/programs.js';
+import { bundle } from './bundle.js';
 import { LONG, report, scale } from './scale.js';
 
 const FILES = ['profile', 'sequences', 'pickFile', 'rules', 'maildrop', 'header', 'mime', 'record', 'indexFile'];
@@ -14,15 +14,7 @@ const RUNS = scale(100, 50_000);
 async function prepare() {
   const home = new Home();
   const outfile = home.path('targets.cjs');
-  const entryPoints = [path.join(import.meta.dirname, 'fuzz/targets.js')];
-  await build({
-    entryPoints,
-    outfile,
-    bundle: true,
-    platform: 'node',
-    target: 'node20',
-    external: ['koffi', 'node-pty'],
-  });
+  await bundle('fuzz/targets.js', outfile);
   return async (name, runs) => {
     const account = new Home();
     const args = [path.join(import.meta.dirname, 'fuzz/driver.js'), outfile, name, String(runs)];

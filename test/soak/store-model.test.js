@@ -6,12 +6,12 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { build } from 'esbuild';
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { Flag } from '../../src/store/message.ts';
 import { Home, mbox, message, scratch } from '../support/home.js';
 import { ROOT, testWith } from '../support/programs.js';
+import { bundle } from './bundle.js';
 import { LONG, report, runs, scale } from './scale.js';
 
 const FOLDERS = ['inbox', 'a', 'b'];
@@ -197,15 +197,7 @@ testWith('nmh')(
   'beside nmh and another process, no message is lost, no id names two, and flags stay with their message',
   async () => {
     const outfile = path.join(scratch(), 'agent.cjs');
-    const entryPoints = [path.join(import.meta.dirname, 'store-agent.js')];
-    await build({
-      entryPoints,
-      outfile,
-      bundle: true,
-      platform: 'node',
-      target: 'node20',
-      external: ['koffi', 'node-pty'],
-    });
+    await bundle('store-agent.js', outfile);
     const property = fc.asyncProperty(rounds, async (all) => {
       const world = new World(outfile);
       try {
