@@ -33,11 +33,11 @@ const STALE_DOT_LOCK_MS = 5 * 60_000;
 export async function waitForLock<T>(
   waitMs: number,
   obstacle: string,
-  attempt: () => T | false | undefined | Promise<T | undefined>,
+  attempt: () => T | false | undefined,
 ): Promise<T> {
   const deadline = performance.now() + waitMs;
   for (let pause = 1; ; pause = Math.min(pause * 2, 40)) {
-    const result = await attempt();
+    const result = attempt();
     if (result) return result;
     if (performance.now() >= deadline) throw new LockTimeout(`${obstacle}; try again later`);
     await sleep(pause * (0.5 + Math.random()));
