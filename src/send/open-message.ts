@@ -2,7 +2,6 @@
 
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs';
-import { ifPossible } from '../system/errors.ts';
 import { type OpenFile, openFile, readAt, temporaryPath } from '../system/files.ts';
 import { noteSpentBuffer } from '../system/memory.ts';
 
@@ -37,7 +36,11 @@ export function isEightBit(message: OpenMessage): boolean {
 export function scratchFile(directory: string): OpenFile {
   const file = temporaryPath(directory);
   const opened = openFile(file, 'wx+', 0o600);
-  // If it stays, it is cleared like one that a crash has left.
-  ifPossible(() => fs.unlinkSync(file));
-  return opened;
+  try {
+    fs.unlinkSync(file);
+    return opened;
+  } catch (error) {
+    fs.closeSync(opened.fd);
+    throw error;
+  }
 }
