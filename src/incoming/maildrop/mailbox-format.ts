@@ -35,6 +35,8 @@ export function detectFormat(start: Buffer, name: string): Detected {
   // Text before the first postmark must not hold up the mail behind it. It becomes a message of its own.
   const hasPostmark = !text.includes('\0') && text.split(/\r?\n/).some(isFullPostmark);
   if (hasPostmark || text === '') return { format: 'mbox', skip };
+  // A message that was saved from an mbox, or came by UUCP, may have quoted postmarks above its header.
+  if (startsWithHeader(text.replace(/^(?:>+From .*\r?\n)+/, ''))) return { format: 'message', skip };
   if (/^(?:[!-9;-~]+:[ \t].*\r?\n(?:[ \t].*\r?\n)*)+\r?\n/.test(text)) return { format: 'message', skip };
   throw new UnknownFormat(name);
 }

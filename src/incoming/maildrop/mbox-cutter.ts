@@ -1,7 +1,7 @@
 // Finds the postmarks in an mbox stream.
 import { BodyLength } from './body-length.ts';
 import type { Cutter, Part } from './delivery.ts';
-import { fullPostmarkLength, POSTMARK_WINDOW, type Position, postmarkLength } from './postmark.ts';
+import { findDivider, fullPostmarkLength, POSTMARK_WINDOW, type Position } from './postmark.ts';
 
 const LF = 10;
 const CR = 13;
@@ -58,8 +58,9 @@ export class MboxCutter implements Cutter {
       const start = withEmptyLine(hit);
       let position: Position = start < hit ? 'after-empty-line' : 'after-text';
       if (this.offset + hit === 0) position = 'start-of-file';
-      const length = full || postmarkLength(data.subarray(hit, hit + POSTMARK_WINDOW), position);
-      if (length === 0) continue;
+      const divider = full > 0 ? { length: full, isPostmark: true } : findDivider(data.subarray(hit), position);
+      if (!divider) continue;
+      const { length, isPostmark } = divider;
       // Where Content-Length is exact, a postmark within the body is text.
       this.body?.read(data, this.offset, hit);
       const bodyEnd = (this.body?.end ?? 0) - this.offset;
@@ -71,7 +72,8 @@ export class MboxCutter implements Cutter {
         }
         if (endsMessage(data, bodyEnd)) continue;
       }
-      if (start > done) parts.push(data.subarray(done, start));
+      const textEnd = isPostmark ? start : hit + length;
+      if (textEnd > done) parts.push(data.subarray(done, textEnd));
       parts.push({ delimiterAt: this.offset + hit });
       done = hit + length;
       this.body = new BodyLength(this.offset + done);
@@ -96,5 +98,5 @@ function endsMessage(data: Buffer, at: number): boolean {
   if (next >= data.length) return next === data.length;
   const rest = data.subarray(next);
   const startsWithFrom = data[next - 1] === LF && rest.subarray(0, FROM.length).equals(FROM);
-  return startsWithFrom && postmarkLength(rest, next > at ? 'after-empty-line' : 'after-text') > 0;
+  return startsWithFrom && findDivider(rest, next > at ? 'after-empty-line' : 'after-text') !== undefined;
 }

@@ -1,5 +1,5 @@
 // Tells a postmark, the "From " line that opens a message in an mbox, from a line of text that starts with that word.
-// A postmark is not stored, so in doubt a line is text.
+// A postmark is not stored, so a line that a person may have written is never one, even where a message follows it.
 
 /** How many bytes, from the start of a line, decide what it is. */
 export const POSTMARK_WINDOW = 4096;
@@ -17,6 +17,18 @@ const ZONE = String.raw`(?: +(?:[A-Z]{1,5}|(?:GMT)?[+-]\d\d(?::?\d\d)?)){0,2}`;
 const DATE = String.raw`${WEEKDAY} +${MONTH} +\d\d? +${TIME}${ZONE} +\d{4}${ZONE}(?: remote from [^ \r]+)?`;
 const FULL = new RegExp(String.raw`^From (?:(?:"[^"\r]*")?[^ \t\r]*[ \t]+)?${DATE}[ \t]*\r{0,2}$`);
 
+/** A date as RFC 5322 or ISO 8601 has it, or as ctime(3) does in any language. */
+const NAME = String.raw`[A-Za-z\x80-\xff]{2,6}\.?`;
+const OTHER_DATES = [
+  String.raw`${NAME}, +\d\d?\.? +${NAME} +\d{4} +${TIME}`,
+  String.raw`${NAME} +${NAME} +\d\d? +\d\d:\d\d:\d\d${ZONE} +\d{4}`,
+  String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:Z|[+-]\d\d:?\d\d)?`,
+];
+/** Postmarks that programs write besides the full one. Mailman's archives have "ann at example.org" as the sender. */
+const IRREGULAR = new RegExp(
+  String.raw`^From +(?:-|<>|MAILER-DAEMON|(?:\S+ \w+ \S+\.\w+|"[^"]*" <\S+>) +${DATE}|\S+ +(?:${OTHER_DATES.join('|')})${ZONE})? *$`,
+);
+
 const SENDER_ALONE = /^From +[^ ]* *$/;
 const STARTS_WITH_ADDRESS = /^From +(?:[^ @]+@[^ ]+|-|<>|MAILER-DAEMON)[ \t]/;
 const ENDS_LIKE_A_SENTENCE = /[:.,;!?] *$/;
@@ -24,6 +36,17 @@ const ENDS_LIKE_A_SENTENCE = /[:.,;!?] *$/;
 const FIELD = /^[!-9;-~]+:/;
 const MAIL_FIELD =
   /^(?:return-path|received|delivered-to|from|sender|reply-to|to|cc|date|subject|message-id|mime-version|content-type):/i;
+
+/** A letter's body may have "To:" and "Date:" lines, but mail that was delivered also says where it comes from. */
+const ORIGIN_FIELD = /^(?:return-path|received|delivered-to|from|message-id):/i;
+
+/** A line that stands before a message. */
+export interface Divider {
+  /** With its line end. */
+  length: number;
+  /** False if it may be text, which is then kept as the last line of the message before. */
+  isPostmark: boolean;
+}
 
 /** Whether a line, without its end, has a sender and a date and nothing else. */
 export function isFullPostmark(line: string): boolean {
@@ -38,32 +61,44 @@ export function fullPostmarkLength(data: Buffer, start: number): number {
 }
 
 /** Whether the text starts with header fields, and one of them is a field that mail has. */
-export function startsWithHeader(text: string): boolean {
+export function startsWithHeader(text: string, wanted: RegExp = MAIL_FIELD): boolean {
   if (!FIELD.test(text)) return false;
   for (const line of text.split('\n')) {
-    if (MAIL_FIELD.test(line)) return true;
+    if (wanted.test(line)) return true;
     if (!FIELD.test(line) && !/^[ \t]/.test(line)) return false;
   }
   return false;
 }
 
 /**
- * The length of the postmark at the start of `bytes`, with its line end, or 0 if that line is text.
+ * The line at the start of `bytes`, if a message starts behind it.
  * `bytes` starts with "From ", and holds POSTMARK_WINDOW bytes unless the file ends sooner.
  */
-export function postmarkLength(bytes: Buffer, position: Position): number {
+export function findDivider(bytes: Buffer, position: Position): Divider | undefined {
   const window = bytes.subarray(0, POSTMARK_WINDOW);
   const length = window.indexOf(LF) + 1 || window.length;
-  if (length === POSTMARK_WINDOW) return 0;
+  if (length === POSTMARK_WINDOW) return undefined;
   const line = window.toString('latin1', 0, length).replace(/\r{0,2}\n?$/, '');
   // A CR may end a line of its own, and what follows it is text.
-  if (line.includes('\r')) return 0;
-  if (isFullPostmark(line)) return length;
+  if (line.includes('\r')) return undefined;
+  if (isFullPostmark(line)) return { length, isPostmark: true };
 
   const following = (): string => window.toString('latin1', length);
-  // "From :" is an old spelling of the header field.
-  if (position === 'start-of-file') return !/^From +:/.test(line) && FIELD.test(following()) ? length : 0;
-  return mayBeDamagedPostmark(line, position) && startsWithHeader(following()) ? length : 0;
+  if (position === 'start-of-file') {
+    // "From :" is an old spelling of the header field.
+    if (/^From +:/.test(line) || !FIELD.test(following())) return undefined;
+    // No body has begun yet that the line could be part of.
+    return { length, isPostmark: mayBeDamagedPostmark(line, 'after-empty-line') };
+  }
+  if (!mayBeDamagedPostmark(line, position)) return undefined;
+  const isPostmark = IRREGULAR.test(line);
+  return startsWithHeader(following(), isPostmark ? MAIL_FIELD : ORIGIN_FIELD) ? { length, isPostmark } : undefined;
+}
+
+/** The length of the postmark at the start of `bytes`, with its line end, or 0 if that line may be text. */
+export function postmarkLength(bytes: Buffer, position: Position): number {
+  const divider = findDivider(bytes, position);
+  return divider?.isPostmark ? divider.length : 0;
 }
 
 function mayBeDamagedPostmark(line: string, position: Position): boolean {

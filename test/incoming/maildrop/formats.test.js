@@ -12,6 +12,7 @@ const MARK = '\x01\x01\x01\x01';
 const [one, two] = ['one', 'two'].map((subject) => message(subject));
 const FRIDAYS = 'Hello,\n\nFrom now on we meet on Fridays.\n';
 const fridays = message('meeting', FRIDAYS);
+const trip = message('trip', 'Trip\n\nFrom London\nTo: Paris\nDate: 5 Jan 2026\n');
 const counted = `Content-Length: ${FRIDAYS.length}\n${fridays}`;
 
 async function inc(content) {
@@ -27,6 +28,8 @@ test.each([
   ['postmarks with no empty line before them', `${POSTMARK}\n${one}${POSTMARK}\n${two}`, [one, two]],
   ['a bare postmark after such a paragraph', `${mbox(fridays)}From \n${two}`, [fridays, two]],
   ['one message with no postmark', fridays, [fridays]],
+  ['a paragraph that looks like a postmark and a header', mbox(trip, two), [trip, two]],
+  ['one message below a quoted postmark', `>${POSTMARK}\n${one}`, [`>${POSTMARK}\n${one}`]],
   ['a byte-order mark', `\ufeff${mbox(one, two)}`, [one, two]],
   ['text before the first postmark', `stray words\n\n${mbox(one)}`, ['stray words\n', one]],
   ['a first line of text that starts with "From "', 'From now on\nwe meet.\n', ['From now on\nwe meet.\n']],

@@ -98,15 +98,64 @@ test.each([
   expect(split(`${P}\nx\n\n${line}\ny\n${line}\nz\n`)).toEqual(['x\n', 'y\n', 'z\n']);
 });
 
-test.each(['From ', 'From -', 'From bob', 'From b@example.org Thu Jan', 'From b Do, 1. Jan 2026 00:00:00'])(
-  '%j divides messages only between an empty line and a header',
-  (line) => {
-    expect(split(`${P}\nx\n\n${line}\nX-A: 1\n b\nTo: c\n`)).toEqual(['x\n', 'X-A: 1\n b\nTo: c\n']);
-    for (const text of [`x\n${line}\nTo: c\n`, `x\n\n${line}\nNote: c\n`, `x\n\n${line}\n\nTo: c\n`]) {
-      expect(split(`${P}\n${text}`)).toEqual([text]);
-    }
-  },
-);
+test.each([
+  'From ',
+  'From -',
+  'From b Do, 1. Jan 2026 00:00:00',
+  'From b@example.org Thu, 01 Jan 2026 00:00:00 +0000',
+  'From b@example.org jeu. janv. 1 00:00:00 2026',
+  'From b@example.org 2026-01-01T00:00:00Z',
+])('%j divides messages only between an empty line and a header', (line) => {
+  expect(split(`${P}\nx\n\n${line}\nX-A: 1\n b\nTo: c\n`)).toEqual(['x\n', 'X-A: 1\n b\nTo: c\n']);
+  for (const text of [`x\n${line}\nTo: c\n`, `x\n\n${line}\nNote: c\n`, `x\n\n${line}\n\nTo: c\n`]) {
+    expect(split(`${P}\n${text}`)).toEqual([text]);
+  }
+});
+
+test("the postmarks of Mailman's archives divide messages", () => {
+  const postmark = 'From ann at example.org  Thu Jan  1 00:00:00 2026\n';
+  expect(split(`${postmark}From: a\n\nx\n\n${postmark}From: b\n`)).toEqual(['From: a\n\nx\n', 'From: b\n']);
+});
+
+const DOUBTFUL = [
+  'From London',
+  'From b@example.org',
+  'From b@example.org to the list',
+  'From 9:30 until noon in all of 2026',
+  'From the log of Thu Jan  1 00:00:00 2026',
+];
+
+test.each(DOUBTFUL)('%j stays in its message, which ends there only before a header with a sender', (line) => {
+  const text = `x\n\n${line}\n`;
+  expect(split(`${P}\n${text}To: Paris\nDate: 5 Jan\n`)).toEqual([`${text}To: Paris\nDate: 5 Jan\n`]);
+  expect(split(`${P}\n${text}To: c\nFrom: b\n`)).toEqual([text, 'To: c\nFrom: b\n']);
+});
+
+test('a sentence in the first line is kept, and does not spoil the header below it', () => {
+  expect(split('From now on we meet\nTo: c\n')).toEqual(['From now on we meet\n', 'To: c\n']);
+});
+
+test('no line of text is dropped from an mbox without quoting, wherever it is cut', () => {
+  const line = fc.oneof(
+    fc.constant(''),
+    fc.constantFrom(...DOUBTFUL, 'From now on.', `>${P}`),
+    fc.constantFrom('To: Paris', 'Date: 5 Jan 2026', 'From: b@example.org', 'Content-Length: 13', ' folded'),
+    fc
+      .array(fc.constantFrom('Rome', 'b@example.org', 'at', '10:30', '2026', 'Jan', '5'), {
+        minLength: 1,
+        maxLength: 4,
+      })
+      .map((words) => `From ${words.join(' ')}`),
+  );
+  const bodies = fc.array(fc.array(line, { maxLength: 30, size: 'max' }), { maxLength: 4 });
+  const filler = 'x'.repeat(SIGNATURE_BYTES);
+  forAll(bodies, fc.constantFrom('\n', '\r\n'), cuts, (lines, eol, sizes) => {
+    const rest = lines.flatMap((body) => [...body, '', P, 'Subject: s', '']);
+    const stored = splitChunks(cutAt(P + eol + filler + eol, []), cutAt(rest.join(eol), sizes));
+    const textOf = (all) => all.filter((each) => each !== '' && each !== P);
+    expect(textOf(stored.join('').split(eol))).toEqual(textOf([filler, ...rest]));
+  });
+});
 
 test.each([
   'From now on we meet on Fridays',
