@@ -24,18 +24,22 @@ const TOKEN = /[\w!#$%&'*+\-.^`{|}~\x7f-\xff]+/y;
 const UNQUOTED_VALUE = /[^; \t\r"(]+(?:[ \t]+[^; \t\r"(=]+(?![^; \t\r"(]))*/y;
 const CONTINUATION = /^([^*]+)\*(\d{1,3})(\*?)$/;
 
-/** Undefined unless the value starts with `type/subtype`. */
-export function parseContentType(value: string): ContentType | undefined {
+/** RFC 2045 §5.2: a value without `type/subtype` is plain text. Its parameters, such as a file's name, still count. */
+export function parseContentType(value: string): ContentType {
   const reader = new ValueReader(value);
   const type = reader.match(TOKEN).toLowerCase();
   const subtype = reader.take('/') ? reader.match(TOKEN).toLowerCase() : '';
-  return type && subtype ? { type, subtype, parameters: readParameters(reader) } : undefined;
+  if (type && subtype) return { type, subtype, parameters: readParameters(reader) };
+  return { type: 'text', subtype: 'plain', parameters: readParameters(new ValueReader(value)) };
 }
 
+/** Parameters without a type are those of an attachment, as RFC 2183 §2.8 has it for a type that is not known. */
 export function parseDisposition(value: string): Disposition | undefined {
   const reader = new ValueReader(value);
   const type = reader.match(TOKEN);
-  return type ? { type, parameters: readParameters(reader) } : undefined;
+  if (type && reader.next !== '=') return { type, parameters: readParameters(reader) };
+  const parameters = readParameters(new ValueReader(value));
+  return parameters.length > 0 ? { type: 'attachment', parameters } : undefined;
 }
 
 /** The value of Content-Transfer-Encoding in lower case, if it is one word. */
@@ -55,10 +59,19 @@ export function parseLanguages(value: string): string[] {
   return languages;
 }
 
-/** The value of the first parameter with this lower-case name. */
+/** The bytes of the first parameter with this lower-case name, or else of its encoded form, `name*` (RFC 2231 §4). */
 export function parameterOf({ parameters }: ContentType, name: string): string | undefined {
-  return parameters.find(([written]) => written.toLowerCase() === name)?.[1];
+  const find = (wanted: string): string | undefined =>
+    parameters.find(([written]) => written.toLowerCase() === wanted)?.[1];
+  return (
+    find(name) ??
+    find(`${name}*`)
+      ?.replace(/^[^']*'[^']*'/, '')
+      .replace(/%[\da-f]{2}/gi, percentDecode)
+  );
 }
+
+const percentDecode = (escaped: string): string => String.fromCharCode(Number.parseInt(escaped.slice(1), 16));
 
 function readParameters(reader: ValueReader): Parameter[] {
   const parameters: Parameter[] = [];

@@ -164,7 +164,7 @@ export class MimeScanner {
     // RFC 2046 §5.1.5: the parts of a digest are messages unless they say otherwise.
     const isInDigest = this.open.at(-2)?.part.contentType.subtype === 'digest';
     if (written === undefined) part.contentType = isInDigest ? MESSAGE : PLAIN_TEXT;
-    else part.contentType = parseContentType(written) ?? PLAIN_TEXT;
+    else part.contentType = parseContentType(written);
 
     const { type, subtype, parameters } = part.contentType;
     if (type !== 'multipart' && (type !== 'message' || subtype !== 'rfc822')) return;
@@ -202,11 +202,19 @@ export class MimeScanner {
     if (this.closedAt === this.offset) this.closeParts(owner + 1, this.offset, this.lines);
     else this.closeParts(owner + 1, this.offset - this.lineEndLength, this.lines - 1);
     if (isClosing) {
+      this.fillIfEmpty(this.open[owner]);
       this.open[owner].boundary = undefined;
       this.closedAt = -1;
     }
     this.isPartDue = !isClosing;
     return true;
+  }
+
+  /** A multipart that closes before any part has one all the same: the text before that line, which is mostly none. */
+  private fillIfEmpty({ part, linesBeforeBody }: OpenPart): void {
+    if (part.children.length > 0) return;
+    const end = Math.max(part.bodyStart, this.offset - this.lineEndLength);
+    part.children.push({ ...newPart(part.bodyStart), end, lines: Math.max(0, this.lines - 1 - linesBeforeBody) });
   }
 
   private startPart(start: number): void {

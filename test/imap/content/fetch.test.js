@@ -70,6 +70,40 @@ describe('BODYSTRUCTURE', () => {
     expect(await fetch(message, 'BODY[1]')).toBe('--c\r\n\r\nhello\r\n');
   });
 
+  test.each([
+    "boundary*0*=us-ascii''%3D_aa; boundary*1*=bb",
+    "boundary*1=bb; BOUNDARY*0*=us-ascii'en'%3d_aa",
+    "boundary*=''%3D_aabb",
+    'boundary*0="=_aa"; boundary*1*=%62b',
+  ])('finds both parts with %s', async (parameters) => {
+    const body = '--=_aabb\n\none\n--=_aabb\nContent-Type: application/pdf\n\ntwo\n--=_aabb--\n';
+    const message = `Content-Type: multipart/mixed; ${parameters}\n\n${body}`;
+    const [first, second, subtype] = await fetch(message, 'BODY');
+    expect([first[1], second[1], subtype]).toEqual(['plain', 'pdf', 'mixed']);
+    expect([await fetch(message, 'BODY[1]'), await fetch(message, 'BODY[2]')]).toEqual(['one', 'two']);
+  });
+
+  test.each([
+    ['', '', 0],
+    ['\n', '', 0],
+    ['some\nwords\n', 'some\r\nwords', 1],
+  ])('gives a multipart that closes after %j one part without the boundary', async (before, text, lines) => {
+    const message = multipart('b', `--b\n${multipart('c', `${before}--c--\n`, 'related')}--b\n\ntwo\n--b--\n`);
+    const [inner] = await fetch(message, 'BODY');
+    expect(inner).toEqual([['text', 'plain', ASCII, null, null, '7bit', text.length, lines], 'related']);
+    expect([await fetch(message, 'BODY[1.1]'), await fetch(message, 'BODY[2]')]).toEqual([text, 'two']);
+  });
+
+  test.each(['; ', '', 'pdf; ', 'application/; '])('keeps the name behind the type %j', async (type) => {
+    const body = await fetch(`Content-Type: ${type}name="a.pdf"\n\n`, 'BODY');
+    expect(body.slice(0, 3)).toEqual(['text', 'plain', ['name', 'a.pdf', ...ASCII]]);
+  });
+
+  test.each(['; ', ''])('keeps the file name behind the disposition %j', async (type) => {
+    const structure = await fetch(`Content-Disposition: ${type}filename="a.pdf"\n\n`, 'BODYSTRUCTURE');
+    expect(structure[9]).toEqual(['attachment', ['filename', 'a.pdf']]);
+  });
+
   test('joins the pieces of a parameter, and encodes the plain ones if another is encoded', async () => {
     const body = await fetch(`Content-Type: a/b; t*1=" %"; t*0*=utf-8''a; gap*0=a; gap*2=c\n\n`, 'BODY');
     expect(body[2]).toEqual(['t*', "utf-8''a%20%25", 'gap*0', 'a', 'gap*2', 'c']);
