@@ -3,10 +3,13 @@ import { closestWord, oneLine } from '../system/text.ts';
 import type { Origin, Problem } from './problem.ts';
 import { SETTINGS, type Setting, type SettingKey, type Settings, USER_SETTINGS } from './settings.ts';
 import { UNDECODABLE } from './text-file.ts';
+import { command } from './value-types.ts';
 
 export interface Assignment extends Origin {
   name: string;
   value: string;
+  /** The value goes on over indented lines. */
+  isContinued?: true;
 }
 
 /** Plain data, so that it can be sent to another process. */
@@ -24,6 +27,9 @@ export type Layer = 'server' | 'user' | 'mh-profile';
 const table: Record<SettingKey, Setting> = SETTINGS;
 const keys = Object.keys(table) as SettingKey[];
 const keysByName = new Map(keys.map((key) => [table[key].name.toLowerCase(), key]));
+
+/** As in "--password x", "TOKEN=x", or "my-password: x" on the line of another setting. */
+const AFTER_PASSWORD_WORD = /((?:-(?:pass(?:word|wd)?|secret|token)\s|(?:pass(?:word|wd)?|secret|token)[:=])\s*)\S.*/is;
 
 export function defaultConfig(): Config {
   const values = keys.map((key) => {
@@ -44,7 +50,7 @@ export function applyLayer(
   const origins = { ...base.origins };
   const targetRelays = { ...base.targetRelays };
 
-  for (const assignment of assignments) {
+  for (const [index, assignment] of assignments.entries()) {
     const { file, line, value } = assignment;
     const report = (severity: Problem['severity'], message: string): void => {
       problems.push({ severity, file, line, message });
@@ -54,7 +60,7 @@ export function applyLayer(
     const key = target === undefined ? keysByName.get(name) : 'relay';
 
     if (key === undefined || (layer !== 'server' && !(key in USER_SETTINGS))) {
-      if (layer !== 'mh-profile') report('warning', whyIgnored(assignment.name, key));
+      if (layer !== 'mh-profile') report('warning', whyIgnored(assignment.name, key, assignments[index - 1]));
       continue;
     }
     const setting = table[key];
@@ -63,7 +69,7 @@ export function applyLayer(
     if (value.includes(UNDECODABLE)) {
       report('error', `${setting.name}: the value is not valid UTF-8; save the file as UTF-8`);
     } else if (value !== '' && parsed === undefined) {
-      report('error', `${setting.name}: expected ${setting.type.expected}, found "${displayValue(key, value)}"`);
+      report('error', `${setting.name}: ${whyInvalid(key, value, assignment.isContinued)}`);
     } else if (target === undefined) {
       settings[key] = parsed;
       origins[key] = assignment;
@@ -76,18 +82,32 @@ export function applyLayer(
   return { settings: settings as Settings, origins, targetRelays };
 }
 
-function whyIgnored(name: string, key: SettingKey | undefined): string {
+function whyIgnored(name: string, key: SettingKey | undefined, previous: Assignment | undefined): string {
   if (key !== undefined) return `${table[key].name} is ignored here: only the server file can set it`;
   const suggestion = closestWord(
     name,
     keys.map((known) => table[known].name),
   );
+  // A password with a colon in it, on the line below "my-password:", reads as a name.
+  if (previous?.value === '' && keysByName.get(previous.name.toLowerCase()) === 'myPassword' && !suggestion)
+    return 'unknown setting is ignored; put the password on the line of my-password';
   // Up to the first space only: "my-password se:cret" has half a password in its name.
-  const shown = oneLine(name.split(/[\s=]/)[0], 60);
+  const shown = oneLine(name.split(/[\s=]|(?<=^my-password)/i)[0], 60);
   return `unknown setting "${shown}" is ignored${suggestion ? `; did you mean ${suggestion}?` : ''}`;
 }
 
-/** A setting's text as it may be shown: no password, be it the whole value or part of a URL. */
+/** In a value that we cannot parse we cannot find the password either, so one that may hold any is not quoted. */
+export function whyInvalid(key: SettingKey, value: string, isContinued = false): string {
+  const { type, secret } = table[key];
+  const mayHoldPassword = secret || isContinued || key === 'relay' || (type === command && /\s/.test(value));
+  if (mayHoldPassword) return `expected ${type.expected} (the value is not shown: it may hold a password)`;
+  return `expected ${type.expected}, found "${displayValue(key, value)}"`;
+}
+
+/** A setting's text as it may be shown: no password, be it the whole value, part of a URL, or announced by a word. */
 export function displayValue(key: SettingKey, value: string): string {
-  return table[key].secret && value !== '' ? '(hidden)' : oneLine(value.replace(/:(?!\/\/).*@/, ':(hidden)@'), 200);
+  if (table[key].secret && value !== '') return '(hidden)';
+  const shown = value.replace(/:(?!\/\/).*@/s, ':(hidden)@');
+  // The prompt for a password holds the word, and never the thing.
+  return oneLine(key === 'incprompt' ? shown : shown.replace(AFTER_PASSWORD_WORD, '$1(hidden)'), 200);
 }

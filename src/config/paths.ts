@@ -4,7 +4,6 @@ import path from 'node:path';
 import type { Config } from './config.ts';
 import type { Problem } from './problem.ts';
 import { SETTINGS, type SettingKey } from './settings.ts';
-import { splitOnSpace } from './words.ts';
 
 /** Only `~` and `~/` mean the home directory, so a folder may be named `~x`. */
 export function expandHome(name: string, home: string): string {
@@ -48,9 +47,7 @@ export function withMeantPaths(
     if (typeof value === 'string') {
       settings[key] = read(value);
     } else if (Array.isArray(value)) {
-      const plainWords = splitOnSpace(origin.value).map((word) => word.replace(/^\+/, ''));
-      const hasQuoteInName = plainWords.some((word) => !value.includes(word) && /["'\\]/.test(word) && exists(word));
-      settings[key] = (hasQuoteInName ? plainWords : value).map(read);
+      settings[key] = value.map(read);
     }
   }
   return { ...config, settings: settings as Config['settings'] };

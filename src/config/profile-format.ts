@@ -7,12 +7,24 @@ export interface Entry {
   value: string;
   file: string;
   line: number;
+  isContinued?: true;
 }
 
-export function parseEntries(lines: readonly string[], file: string): { entries: Entry[]; problems: Problem[] } {
+/**
+ * What is wrong with an indented line, if anything. `above` is the name of the entry that it continues, which starts
+ * with `#` if that is a comment. After an error the line is left out.
+ */
+export type JudgeContinuation = (text: string, above: string) => Pick<Problem, 'severity' | 'message'> | undefined;
+
+export function parseEntries(
+  lines: readonly string[],
+  file: string,
+  judge?: JudgeContinuation,
+): { entries: Entry[]; problems: Problem[] } {
   const entries: Entry[] = [];
   const problems: Problem[] = [];
   let open: Entry | 'skipped' | undefined;
+  let above = '';
 
   for (const [index, raw] of lines.entries()) {
     const line = index + 1;
@@ -27,12 +39,19 @@ export function parseEntries(lines: readonly string[], file: string): { entries:
       open = undefined;
     } else if (text.startsWith('#')) {
       // nmh's `#:` and an entry that was commented out take their continuation lines with them.
-      if (/^#+\s?[\w-]*:/.test(raw)) open = 'skipped';
+      const name = /^(#+\s?[\w-]*):/.exec(raw)?.[1];
+      if (name !== undefined) [open, above] = ['skipped', name];
     } else if (text.includes('\0')) {
       open = reject('the line holds a NUL byte; save the file as plain text');
     } else if (raw[0] === ' ' || raw[0] === '\t') {
-      if (open === undefined) open = reject('an indented line continues an entry, and none is above it');
-      else if (open !== 'skipped') open.value += open.value === '' ? text : ` ${text}`;
+      open ??= reject('an indented line continues an entry, and none is above it');
+      const fault = problems.at(-1)?.line === line ? undefined : judge?.(text, above);
+      if (fault) problems.push({ ...fault, file, line });
+      if (fault?.severity === 'error') open = 'skipped';
+      if (open !== 'skipped') {
+        open.value += open.value === '' ? text : ` ${text}`;
+        open.isContinued = true;
+      }
     } else {
       const colon = text.indexOf(':');
       if (colon < 1) {
@@ -40,6 +59,7 @@ export function parseEntries(lines: readonly string[], file: string): { entries:
       } else {
         open = { name: text.slice(0, colon).trim(), value: text.slice(colon + 1).trim(), file, line };
         entries.push(open);
+        above = open.name;
       }
     }
   }

@@ -3,10 +3,12 @@ import type fs from 'node:fs';
 import path from 'node:path';
 import { errorMessage, isMissing } from '../system/errors.ts';
 import { applyLayer, type Config } from './config.ts';
+import { withMeantFolderLists } from './folder-lists.ts';
+import { judgeIndentedSettings } from './indented-settings.ts';
 import { findMmh, mmhContext } from './mmh.ts';
 import { expandCommand, expandHome, meantPath, withMeantPaths } from './paths.ts';
 import type { Problem } from './problem.ts';
-import { type Entry, parseEntries } from './profile-format.ts';
+import { type Entry, type JudgeContinuation, parseEntries } from './profile-format.ts';
 import type { Settings } from './settings.ts';
 import { readLines } from './text-file.ts';
 
@@ -64,14 +66,15 @@ export function loadProfile(
   const mmh = findMmh(home, server, env);
   const base = mmh ?? server;
   const mhProfileFile = inHome(base.settings.mhProfile);
-  const mhProfile = readUserFile(mhProfileFile, account, problems);
-  const own = readUserFile(inHome(base.settings.mhpopdrc), account, problems);
+  const mhProfile = readUserFile(mhProfileFile, account, problems, judgeIndentedSettings('mh-profile'));
+  const own = readUserFile(inHome(base.settings.mhpopdrc), account, problems, judgeIndentedSettings('user'));
 
   // nmh takes the first of two entries with one name, and both programs must mean the same folders.
   const firstLast = mhProfile?.toReversed() ?? [];
   let config = applyLayer(applyLayer(base, firstLast, 'mh-profile', problems), own ?? [], 'user', problems);
   config = withMeantPaths(config, ['path', 'passwordfile', 'mhPath'], { base: home, home }, problems);
   const mhDirectory = path.resolve(home, config.settings.path);
+  config = withMeantFolderLists(config, mhDirectory, home, problems);
   config = withMeantPaths(config, MH_PATHS, { base: mhDirectory, home }, problems);
   const context = mmh ? mmhContext(home, config, env) : config.settings.context;
   const profile: Profile = {
@@ -98,7 +101,12 @@ function withHomeInCommands(settings: Settings, home: string): Settings {
 }
 
 /** Reads a file in the profile format that may name commands to run as the user. Undefined if it cannot be used. */
-export function readUserFile(file: string | undefined, account: Account, problems: Problem[]): Entry[] | undefined {
+export function readUserFile(
+  file: string | undefined,
+  account: Account,
+  problems: Problem[],
+  judge?: JudgeContinuation,
+): Entry[] | undefined {
   if (file === undefined) return undefined;
   try {
     const { lines, stats } = readLines(file);
@@ -107,8 +115,10 @@ export function readUserFile(file: string | undefined, account: Account, problem
       problems.push({ severity: 'error', file, message: distrust });
       return undefined;
     }
-    const parsed = parseEntries(lines, file);
-    problems.push(...parsed.problems.slice(0, 20));
+    const parsed = parseEntries(lines, file, judge);
+    // Warnings must not crowd out an error.
+    for (const severity of ['error', 'warning'])
+      problems.push(...parsed.problems.filter((problem) => problem.severity === severity).slice(0, 20));
     const password = parsed.entries.find((entry) => entry.name.toLowerCase() === 'my-password' && entry.value !== '');
     if (password && stats.mode & 0o044) {
       const message = `others can read my-password; run: chmod 600 ${file}`;

@@ -3,6 +3,7 @@ import os from 'node:os';
 import { errorMessage, isMissing } from '../system/errors.ts';
 import { findUser } from '../system/passwd.ts';
 import { type Assignment, applyLayer, type Config, defaultConfig } from './config.ts';
+import { judgeIndentedSettings } from './indented-settings.ts';
 import { withMeantPaths } from './paths.ts';
 import type { Problem } from './problem.ts';
 import { parseEntries } from './profile-format.ts';
@@ -31,7 +32,7 @@ export function loadServerConfig(
       problems.push({ severity: 'error', file, message: `cannot read it: ${errorMessage(error)}` });
     }
   }
-  const parsed = parseEntries(lines, file);
+  const parsed = parseEntries(lines, file, judgeIndentedSettings('server'));
   problems.push(...parsed.problems);
   let config = applyLayer(defaultConfig(), [...parsed.entries, ...flags], 'server', problems);
   config = withMeantPaths(config, SERVER_PATHS, { base: '/', home }, problems);

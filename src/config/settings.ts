@@ -48,7 +48,7 @@ export const USER_SETTINGS = {
     type: is.listOf(is.folder, splitNames),
     empty: 'the inbox alone',
     description:
-      'The folders that POP3 offers, in this order. A name with spaces goes in quotes. Unset, it offers the inbox.',
+      'The folders that POP3 offers, in this order. A name with spaces or commas goes in quotes. Unset, it offers the inbox.',
   },
   draftFolder: {
     name: 'Draft-Folder',
@@ -64,7 +64,7 @@ export const USER_SETTINGS = {
   },
   imapFolders: {
     name: 'imap-folders',
-    type: is.listOf(is.folder, splitNames),
+    type: is.listOf(is.folderPattern, splitNames),
     empty: 'every folder',
     description:
       'The folders that IMAP offers besides the inbox, with those below them: patterns with *, ? and [...]. One that starts with ! leaves folders out, whatever the others say.',

@@ -1,6 +1,6 @@
 import net from 'node:net';
 import { ifPossible } from '../system/errors.ts';
-import { splitOnSpace, splitQuoted, withoutComment } from './words.ts';
+import { splitList, splitQuoted, withoutComment } from './words.ts';
 
 export interface ValueType<T> {
   /** Completes "expected ...". */
@@ -25,6 +25,12 @@ export const sequenceName = matching('a sequence name', /^[^\s:]+$/);
 export const folder: ValueType<string> = {
   expected: 'a folder name',
   parse: (value) => value.replace(/^\+/, '') || undefined,
+};
+
+/** "! private" would offer that folder and no other. */
+export const folderPattern: ValueType<string> = {
+  expected: 'a folder name or pattern, with no space after a !',
+  parse: (value) => (/^\+?!\+?$/.test(value) ? undefined : folder.parse(value)),
 };
 
 export function integer(min: number, max: number, what = 'a whole number'): ValueType<number> {
@@ -73,14 +79,12 @@ export function oneOf<const T extends string>(...choices: T[]): ValueType<T> {
   };
 }
 
-export function listOf<T>(
-  item: ValueType<T>,
-  split: (text: string) => string[] = splitOnSpace,
-): ValueType<readonly T[]> {
+export function listOf<T>(item: ValueType<T>, split: (text: string) => string[] = splitList): ValueType<readonly T[]> {
   return {
-    expected: `a list separated by spaces, each ${item.expected}`,
+    expected: `a list separated by spaces or commas, each ${item.expected}`,
     parse(value) {
       const items = split(value).map((word) => item.parse(word));
+      if (items.length === 0) return undefined;
       return items.every((parsed): parsed is T => parsed !== undefined) ? items : undefined;
     },
   };

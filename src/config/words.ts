@@ -40,11 +40,37 @@ export function withoutComment(text: string): string {
   return text;
 }
 
-/** Quotes that start a name or a part of a path, and end one. Any other quote is a letter of the name, as in `ann's`. */
-const QUOTED_PART = /(?<=^|[ \t+/])(?:"(?:\\.|[^"\\])*"|'[^']*')(?=$|[ \t/])|\\[ \t]/g;
-const NAME = new RegExp(`(?:${QUOTED_PART.source}|[^ \\t])+`, 'g');
+/** Splits a list at commas and any white space. */
+export function splitList(text: string): string[] {
+  return text.match(/[^\s,]+/g) ?? [];
+}
 
-/** Splits a list of file names at spaces and tabs, except those in quotes or after a backslash. */
+/** Quotes that start a name or a part of a path, and end one. Any other quote is a letter of the name, as in `ann's`. */
+const QUOTED_PART = /(?<=^|[\s,+!/])(?:"(?:\\.|[^"\\])*"|'[^']*')(?=$|[\s,/])|\\[\s,]/g;
+const LIST_WORD = new RegExp(String.raw`(?:${QUOTED_PART.source}|[^ \t])+`, 'g');
+/** A comma in a pattern's [...] is one of its characters. */
+const NAME = new RegExp(String.raw`(?:${QUOTED_PART.source}|\[[^\s[\]]+\]|[^\s,])+`, 'g');
+
+const unquoteName = (name: string): string => name.replace(QUOTED_PART, unquote);
+
+/** Splits a list of file names at commas and white space, except those in quotes or after a backslash. */
 export function splitNames(text: string): string[] {
-  return (text.match(NAME) ?? []).map((name) => name.replace(QUOTED_PART, unquote));
+  return (text.match(NAME) ?? []).map(unquoteName);
+}
+
+/** What stands between two spaces or tabs in a list of file names. */
+export interface ListWord {
+  /** The names that `splitNames` finds in it. */
+  parts: string[];
+  /** The other ways to read it, each as one name that holds its commas, unusual spaces or quotes. */
+  wholes: string[];
+}
+
+export function listWords(text: string): ListWord[] {
+  return (text.match(LIST_WORD) ?? []).map((word) => {
+    const parts = splitNames(word);
+    const readings = new Set([unquoteName(word), unquoteName(word.replace(/,$/, ''))]);
+    if (/["']/.test(word)) readings.add(word);
+    return { parts, wholes: [...readings].filter((whole) => whole !== '' && !parts.includes(whole)) };
+  });
 }

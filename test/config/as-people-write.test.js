@@ -1,9 +1,10 @@
 // Settings and pick lines with quotes, ~ and comments, through the built programs.
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { namesOf } from '../imapd/site.js';
 import { Home, mbox, message } from '../support/home.js';
 import { run, testWith } from '../support/programs.js';
-import { eventually, Site } from '../support/servers.js';
+import { eventually, PASSWORD, Site } from '../support/servers.js';
 
 const subjects = async (site) => (await site.download()).map((text) => /Subject: (.*)/.exec(text)[1]);
 
@@ -43,6 +44,61 @@ describe('folders', () => {
     for (const folder of folders) site.home.fill(folder, [message(folder)]);
     expect(await subjects(site)).toEqual(folders);
   });
+});
+
+describe('imap-folders', () => {
+  function siteWith(rc) {
+    const site = new Site({ rc });
+    for (const folder of ['private', 'diary', 'Old Mail', 'work/tmp']) site.home.fill(folder, [message(folder)]);
+    return site;
+  }
+
+  test('leaves out folders that commas separate, also after a client has made one with the comma', async () => {
+    const site = siteWith('imap-folders: !private, !diary,!"Old Mail",\u00a0!*/tmp');
+    const client = await site.imap();
+    expect([await namesOf(client), await faults(site)]).toEqual([['INBOX', 'work'], []]);
+    await client.ok('CREATE "private,"');
+    expect(await namesOf(await site.imap())).toEqual(['INBOX', 'work']);
+    expect(await faults(site)).toEqual([expect.stringMatching(/^warning .mhpopdrc:1 .* both !private, and !private /)]);
+  });
+
+  test('mhctl check names each exclusion that matches no folder', async () => {
+    const site = siteWith('imap-folders: !Private !diary !+work/t* !tmp !*/old later');
+    expect(await faults(site)).toEqual(
+      ['!Private', '!tmp', '!*/old'].map(
+        (each) => `warning .mhpopdrc:1 ${each} matches no folder, so it hides nothing`,
+      ),
+    );
+  });
+
+  test('keeps a client out while it is indented, and no folder is made of it', async () => {
+    const site = siteWith('sent-folder: outbox\n  imap-folders: !private\n');
+    const client = await site.connectImap();
+    client.write(`a LOGIN reader "${PASSWORD}"\r\n`);
+    expect(await client.response()).toMatch(/^a NO .*\.mhpopdrc:2: the line looks like the setting imap-folders/);
+    expect(fs.readdirSync(site.home.path('Mail')).filter((name) => name.includes('outbox'))).toEqual([]);
+  });
+});
+
+test('mhctl check says that nmh takes no commas between sequences', async () => {
+  const site = new Site({ profile: 'Unseen-Sequence: unseen,new\n' });
+  expect(await faults(site)).toEqual([expect.stringMatching(/^warning .mh_profile:3 MH's own programs take only/)]);
+});
+
+test.each([
+  'relay: smtp://example.org\n  my-password: sesame',
+  'sent-folder: outbox\n  my-pasword: sesame',
+  'relay: smtp://example.org\n  sesame',
+  'relay: smtp://me:sesame',
+  'incproc: /bin/true --password sesame\nrelay: 5',
+  'my-password:\nsesame:1\nrelay: 5',
+])('neither the log, a client nor mhctl check is shown the password in %j', async (rc) => {
+  const site = new Site({ rc });
+  const reply = await (await site.connectPop3()).login('reader', PASSWORD);
+  await site.mhpopd.waitFor(/\.mhpopdrc:\d/);
+  const { stdout, stderr } = await site.home.mhctl(['check', '-s', site.serverFile, 'reader']);
+  for (const told of [reply, stdout]) expect(told).toMatch(/\.mhpopdrc:\d: /);
+  expect(reply + site.mhpopd.log + stdout + stderr).not.toContain('sesame');
 });
 
 describe('~/ is the home directory', () => {

@@ -124,6 +124,8 @@ test("a user's files cannot set the server's settings, and only .mhpopdrc is tol
   ]);
 });
 
+const NOT_SHOWN = '(the value is not shown: it may hold a password)';
+
 test.each([
   ['pop3port: 70000', 'pop3port: expected a port number from 0 to 65535, found "70000"'],
   ['Msg-Protect: 688', 'Msg-Protect: expected an octal mode such as 600, found "688"'],
@@ -132,17 +134,19 @@ test.each([
   ['reportmail: always', 'reportmail: expected one of never, nomail, mail, any, found "always"'],
   [
     'smtp-incapable: apop',
-    'smtp-incapable: expected a list separated by spaces, each one of login, plain, cram-md5, found "apop"',
+    'smtp-incapable: expected a list separated by spaces or commas, each one of login, plain, cram-md5, found "apop"',
   ],
   ['timeout: -1', 'timeout: expected seconds, from 0 to 2000000, found "-1"'],
   ['incproc: "inc', 'incproc: expected a command and its arguments, with every quote closed, found ""inc"'],
-  [
-    'relay: imap://me:secret@example.org',
-    'relay: expected an smtp:// or smtps:// URL, or none, found "imap://me:(hidden)@example.org"',
-  ],
-  ...['50%off', '2525#x', '25/x', '25?x'].map((password) => [
-    `relay: smtp://me:${password}@example.org`,
-    'relay: expected an smtp:// or smtps:// URL, or none, found "smtp://me:(hidden)@example.org"',
+  ...['imap://me:secret@example.org', 'smtp://me:secret', 'smtp.example.org me secret', 'smtp://me://x@example.org']
+    .concat(['50%off', '2525#x', '25/x', '25?x'].map((password) => `smtp://me:${password}@example.org`))
+    .map((value) => [`relay: ${value}`, `relay: expected an smtp:// or smtps:// URL, or none ${NOT_SHOWN}`]),
+  ['incproc: fetch -p "secret', `incproc: expected a command and its arguments, with every quote closed ${NOT_SHOWN}`],
+  ['timeout: 5\n  secret', `timeout: expected seconds, from 0 to 2000000 ${NOT_SHOWN}`],
+  ['timeout: 5 my-password: secret', 'timeout: expected seconds, from 0 to 2000000, found "5 my-password: (hidden)"'],
+  ...['! private', ','].map((value) => [
+    `imap-folders: ${value}`,
+    `imap-folders: expected a list separated by spaces or commas, each a folder name or pattern, with no space after a !, found "${value}"`,
   ]),
   ['pop3sport: 995', 'pop3sport needs a certificate; set tls-cert'],
   ['my-password secret', 'expected "name: value"'],
@@ -151,6 +155,85 @@ test.each([
 ])('%s is an error with its file and line', (line, message) => {
   const server = Buffer.concat([Buffer.from('# comment\n\n'), Buffer.from(line)]);
   expect(load({ server }).problems).toEqual([`error rc:3: ${message}`]);
+});
+
+describe('a list', () => {
+  test.each([',', ', ', ' , ', ',,', '\u00a0', '\u3000', '\f', ',\n  '])('may be separated by %j', (gap) => {
+    const lists = {
+      listen: ['127.0.0.1', '::1'],
+      'proxy-from': ['192.0.2.1', '192.0.2.2'],
+      'pop3-incapable': ['user', 'apop'],
+      'smtp-incapable': ['login', 'plain'],
+      'imap-incapable': ['user', 'idle'],
+      'my-folders': ['a', '"b, c"', '+d'],
+      'imap-folders': ['!a', '!"b c"', '[x,y]*'],
+      'Unseen-Sequence': ['a', 'b'],
+      'Previous-Sequence': ['c', 'd'],
+    };
+    const lines = Object.entries(lists).map(([name, items]) => `${name}: ${items.join(gap)}\n`);
+    expect(load({ server: lines.join('') })).toMatchObject({
+      problems: [],
+      settings: {
+        listen: lists.listen,
+        proxyFrom: lists['proxy-from'].map((address) => ({ address, prefix: 32 })),
+        pop3Incapable: ['user', 'apop'],
+        smtpIncapable: ['login', 'plain'],
+        imapIncapable: ['user', 'idle'],
+        myFolders: ['a', 'b, c', 'd'],
+        imapFolders: ['!a', '!b c', '[x,y]*'],
+        unseenSequence: ['a', 'b'],
+        previousSequence: ['c', 'd'],
+      },
+    });
+  });
+
+  test('keeps the comma, wide space or quotes that a folder really has', () => {
+    const prepare = (home) => ['a,b', 'c\u3000d', 'old/e,f', '"g"'].map((name) => home.mkdir(`Mail/${name}`));
+    const own = 'my-folders: +a,b, c\u3000d x,y\nimap-folders: !a,b !c\u3000d !*/e,* !"g" !x,!y';
+    expect(load({ own, prepare })).toMatchObject({
+      problems: [],
+      settings: {
+        myFolders: ['a,b', 'c\u3000d', 'x', 'y'],
+        imapFolders: ['!a,b', '!c\u3000d', '!*/e,*', '!"g"', '!x', '!y'],
+      },
+    });
+  });
+});
+
+describe('a setting that is indented', () => {
+  const fault = (place, name) => [expect.stringMatching(`^${place}: the line looks like the setting ${name}, but is`)];
+
+  test.each([
+    ['sent-folder: outbox\n  imap-folders: !private', 'imap-folders'],
+    ['sent-folder: outbox\n\tIMAP-Folders :!private', 'imap-folders'],
+    ['sent-folder: outbox\n  imap-folder: !private', 'imap-folders'],
+    ['sent-folder: outbox\n  relay-work: smtp://example.org', 'relay-NAME'],
+    ['sent-folder: outbox\n  my-password secret', 'my-password'],
+    ['sent-folder:\n  Inbox: new', 'Inbox'],
+    ['#relay: none\n imap-folders: !private', 'imap-folders'],
+    ['#: a note\n imap-folders: !private', 'imap-folders'],
+    ['scan: -width 80\n my-folders: work', 'my-folders'],
+  ])('is an error in every file: %j', (text, name) => {
+    for (const [layer, file] of Object.entries({ server: 'rc', own: '.mhpopdrc', mh: '.mh_profile' })) {
+      const { problems, settings } = load({ [layer]: text });
+      expect(problems.filter((line) => line.startsWith('error'))).toEqual(fault(`error ${file}:2`, name));
+      expect([undefined, 'outbox']).toContain(settings.sentFolder);
+    }
+  });
+
+  test("stays part of another program's entry in the MH profile, with a warning", () => {
+    const { problems, mhEntries } = load({ mh: 'scan: -format "%(msg)\n  Path: %{path}\n  timeout: %{to}"' });
+    expect(problems).toEqual(fault('warning .mh_profile:2', 'Path'));
+    expect(mhEntries.get('scan')).toBe('-format "%(msg) Path: %{path} timeout: %{to}"');
+  });
+
+  test('is not seen in other lines with a colon', () => {
+    const own = 'relay:\n  smtp://example.org:587\nincproc: fetch\n  relay-1:22\nmy-folders: a\n  "Re: tax"';
+    expect(load({ own })).toMatchObject({
+      problems: [],
+      settings: { relay: 'smtp://example.org:587', incproc: ['fetch', 'relay-1:22'], myFolders: ['a', 'Re: tax'] },
+    });
+  });
 });
 
 describe('a file reads the same', () => {

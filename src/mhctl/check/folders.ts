@@ -1,6 +1,7 @@
 // Whether the user can use their folders, and whether others can read them.
 import fs from 'node:fs';
 import path from 'node:path';
+import { isExclusion, matchesSomeFolder } from '../../config/folder-pattern.ts';
 import type { Profile } from '../../config/profile.ts';
 import { folderPath, listMessages, messagePath } from '../../mh/folder.ts';
 import { servedFolders } from '../../pop3d/offer.ts';
@@ -46,6 +47,12 @@ export function* checkFolders(profile: Profile): Findings {
     const [message, fix] = [`there is no folder ${folder}`, 'correct the name, or create the folder'];
     yield { severity: 'warning', topic: 'folders', ...at(origins.myFolders), message, fix };
   }
+  for (const pattern of settings.imapFolders ?? []) {
+    if (!isExclusion(pattern) || matchesSomeFolder(mhDirectory, pattern)) continue;
+    const message = `${pattern} matches no folder, so it hides nothing`;
+    const fix = 'write the name as the folder has it, in the same case, and in quotes if it has a space or a comma';
+    yield { severity: 'warning', topic: 'folders', ...at(origins.imapFolders), message, fix };
+  }
 }
 
 /** Where MH's own programs would not find the mail that the servers use. */
@@ -57,6 +64,12 @@ export function* checkAgreementWithMh(profile: Profile): Findings {
     if (origin.value.replace(/^\+/, '') === settings[key]) continue;
     const message = "MH's own programs take a ~ or a quote for part of the name";
     yield { severity: 'warning', topic: 'folders', ...at(origin), message, fix: `write ${settings[key]}` };
+  }
+  for (const key of ['unseenSequence', 'previousSequence'] as const) {
+    const origin = origins[key];
+    if (!origin || origin.file !== mhProfileFile || !/,|[^\S \t]/.test(origin.value)) continue;
+    const message = "MH's own programs take only plain spaces between the names of sequences";
+    yield { severity: 'warning', topic: 'folders', ...at(origin), message, fix: `write ${settings[key]?.join(' ')}` };
   }
   const usualInbox = path.join(account.home, 'Mail/inbox');
   const usesMmh = mhProfileFile === undefined && mhEntries.has('path');

@@ -1,7 +1,7 @@
 // The flags of mhctl init, as lines of the server file.
 import net from 'node:net';
 import path from 'node:path';
-import { displayValue } from '../../config/config.ts';
+import { whyInvalid } from '../../config/config.ts';
 import { SETTINGS, type SettingKey } from '../../config/settings.ts';
 import * as is from '../../config/value-types.ts';
 import type { InitOptions } from '../options.ts';
@@ -50,5 +50,5 @@ export const flagOf = (key: SettingKey): string => `--${SETTINGS[key].name.toLow
 export function checkValue(key: SettingKey, value: string): void {
   const { type } = SETTINGS[key];
   if (value !== '' && !/\p{Cc}/u.test(value) && type.parse(value) !== undefined) return;
-  throw new Error(`${flagOf(key)}: expected ${type.expected}, found "${displayValue(key, value)}"`);
+  throw new Error(`${flagOf(key)}: ${whyInvalid(key, value)}`);
 }
