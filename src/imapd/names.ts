@@ -1,10 +1,12 @@
 // Which folder a mailbox name means, and which folders a client may reach at all.
 import path from 'node:path';
+import { barePattern, compileForAnySpelling, isExclusion, literalPattern } from '../config/folder-pattern.ts';
 import type { Profile } from '../config/profile.ts';
 import { INBOX, isWithin } from '../imap/index.ts';
 import { contextFile } from '../mh/context.ts';
 import { folderPath } from '../mh/folder.ts';
 import { isDeleted, isFolderName, listFolders, realDirectory, realEntry } from '../store/index.ts';
+import { listedSpelling } from '../system/spelling.ts';
 import { compileWildcard } from '../system/wildcard.ts';
 
 /** A top folder such as `Inbox` that is not the user's inbox would pass for INBOX, so its mailbox gets a `+` in front. */
@@ -31,20 +33,21 @@ export class Names {
   private readonly profile: Profile;
   private readonly wanted: ((folder: string) => boolean)[] = [];
   private readonly unwanted: ((folder: string) => boolean)[] = [];
-  private readonly maildrop: string | undefined;
   /** The folders that a setting names. */
   private readonly named: string[];
   private places: Places | undefined;
 
   constructor(profile: Profile) {
-    const { settings } = profile;
+    const { settings, mhDirectory } = profile;
     this.profile = profile;
     this.inbox = this.relative(settings.inbox);
-    this.maildrop = settings.mailDrop === undefined ? undefined : this.relative(settings.mailDrop);
+    if (settings.mailDrop !== undefined)
+      this.unwanted.push(compileForAnySpelling(mhDirectory, literalPattern(this.relative(settings.mailDrop))));
     const patterns = settings.imapFolders ?? [];
     for (const pattern of patterns) {
-      const matches = compileWildcard(this.relative(pattern.replace(/^!\+?/, '')));
-      (pattern.startsWith('!') ? this.unwanted : this.wanted).push(matches);
+      const bare = barePattern(mhDirectory, pattern);
+      if (isExclusion(pattern)) this.unwanted.push(compileForAnySpelling(mhDirectory, bare));
+      else this.wanted.push(compileWildcard(bare));
     }
 
     const { sentFolder, draftFolder, imapSent, imapDrafts, imapTrash, imapJunk, imapArchive } = settings;
@@ -86,7 +89,8 @@ export class Names {
     if (mailbox === INBOX) return this.inbox;
     let folder = LIKE_INBOX.test(mailbox) ? mailbox.slice(1) : mailbox;
     if (isWithin(mailbox, INBOX)) folder = this.inbox + mailbox.slice(INBOX.length);
-    if (this.mailboxOf(folder) !== mailbox || !this.isChosen(folder)) return undefined;
+    if (this.mailboxOf(folder) !== mailbox || !this.isChosen(folder) || this.isForbiddenSpelling(folder))
+      return undefined;
 
     const above = [this.findPlaces().top];
     for (const each of levelsOf(folder)) {
@@ -109,8 +113,9 @@ export class Names {
   }
 
   /** Whether a rename would move neither the inbox nor a folder that is not served, and put none out of reach. */
-  async mayRename(from: string, to: string): Promise<boolean> {
-    let isAllowed = !isWithin(this.inbox, from) && !isWithin(this.inbox, to);
+  async mayRename(written: string, to: string): Promise<boolean> {
+    const [from, inbox] = [written, this.inbox].map((folder) => this.listed(folder) ?? folder);
+    let isAllowed = !isWithin(inbox, from) && !isWithin(this.inbox, to);
     await listFolders(this.profile, (folder, real) => {
       if (!isWithin(folder, from)) return isWithin(from, folder);
       const { top, roots } = this.findPlaces();
@@ -137,9 +142,19 @@ export class Names {
   private isChosen(folder: string): boolean {
     if (folder === this.inbox) return true;
     if (!folder.split('/').every(isFolderName)) return false;
-    if (this.maildrop !== undefined && isWithin(folder, this.maildrop)) return false;
-    const covers = (matches: (folder: string) => boolean): boolean => levelsOf(folder).some(matches);
-    return (this.wanted.length === 0 || this.wanted.some(covers)) && !this.unwanted.some(covers);
+    return (this.wanted.length === 0 || covers(this.wanted, folder)) && !covers(this.unwanted, folder);
+  }
+
+  private listed(folder: string): string | undefined {
+    return listedSpelling(this.profile.mhDirectory, folder);
+  }
+
+  /** Whether the file system takes the name for a folder that is left out, for the inbox, or for we know not what. */
+  private isForbiddenSpelling(folder: string): boolean {
+    const listed = this.listed(folder);
+    if (listed === folder) return false;
+    if (listed === undefined || covers(this.unwanted, listed)) return true;
+    return !isWithin(folder, this.inbox) && (isWithin(listed, this.inbox) || isWithin(this.inbox, listed));
   }
 
   /** A link is served only if what it leads to is, and gives no second name to the inbox. */
@@ -161,6 +176,10 @@ export class Names {
     const below = real.slice(root.real.length + 1);
     return root.folder !== '' && below !== '' ? `${root.folder}/${below}` : root.folder + below;
   }
+}
+
+function covers(patterns: readonly ((folder: string) => boolean)[], folder: string): boolean {
+  return patterns.some((matches) => levelsOf(folder).some(matches));
 }
 
 /** `a/b/c` gives `a`, `a/b` and `a/b/c`. */

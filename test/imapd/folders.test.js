@@ -1,6 +1,7 @@
 // Folders as mailboxes: their names, what a client may reach, and CREATE, RENAME, DELETE and SUBSCRIBE.
 import fs from 'node:fs';
 import { describe, expect } from 'vitest';
+import { mountExfat, NEEDS_EXFAT } from '../support/exfat.js';
 import { testWith } from '../support/programs.js';
 import {
   appending,
@@ -134,6 +135,32 @@ describe('names', () => {
     for (const command of ['DELETE "my work"', 'RENAME "my work" "my w2"'])
       expect(await outcome(client, command), command).toBe('NO [NONEXISTENT]');
     expect([site.home.messages('my work'), site.home.messages('my work/tmp')]).toEqual([[], [one]]);
+  });
+
+  testWith(...NEEDS_EXFAT)('where case is ignored, no spelling reaches what is left out', async () => {
+    const site = imapSite({ rc: 'imap-folders: !private !diary !lists/secret !ärger !old* !later\nMailDrop: maildir' });
+    const home = await mountExfat(site);
+    const hidden = ['private', 'Diary', 'lists/secret', 'Ärger', 'OLD2020', 'maildir/kept'];
+    for (const folder of [...hidden, 'inbox', 'work']) home.fill(folder, [one]);
+    expect(home.messages('PRIVATE')).toEqual([one]);
+    const client = await site.imap();
+    expect(await namesOf(client)).toEqual(['INBOX', 'lists', 'work']);
+    const spellings = ['Private', 'PRIVATE', 'Diary', 'diary', 'LISTS/Secret', '&AMQ-RGER', 'Old2020', 'MailDir/kept'];
+    for (const name of [...spellings, 'Later', '+Inbox']) await expectOutOfReach(client, name);
+    for (const command of ['RENAME Lists open', 'RENAME work LATER'])
+      expect(await outcome(client, command), command).toBe('NO [CANNOT]');
+    for (const folder of [...hidden, 'inbox']) expect(home.messages(folder), folder).toEqual([one]);
+    expect(await client.ok('STATUS Work (MESSAGES)')).toEqual([expect.stringContaining('(MESSAGES 1)')]);
+  });
+
+  test('where case counts, an exclusion leaves the folder of another case alone', async () => {
+    const site = siteWith(['private', 'Private', 'Diary', 'Entwu\u0308rfe'], {
+      rc: 'imap-folders: !private !diary !Entwürfe',
+    });
+    const client = await site.imap();
+    expect(await namesOf(client)).toEqual(['Diary', 'INBOX', 'Private']);
+    await client.ok('DELETE Private');
+    expect(site.home.messages('private')).toEqual([one]);
   });
 
   test('a number may name a folder unless a message has it, and no message gets it afterwards', async () => {
