@@ -16,7 +16,7 @@ export const REMOVAL_SWITCHES = {
 export interface Removal {
   unlink: boolean;
   /** Runs the user's program on these files. */
-  rmmproc?(files: string[], cwd: string): Promise<void>;
+  rmmproc?(files: string[], cwd: string, variables?: Record<string, string>): Promise<void>;
 }
 
 // Set for an rmmproc, so that our rmm or refile inside it does not start it again.
@@ -37,7 +37,11 @@ export function chooseRemoval<Name extends string>(
   if (words[0] === 'builtin' || path.basename(words[0]) === 'rmm') {
     return { unlink: unlink || words.some((word) => word.length > 1 && '-unlink'.startsWith(word)) };
   }
-  return { unlink, rmmproc: (files, cwd) => run(invocation, [...words, ...files], cwd) };
+  return {
+    unlink,
+    rmmproc: (files, cwd, variables) =>
+      run({ ...invocation, env: { ...env, ...variables } }, [...words, ...files], cwd),
+  };
 }
 
 /** Removes messages, and leaves the sequences holding only those that exist. Gives those whose files had changed. */
@@ -47,7 +51,7 @@ export async function removeMessages(
   { unlink, rmmproc }: Removal,
 ): Promise<Filed[]> {
   const remover: Remover = rmmproc
-    ? { isRmm: false, run: ({ directory }, numbers) => rmmproc(numbers, directory).then(() => '') }
+    ? { isRmm: false, run: ({ directory, env }, numbers) => rmmproc(numbers, directory, env) }
     : { unlink };
   // The store asks only about the files that are still as they were seen.
   const unchanged = new Set<Filed>();

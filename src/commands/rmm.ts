@@ -17,7 +17,6 @@ export async function rmm(invocation: Invocation, complain: Complain): Promise<v
   const messages = folder.files(selected);
 
   await recordSelection(profile, listed, { previous: selected });
-  // An rmmproc that runs MH commands finds the folder in the context.
   await setCurrentFolder(profile, listed.name);
   for (const { number } of await removeMessages(folder, messages, removal)) {
     complain(`message ${number} was changed or moved meanwhile, so it was not removed`);

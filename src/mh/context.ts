@@ -8,6 +8,11 @@ export function contextFile(profile: Profile): string {
   return path.resolve(profile.mhDirectory, profile.settings.context);
 }
 
+/** Whether the user's MH is mmh, whose programs take other variables than nmh's. */
+export function isMmhUser({ mhProfileFile, mhEntries }: Profile): boolean {
+  return mhProfileFile === undefined ? mhEntries.size > 0 : path.basename(path.dirname(mhProfileFile)) === '.mmh';
+}
+
 const isCurrentFolder = (entry: DataEntry): boolean => entry.name?.toLowerCase() === 'current-folder';
 
 export async function currentFolder(profile: Profile, otherwise: string = profile.settings.inbox): Promise<string> {

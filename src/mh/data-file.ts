@@ -3,9 +3,10 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import { isMissing } from '../system/errors.ts';
-import { fsync, readAt, syncPath, writeAll } from '../system/files.ts';
-import { type LockedFile, lockFile } from './lock.ts';
+import { ifExists, isMissing } from '../system/errors.ts';
+import { endLease, isOpenElsewhere, isOpenForWriting } from '../system/fcntl.ts';
+import { fsync, type OpenFile, openRegular, readAt, syncPath, writeAll } from '../system/files.ts';
+import { DEFAULT_WAIT_MS, type LockedFile, tryLock, waitForLock } from './lock.ts';
 
 export interface DataEntry {
   /** Undefined for a line that is no entry. Its text is in `value`, and is written back as it was. */
@@ -14,6 +15,8 @@ export interface DataEntry {
 }
 
 const MAX_BYTES = 16 * 1024 * 1024;
+/** nmh sleeps for a second when it meets a lock, and may meet one again. */
+const EMPTIED_MS = 3000;
 
 // Read as Latin-1, so that bytes in any encoding come back unchanged. These two convert the values that are names.
 export const toStored = (text: string): string => Buffer.from(text).toString('latin1');
@@ -46,61 +49,146 @@ export function formatDataFile(entries: readonly DataEntry[]): string {
   return entries.map(({ name, value }) => (name === undefined ? `${value}\n` : `${name}: ${value}\n`)).join('');
 }
 
-function readText(file: string, fd: number): string {
-  const { size } = fs.fstatSync(fd);
-  if (size > MAX_BYTES) throw new Error(`${file} is larger than the limit of ${MAX_BYTES} bytes`);
-  return readAt(fd, 0, size).toString('latin1');
+/** A file as it was read. A missing one has no entries, and the time 0. */
+export interface DataFile {
+  entries: DataEntry[];
+  mtimeMs: number;
 }
 
-async function lockIfExists(
-  profile: Profile,
-  file: string,
-  shared: boolean,
-  waitMs?: number,
-): Promise<LockedFile | undefined> {
+export type ChangeEntries = (entries: DataEntry[]) => DataEntry[];
+
+const MISSING: DataFile = { entries: [], mtimeMs: 0 };
+
+/**
+ * Undefined while nmh is about to write the file. Several of its commands empty the file as they open it, and only then
+ * wait for its lock. So an empty file is believed only if nobody else has it open, or where that is not known, if it is old.
+ */
+function readText(file: string, fd: number, isInUse: () => boolean | undefined): string | undefined {
+  const { size, ctimeMs } = fs.fstatSync(fd);
+  if (size > MAX_BYTES) throw new Error(`${file} is larger than the limit of ${MAX_BYTES} bytes`);
+  if (size === 0 && (isInUse() ?? Math.abs(Date.now() - ctimeMs) < EMPTIED_MS)) return undefined;
+  const text = readAt(fd, 0, size).toString('latin1');
+  return text.length === size && fs.fstatSync(fd).size === size ? text : undefined;
+}
+
+function lockIfExists(profile: Profile, file: string, shared: boolean): LockedFile | 'missing' | undefined {
+  // MHCONTEXT=/dev/null is how MH scripts ask for no context.
+  if (file === os.devNull || !fs.existsSync(file)) return 'missing';
   try {
-    if (!fs.existsSync(file)) return undefined;
-    return await lockFile(file, { method: profile.settings.datalocking, shared, waitMs });
+    return tryLock(file, { method: profile.settings.datalocking, shared });
   } catch (error) {
-    if (isMissing(error)) return undefined;
+    if (isMissing(error)) return 'missing';
     throw error;
   }
 }
 
-export async function readDataFile(profile: Profile, file: string, waitMs?: number): Promise<DataEntry[]> {
-  if (file === os.devNull) return [];
-  using locked = await lockIfExists(profile, file, true, waitMs);
-  return locked ? parseDataFile(readText(file, locked.fd)) : [];
+/** Undefined while another program is at work on the file. The lock is brief, since nmh sleeps a second if it meets one. */
+export function tryReadDataFile(profile: Profile, file: string): DataFile | undefined {
+  const found = lockIfExists(profile, file, true);
+  if (typeof found !== 'object') return found && MISSING;
+  using locked = found;
+  const text = readText(file, locked.fd, () => isOpenForWriting(locked.fd));
+  const { mtimeMs } = fs.fstatSync(locked.fd);
+  locked.release();
+  return text === undefined ? undefined : { entries: parseDataFile(text), mtimeMs };
 }
 
-/**
- * Reads, changes and writes the file under one lock, and resolves once the change is on disk.
- * For a missing file `change` is first tried on no entries, so that no empty file is made.
- * `first` is work that must look like one step with the change: it runs before it, under the same lock.
- */
+export async function readDataFile(profile: Profile, file: string, waitMs = DEFAULT_WAIT_MS): Promise<DataEntry[]> {
+  return (await waitForLock(waitMs, `${file} is locked by another program`, () => tryReadDataFile(profile, file)))
+    .entries;
+}
+
+/** A file under nmh's lock. A missing one has no lock, and is made only to hold something. */
+export class HeldDataFile {
+  private readonly profile: Profile;
+  private readonly file: string;
+  private locked: LockedFile | undefined;
+  private isNew = false;
+  /** It stays open for the sync, which comes after the lock. */
+  private written: OpenFile | undefined;
+
+  /** Undefined while another program holds the lock. */
+  static try(profile: Profile, file: string): HeldDataFile | undefined {
+    const found = lockIfExists(profile, file, false);
+    return found && new HeldDataFile(profile, file, found === 'missing' ? undefined : found);
+  }
+
+  private constructor(profile: Profile, file: string, locked: LockedFile | undefined) {
+    this.profile = profile;
+    this.file = file;
+    this.locked = locked;
+  }
+
+  get isLocked(): boolean {
+    return this.locked !== undefined;
+  }
+
+  /** Undefined while nmh is about to write the file. */
+  read(): DataFile | undefined {
+    const { locked } = this;
+    if (!locked) return tryReadDataFile(this.profile, this.file);
+    return this.withText(locked, (text) => ({
+      entries: parseDataFile(text),
+      mtimeMs: fs.fstatSync(locked.fd).mtimeMs,
+    }));
+  }
+
+  /** False if another program is about to write the file, which is then left alone. `change` may be called twice. */
+  update(change: ChangeEntries): boolean {
+    if (!this.locked) {
+      this.isNew = !fs.existsSync(this.file);
+      if (this.file === os.devNull || (this.isNew && change([]).length === 0)) return true;
+      this.locked = tryLock(this.file, { method: this.profile.settings.datalocking, createMode: 0o644 });
+    }
+    const { locked } = this;
+    const rewrite = (fd: number, before: string): true => {
+      const after = formatDataFile(change(parseDataFile(before)));
+      if (after === before) return true;
+      overwrite(fd, before.length, after);
+      endLease(fd);
+      this.written ??= ifExists(() => openRegular(this.file));
+      return true;
+    };
+    return locked !== undefined && this.withText(locked, (text) => rewrite(locked.fd, text)) === true;
+  }
+
+  /** Unlocks at once, and resolves when what was written is on disk. */
+  async release(): Promise<void> {
+    this.locked?.release();
+    using written = this.written;
+    this.written = undefined;
+    if (!written) return;
+    await fsync(written.fd);
+    if (this.isNew) await syncPath(path.dirname(this.file));
+  }
+
+  /** The lease keeps nmh from emptying the file meanwhile. It would write over our text, and leave the end of it behind. */
+  private withText<T>({ fd }: LockedFile, use: (text: string) => T): T | undefined {
+    const isInUse = this.written ? undefined : isOpenElsewhere(fd);
+    try {
+      const text = readText(this.file, fd, () => isInUse ?? (this.isNew || this.written ? false : undefined));
+      return text === undefined ? undefined : use(text);
+    } finally {
+      endLease(fd);
+    }
+  }
+}
+
+/** Reads, changes and writes the file under one lock, and resolves once the change is on disk. */
 export async function updateDataFile(
   profile: Profile,
   file: string,
-  change: (entries: DataEntry[]) => DataEntry[],
-  first?: () => Promise<void>,
+  change: ChangeEntries,
+  waitMs = DEFAULT_WAIT_MS,
 ): Promise<void> {
-  // MHCONTEXT=/dev/null is how MH scripts ask for no context.
-  if (file === os.devNull) return first?.();
-  const existing = await lockIfExists(profile, file, false);
-  if (!existing) {
-    await first?.();
-    if (change([]).length === 0) return;
-  }
-  using locked = existing ?? (await lockFile(file, { method: profile.settings.datalocking, createMode: 0o644 }));
-  if (existing) await first?.();
-  const before = readText(file, locked.fd);
-  const after = formatDataFile(change(parseDataFile(before)));
-  if (after === before) return;
-  overwrite(locked.fd, before.length, after);
-  await fsync(locked.fd);
-  // nmh sleeps for a second when it meets the lock.
-  locked.release();
-  if (!existing) await syncPath(path.dirname(file));
+  await waitForLock(waitMs, `${file} is locked by another program`, async () => {
+    const held = HeldDataFile.try(profile, file);
+    try {
+      return held?.update(change);
+    } finally {
+      await held?.release();
+    }
+  });
 }
 
 // nmh waits for its lock on this inode, so the file cannot be replaced by a rename. Instead each step leaves a

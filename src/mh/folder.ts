@@ -19,6 +19,11 @@ export function messageNumber(fileName: string): number | undefined {
   return /^[1-9]\d{0,14}$/.test(fileName) ? Number(fileName) : undefined;
 }
 
+/** MH makes a removed message 5 into `,5`, and some builds into `#5`. */
+export const isBackupName = (fileName: string): boolean => /^[,#]\d+$/.test(fileName);
+
+export const backupPath = (directory: string, number: number): string => `${directory}/,${number}`;
+
 /** Creates a directory and its missing parents with Folder-Protect, whatever the umask, and syncs them. */
 export async function ensureDirectory(profile: Profile, directory: string): Promise<void> {
   if (fs.existsSync(directory)) return;

@@ -1,7 +1,7 @@
 // The locks that nmh takes on sequences, the context and the maildrop.
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode } from '../system/errors.ts';
+import { errorCode, ignoring } from '../system/errors.ts';
 import { tryFlock, tryRecordLock } from '../system/fcntl.ts';
 import { type OpenFile, openRegular } from '../system/files.ts';
 import { onInterrupt } from '../system/interrupt.ts';
@@ -25,21 +25,22 @@ export interface LockedFile extends OpenFile {
 
 export class LockTimeout extends Error {}
 
-const DEFAULT_WAIT_MS = 20_000;
+export const DEFAULT_WAIT_MS = 20_000;
 // liblockfile's rule: a dot lock that nobody has touched for five minutes is abandoned.
 const STALE_DOT_LOCK_MS = 5 * 60_000;
 
 /** Repeats `attempt` until it gives something. It waits by polling, so that the process stays free for other work. */
 export async function waitForLock<T>(
   waitMs: number,
-  obstacle: string,
-  attempt: () => T | false | undefined,
+  obstacle: string | (() => string),
+  attempt: () => T | false | undefined | Promise<T | false | undefined>,
 ): Promise<T> {
   const deadline = performance.now() + waitMs;
   for (let pause = 1; ; pause = Math.min(pause * 2, 40)) {
-    const result = attempt();
+    const result = await attempt();
     if (result) return result;
-    if (performance.now() >= deadline) throw new LockTimeout(`${obstacle}; try again later`);
+    if (performance.now() >= deadline)
+      throw new LockTimeout(`${typeof obstacle === 'string' ? obstacle : obstacle()}; try again later`);
     await sleep(pause * (0.5 + Math.random()));
   }
 }
@@ -51,10 +52,14 @@ export function lockFile(file: string, options: LockOptions): Promise<LockedFile
   );
 }
 
-function tryLock(file: string, { method, shared = false, createMode }: LockOptions): LockedFile | undefined {
+/** Undefined while another program holds it. */
+export function tryLock(file: string, { method, shared = false, createMode }: LockOptions): LockedFile | undefined {
   const { O_RDONLY, O_RDWR, O_CREAT } = fs.constants;
   const flags = (shared ? O_RDONLY : O_RDWR) | (createMode === undefined ? 0 : O_CREAT);
-  const { fd, stats } = openRegular(file, flags, createMode);
+  // EAGAIN: another process has a lease on it for a moment.
+  const opened = ignoring(['EAGAIN'], () => openRegular(file, flags, createMode));
+  if (!opened) return undefined;
+  const { fd, stats } = opened;
   let unlock: (() => void) | undefined;
   let held = false;
   let open = true;

@@ -7,6 +7,12 @@ import { contextFile } from './context.ts';
 import { type DataEntry, readDataFile, toStored } from './data-file.ts';
 import { NumberSet } from './number-set.ts';
 
+/** A folder, and whose it is. */
+export interface Place {
+  profile: Profile;
+  directory: string;
+}
+
 /** `cur` is one of them. An empty sequence is the same as none. */
 export type Sequences = Map<string, NumberSet>;
 
@@ -38,6 +44,26 @@ export function fromEntries(entries: readonly DataEntry[], naming: Naming): Sequ
     if (name !== undefined) sequences.set(name, parseMembers(entry.value));
   }
   return sequences;
+}
+
+/** Makes the entries hold `wanted`. One that needs no change keeps its place and its text, even if that is damaged. */
+export function toEntries(entries: readonly DataEntry[], naming: Naming, wanted: Sequences): DataEntry[] {
+  const before = fromEntries(entries, naming);
+  const changed = new Map<string, string>();
+  for (const name of new Set([...before.keys(), ...wanted.keys()])) {
+    const value = wanted.get(name)?.toString() ?? '';
+    if (value !== (before.get(name)?.toString() ?? '')) changed.set(name, value);
+  }
+  const take = (name: string): DataEntry[] => {
+    const value = changed.get(name);
+    changed.set(name, '');
+    return value ? [{ name: naming.prefix + name + naming.suffix, value }] : [];
+  };
+  const kept = entries.flatMap((entry) => {
+    const name = sequenceName(entry, naming);
+    return name !== undefined && changed.has(name) ? take(name) : [entry];
+  });
+  return [...kept, ...[...changed.keys()].flatMap(take)];
 }
 
 export function sequencesFile(profile: Profile, directory: string): string {

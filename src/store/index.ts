@@ -26,7 +26,7 @@ export { subscribe } from './feed.ts';
 // Adding
 export { type Appended, append, deliver, type Labels, NewMessage } from './new-message.ts';
 export { NewMail, OtherIncAtWork } from './new-mail.ts';
-export { clearAbandoned } from './staging.ts';
+export { clearAbandoned } from './files/work-directory.ts';
 export { HandoverFailed, type RunInc, takeFromProgram } from './outside-inc.ts';
 export { commitDraft, findDraft, keepDraft, keepUnfiled, removeDraft, startDraft } from './drafts.ts';
 export { lendDraft } from './lend-draft.ts';

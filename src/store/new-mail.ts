@@ -5,6 +5,7 @@ import { findAtWork, OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
 import { errorMessage } from '../system/errors.ts';
 import { Pace } from '../system/pace.ts';
 import { add } from './add.ts';
+import { WorkDirectory } from './files/work-directory.ts';
 import type { Folder } from './folder.ts';
 import { handToInc, type RunInc } from './outside-inc.ts';
 import { Staging } from './staging.ts';
@@ -46,7 +47,11 @@ export class NewMail {
     const { profile, directory } = folder;
     await ensureDirectory(profile, directory);
     await waitForMh(OVERWRITERS, directory);
-    return new NewMail(folder, await Staging.create(directory, profile.settings.msgProtect), options);
+    return new NewMail(
+      folder,
+      new Staging(await WorkDirectory.create(directory), profile.settings.msgProtect),
+      options,
+    );
   }
 
   /** Puts the messages that were written since the last commit into the folder and on disk, all or none. */

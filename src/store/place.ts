@@ -10,11 +10,11 @@ import { folderPath, listMessages, statMessage } from '../mh/folder.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import { folderArgument, isMhProgram, type Program } from '../mh/run/find-command.ts';
 import { type Outcome, type RunOptions, runCommand } from '../mh/run/run-command.ts';
-import { fromEntries, type Naming, readSequences, type Sequences } from '../mh/sequences.ts';
+import { fromEntries, type Naming, readSequences, type Sequences, toEntries } from '../mh/sequences.ts';
 import { errorMessage, ifExists } from '../system/errors.ts';
 import { temporaryPath } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
-import { toEntries, updateSequences } from './sequences.ts';
+import { updateSequences } from './sequences.ts';
 
 /** The private sequences of all folders, each as NAME-DIRECTORY. */
 const ALL_PRIVATE: Naming = { prefix: 'atr-', suffix: '' };

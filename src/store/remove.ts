@@ -5,24 +5,19 @@ import { statMessage } from '../mh/folder.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import { RENUMBERERS, waitForMh } from '../mh/overwriters.ts';
 import { readSequences, type Sequences } from '../mh/sequences.ts';
-import { type FileFacts, lstatPath, statPath } from '../system/directory-reader.ts';
+import { type FileFacts, lstatPath } from '../system/directory-reader.ts';
 import { syncPath } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
 import type { Folder } from './folder.ts';
-import { putBack, removeIf } from './link.ts';
+import { removeIf } from './link.ts';
 import { type Filed, isSameFile } from './message.ts';
-import { forget, formatSequences, pruneSequences, renumberSequences, updateSequences } from './sequences.ts';
+import { type Rmmproc, runOnStage } from './programs/stage.ts';
+import { forget, formatSequences, renumberSequences, updateSequences } from './sequences.ts';
 
 const MAX_TRIES = 5;
-/** Linux grants at least 128 KiB for a program's arguments, its environment and their pointers. */
-const NUMBERS_PER_RUN = 5000;
 
-/** How messages are removed. */
-export type Remover =
-  /** For good, or else message 5 becomes MH's backup `,5`. */
-  | { unlink: boolean }
-  /** By a program, which `run` starts on these numbers. It resolves with why that failed, or with ''. */
-  | { run(folder: Folder, numbers: string[], alive: () => void): Promise<string>; isRmm: boolean };
+/** How messages are removed: for good, as MH's backups such as `,5`, or by the user's program. */
+export type Remover = { unlink: boolean } | Rmmproc;
 
 export interface RemoveOptions<Each> {
   /** Asked just before each removal whether it is still wanted. */
@@ -47,10 +42,8 @@ export async function remove<Each extends Filed>(
   if (pending.length === 0 || !fs.existsSync(folder.directory)) return [];
   for (let tries = 0; tries < MAX_TRIES; tries++) {
     await waitForMh(RENUMBERERS, folder.directory, waitMs);
-    const targets =
-      'unlink' in remover
-        ? await folder.locked(() => removeFiles(folder, pending, remover.unlink, confirm, alive))
-        : await runRemover(folder, pending, remover, confirm, alive);
+    if (!('unlink' in remover)) return runRemover(folder, pending, remover, confirm, alive, waitMs);
+    const targets = await folder.locked(() => removeFiles(folder, pending, remover.unlink, confirm, alive));
     if (folder.isBehind) throw new Error(folder.doubt);
     // A message that was renumbered or annotated in the meantime is found again by its id.
     const left = targets.filter(({ message, isGone }) => ('id' in message ? folder.current(message) : !isGone));
@@ -141,54 +134,23 @@ export function backupPath(directory: string, number: number): string {
 async function runRemover<Each extends Filed>(
   folder: Folder,
   messages: readonly Each[],
-  { run, isRmm }: Extract<Remover, { isRmm: boolean }>,
+  remover: Rmmproc,
   confirm: (message: Each) => boolean,
   alive: () => void,
-): Promise<Target<Each>[]> {
-  const { directory, profile } = folder;
+  waitMs?: number,
+): Promise<Each[]> {
   if (folder.isTracked) await folder.refresh({ quick: true });
-  const targets = findTargets(folder, messages);
-  try {
-    for (let start = 0; start < targets.length; start += NUMBERS_PER_RUN) {
-      if (start > 0) await waitForMh(RENUMBERERS, directory);
-      let batch = targets
-        .slice(start, start + NUMBERS_PER_RUN)
-        .flatMap(({ message, file }) => (folder.has(file) && confirm(message) ? file : []));
-      // With no numbers at all, rmm would remove the current message.
-      while (batch.length > 0) {
-        const restore = isRmm && !profile.mhEntries.has('rmmproc') ? watchBackups(directory, batch) : undefined;
-        const numbers = batch.map(({ number }) => String(number));
-        const failure = await run(folder, numbers, alive);
-        await restore?.();
-        if (failure === '') break;
-        // rmm removes nothing if one of its numbers has just gone, so it gets the rest again.
-        const left = batch.filter((file) => folder.has(file));
-        if (left.length === batch.length || (!isRmm && left.length > 0)) throw new Error(failure);
-        batch = left;
-      }
-    }
-  } finally {
-    if (!isRmm) await pruneSequences(folder);
-  }
-  await syncPath(directory);
-  for (const target of targets) target.isGone = !folder.has(target.file);
-  if (folder.isTracked) await folder.refresh({ quick: true });
-  return targets;
-}
-
-/**
- * If the folder is renumbered while rmm starts, rmm removes other messages than we meant. Call the result when it has
- * ended, to bring those back from its backups.
- */
-function watchBackups(directory: string, meant: readonly Filed[]): () => Promise<void> {
-  const inodeOf = (number: number): number | undefined => statPath(backupPath(directory, number))?.ino;
-  const before = meant.map(({ number }) => inodeOf(number));
-  return async () => {
-    const wrong = meant.filter(({ number, ino }, index) => ![undefined, ino, before[index]].includes(inodeOf(number)));
-    if (wrong.length === 0) return;
-    await waitForMh(RENUMBERERS, directory).catch(() => {});
-    for (const { number } of wrong) putBack(backupPath(directory, number), directory, number);
-    await syncPath(directory);
-    throw new Error(`${directory} was renumbered while rmm ran; what it removed by mistake is back`);
-  };
+  const targets = findTargets(folder, messages).filter(({ message, file }) => folder.has(file) && confirm(message));
+  const sequences = await readSequences(folder.profile, folder.directory);
+  const { taken, failure } = await runOnStage(
+    folder,
+    targets.map(({ file }) => file),
+    sequences,
+    remover,
+    alive,
+  );
+  const gone = new Set(targets.flatMap(({ message, file }) => (taken.has(file) ? message : [])));
+  const left = await remove(folder, [...gone], { unlink: true }, { alive, waitMs });
+  if (failure) throw failure;
+  return [...left, ...messages.filter((message) => !gone.has(message) && folder.current(message))];
 }

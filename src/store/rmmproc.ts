@@ -3,10 +3,9 @@ import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { command as commandType } from '../config/value-types.ts';
 import { splitOnSpace } from '../config/words.ts';
-import { findCommand, folderArgument } from '../mh/run/find-command.ts';
-import { describeFailure } from '../mh/run/run-command.ts';
+import { findCommand } from '../mh/run/find-command.ts';
+import { describeFailure, runCommand } from '../mh/run/run-command.ts';
 import type { Log } from '../system/log.ts';
-import { runKeepingPlace } from './place.ts';
 import type { Remover } from './remove.ts';
 
 /** What the user's own `rmm` does, unless our settings have an rmmproc. */
@@ -32,11 +31,10 @@ export function findRemover(profile: Profile, rmmproc: readonly string[], log: L
   }
   return {
     isRmm,
-    async run({ directory }, numbers, alive) {
-      const folder = isRmm ? [folderArgument(profile, path.relative(profile.mhDirectory, directory))] : [];
-      const args = [...command.args, ...folder, ...numbers];
-      const outcome = await runKeepingPlace(profile, directory, command, args, { log, cwd: directory, alive });
-      return outcome.status === 0 ? '' : `rmmproc failed: ${describeFailure(outcome)}`;
+    async run({ directory, argument, env }, numbers, alive) {
+      const args = [...command.args, ...(isRmm ? [argument] : []), ...numbers];
+      const outcome = await runCommand(profile, command, args, { log, cwd: directory, env, alive });
+      if (outcome.status !== 0) throw new Error(`rmmproc failed: ${describeFailure(outcome)}`);
     },
   };
 }

@@ -1,45 +1,25 @@
 // Changes a folder's sequences.
 import { contextFile } from '../mh/context.ts';
-import { type DataEntry, updateDataFile } from '../mh/data-file.ts';
+import { type DataEntry, HeldDataFile, updateDataFile } from '../mh/data-file.ts';
 import { readFolder } from '../mh/folder.ts';
+import { DEFAULT_WAIT_MS, waitForLock } from '../mh/lock.ts';
 import { NumberSet } from '../mh/number-set.ts';
 import {
   fromEntries,
   hasPublicSequences,
   isReadOnly,
-  type Naming,
   PUBLIC_NAMING,
   privateNaming,
   readPrivate,
   readPublic,
   type Sequences,
-  sequenceName,
   sequencesFile,
+  toEntries,
 } from '../mh/sequences.ts';
 import type { Folder } from './folder.ts';
 import type { Snapshot } from './snapshot.ts';
 
 export type Visibility = ReadonlyMap<string, 'public' | 'private'>;
-
-/** Makes the entries hold `wanted`. One that needs no change keeps its place and its text, even if that is damaged. */
-export function toEntries(entries: readonly DataEntry[], naming: Naming, wanted: Sequences): DataEntry[] {
-  const before = fromEntries(entries, naming);
-  const changed = new Map<string, string>();
-  for (const name of new Set([...before.keys(), ...wanted.keys()])) {
-    const value = wanted.get(name)?.toString() ?? '';
-    if (value !== (before.get(name)?.toString() ?? '')) changed.set(name, value);
-  }
-  const take = (name: string): DataEntry[] => {
-    const value = changed.get(name);
-    changed.set(name, '');
-    return value ? [{ name: naming.prefix + name + naming.suffix, value }] : [];
-  };
-  const kept = entries.flatMap((entry) => {
-    const name = sequenceName(entry, naming);
-    return name !== undefined && changed.has(name) ? take(name) : [entry];
-  });
-  return [...kept, ...[...changed.keys()].flatMap(take)];
-}
 
 /**
  * Changes sequences under nmh's lock, and resolves once the change is on disk. `change` may be called more than
@@ -76,7 +56,17 @@ export async function updateSequences(
       touchesContext ||= parts.private.size > 0;
       return toEntries(entries, PUBLIC_NAMING, parts.public);
     };
-    await updateDataFile(profile, sequencesFile(profile, directory), changePublic, first);
+    const file = sequencesFile(profile, directory);
+    const obstacle = `${file} is locked by another program`;
+    const held = await waitForLock(DEFAULT_WAIT_MS, obstacle, () => HeldDataFile.try(profile, file));
+    let isWritten = false;
+    try {
+      await first?.();
+      isWritten = held.update(changePublic);
+    } finally {
+      await held.release();
+    }
+    if (!isWritten) await updateDataFile(profile, file, changePublic);
     if (!touchesContext) return;
   } else {
     await first?.();

@@ -11,7 +11,7 @@ const fstatfs = declareChecked('int fstatfs(int, void *)');
 const flock = declare('int flock(int, int)');
 
 const [F_SETFD, F_SETSIG, F_OFD_SETLK, F_SETLEASE, F_DUPFD_CLOEXEC] = [2, 10, 37, 1024, 1030];
-const [F_RDLCK, F_WRLCK] = [0, 1];
+const [F_RDLCK, F_WRLCK, F_UNLCK] = [0, 1, 2];
 const [LOCK_SH, LOCK_EX, LOCK_NB] = [1, 2, 4];
 const FD_CLOEXEC = 1;
 const { EAGAIN, EACCES } = os.constants.errno;
@@ -55,9 +55,22 @@ function leasesNeedServer(fd: number): boolean {
  * Undefined where a refusal does not tell: for another user's file, and on a network file system.
  */
 export function isOpenForWriting(fd: number): boolean | undefined {
-  // A writer that comes while we hold the lease raises a signal. SIGIO would kill us; SIGURG is ignored.
+  return isLeaseRefused(fd, F_RDLCK);
+}
+
+/** The same for a file that `fd` has open for writing, and any other opening of it. Others wait until `endLease`. */
+export function isOpenElsewhere(fd: number): boolean | undefined {
+  return isLeaseRefused(fd, F_WRLCK);
+}
+
+export function endLease(fd: number): void {
+  fcntl(fd, F_SETLEASE, F_UNLCK);
+}
+
+function isLeaseRefused(fd: number, kind: number): boolean | undefined {
+  // A program that comes while we hold the lease raises a signal. SIGIO would kill us; SIGURG is ignored.
   fcntl(fd, F_SETSIG, os.constants.signals.SIGURG);
-  if (fcntl(fd, F_SETLEASE, F_RDLCK) === -1) return lastErrno() === EAGAIN && !leasesNeedServer(fd) ? true : undefined;
+  if (fcntl(fd, F_SETLEASE, kind) === -1) return lastErrno() === EAGAIN && !leasesNeedServer(fd) ? true : undefined;
   return false;
 }
 

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
 import { formatDataFile, parseDataFile, readDataFile, updateDataFile } from '../../src/mh/data-file.ts';
+import { readAt } from '../../src/system/files.ts';
 import { Home, message } from '../support/home.js';
 import { run, testWith } from '../support/programs.js';
 import { forAll } from '../support/property.js';
@@ -87,7 +88,8 @@ testWith('nmh')('after each step of an overwrite, nmh reads the old sequences or
       const original = fs[call];
       vi.spyOn(fs, call).mockImplementation((...args) => {
         const result = original(...args);
-        states.push(home.read('data'));
+        // To open it again would wait for the writer's lease.
+        states.push(readAt(args[0], 0, 100_000).toString());
         return result;
       });
     }
