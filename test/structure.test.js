@@ -53,6 +53,7 @@ const WRITERS = {
   'rules/actions.ts': 'the Logfile',
   'rules/ledger.ts': 'the ledger',
   'rules/redirect-queue.ts': 'who has a redirected message',
+  'send/blind-recipients.ts': "the copy that MH's send gets, in a hidden directory that the store has made",
   'send/by-sendmail.ts': 'a file with no name, for sendmail to read',
   'send/failed-drafts.ts': 'which draft failed',
   'send/in-flight.ts': 'which drafts are being sent',

@@ -3,6 +3,7 @@ import type { Profile } from '../config/profile.ts';
 import { type Header, rawValues } from '../message/header.ts';
 import { parseMailboxes } from '../message/mailboxes.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
+import { withoutDirectives } from '../send/directives.ts';
 import { annotationLength } from '../store/index.ts';
 import type { MessageHeader } from './headers.ts';
 import type { Entry } from './ledger.ts';
@@ -59,8 +60,10 @@ export function redirectedHead(profile: Profile, rule: RedirectRule, sender: str
   // What anno has noted on a message that waits is the user's own business.
   const start = annotationLength(header.bytes);
   const isDropped = (name: string): boolean =>
-    /^(return-path|(resent-)?[bd]cc)$/i.test(name) || (rule.replyTo !== undefined && /^reply-to$/i.test(name));
-  const own = header.fields.filter((field) => field.start >= start && !isDropped(field.name));
+    /^return-path$/i.test(name) || (rule.replyTo !== undefined && /^reply-to$/i.test(name));
+  const own = withoutDirectives(profile, header).fields.filter(
+    (field) => field.start >= start && !isDropped(field.name),
+  );
   return Buffer.concat([
     Buffer.from(`${added.join('\n')}\n`),
     ...own.map((field) => header.bytes.subarray(field.start, field.end)),

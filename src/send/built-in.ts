@@ -8,6 +8,7 @@ import { parseMailboxes } from '../message/mailboxes.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
 import { deliver, openFolder, removeDraft } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
+import { isDirective, whyIncomplete, withoutDirectives } from './directives.ts';
 import { dispatch } from './dispatch.ts';
 import { addressKey, canonicalAddress, type Envelope, type Rejection, readEnvelope } from './envelope.ts';
 import { SendError } from './errors.ts';
@@ -33,6 +34,8 @@ export async function sendDraft(
 ): Promise<Rejection[]> {
   const stats = fs.fstatSync(fd);
   const header = readHeaderFrom(fd);
+  const lack = whyIncomplete(profile, header, 'run mhbuild on the draft first');
+  if (lack !== undefined) throw new SendError(lack, true);
   const kept = readEnvelope(header);
   const { envelope, message, fcc } = kept
     ? asSubmitted(profile, kept, header, fd)
@@ -47,9 +50,9 @@ export async function sendDraft(
   return rejections;
 }
 
-/** The client's own bytes, less its Bcc. RFC 6409 §8.2 and §8.3: a missing Date or Message-ID is added. */
+/** The client's own bytes, less its directives. RFC 6409 §8.2 and §8.3: a missing Date or Message-ID is added. */
 function asSubmitted(profile: Profile, envelope: Envelope, header: Header, fd: number): Prepared {
-  const fields = header.fields.slice(2).filter(({ name }) => !/^(resent-)?bcc$/i.test(name));
+  const { fields } = withoutDirectives(profile, header);
   let head = fields.map((field) => fieldText(header, field)).join('');
   if (rawValues(header, 'Date').length === 0) head += `Date: ${formatDate(new Date())}\n`;
   if (rawValues(header, 'Message-ID').length === 0) head += `Message-ID: ${newMessageId(profile)}\n`;
@@ -62,7 +65,6 @@ function asSubmitted(profile: Profile, envelope: Envelope, header: Header, fd: n
 async function asWritten(profile: Profile, header: Header, fd: number): Promise<Prepared> {
   if (header.malformed) throw new SendError(`the draft is malformed: ${header.malformed}`, true);
   const values = (name: string): string[] => rawValues(header, name).filter((value) => value !== '');
-  if (values('Attach').length > 0) throw new SendError('the draft has an Attach field; run mhbuild on it first', true);
   const addresses = (...names: string[]): string[] =>
     names
       .flatMap(values)
@@ -85,8 +87,7 @@ async function asWritten(profile: Profile, header: Header, fd: number): Promise<
     added.push('MIME-Version: 1.0\nContent-Type: text/plain; charset=utf-8\nContent-Transfer-Encoding: 8bit\n');
   }
 
-  const isSent = (field: Field): boolean =>
-    !/^((resent-)?(bcc|dcc|fcc)|envelope-from|nmh-.*)$/i.test(field.name) && rawValue(header, field) !== '';
+  const isSent = (field: Field): boolean => !isDirective(profile, field) && rawValue(header, field) !== '';
   const own = await Promise.all(header.fields.filter(isSent).map((field) => sevenBitField(header, field)));
   const [from] = [
     ...addresses('Envelope-From', `${prefix}Sender`, `${prefix}From`),

@@ -11,6 +11,7 @@ import { groupBy } from '../system/group-by.ts';
 import { declare } from '../system/libc.ts';
 import type { Log } from '../system/log.ts';
 import { shellWord } from '../system/shell-word.ts';
+import { replaceByCopyWithDcc } from './blind-recipients.ts';
 import { sendmailArguments, sendmailFailure } from './by-sendmail.ts';
 import type { Envelope, Rejection } from './envelope.ts';
 import { SendError } from './errors.ts';
@@ -45,8 +46,11 @@ export async function sendBySendproc(
   const temporaryDirectories = dialect === 'mmh' ? [profile.mhDirectory, '/tmp'] : [profile.mhDirectory];
   const findFull = (bytes: number): string | undefined =>
     temporaryDirectories.find((directory) => !hasRoom(directory, bytes));
-  let full = findFull(2 * size + SPARE_BYTES);
-  if (full !== undefined) throw new SendError(`there is no room in ${full} for the copies that MH makes`);
+  const checkRoom = (): void => {
+    const full = findFull(2 * size + SPARE_BYTES);
+    if (full !== undefined) throw new SendError(`there is no room in ${full} for the copies that MH makes`);
+  };
+  checkRoom();
 
   const args = [...command.args];
   if (isMhSend && dialect === 'nmh') args.push(...NMH_SWITCHES);
@@ -54,8 +58,9 @@ export async function sendBySendproc(
   const shim = await prepareShim(profile, sendproc);
   args.push(...shim.args);
   await lendDraft(profile, { file, fd }, isMhSend, async (name) => {
+    if (isMhSend && sendproc.blindField === 'Dcc' && replaceByCopyWithDcc(name, fd)) checkRoom();
     checkOutcome(await runCommand(profile, command, [...args, name], { log, alive, env: shim.env }), sendmail);
-    full = findFull(size);
+    const full = findFull(size);
     if (full !== undefined) throw new SendError(`${full} became full, so MH may have sent only a part`);
   });
   // The backup may be the only copy of mail that did not leave, and the next message would replace it.

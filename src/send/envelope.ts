@@ -1,6 +1,6 @@
 // Who a message is from and to, apart from what its header says.
 import { domainToASCII } from 'node:url';
-import { type Header, rawValue } from '../message/header.ts';
+import { type Header, rawValue, rawValues } from '../message/header.ts';
 import { bytesToText } from '../message/header-text.ts';
 
 export interface Envelope {
@@ -47,17 +47,27 @@ export function addressKey(address: string): string {
 // start with Nmh-, so even that send cannot show the blind recipients.
 const FROM_FIELD = 'Nmh-Mhpopd-Envelope-From';
 const TO_FIELD = 'Nmh-Mhpopd-Envelope-To';
+/** From this version on, a draft has its blind recipients in Bcc too. */
+const VERSION = 'version=2';
+
+const addressesOf = (raw: string): string[] =>
+  Array.from(bytesToText(raw).matchAll(/<([^<>]*)>/g), (match) => match[1]);
 
 export function formatEnvelope({ from, to }: Envelope): Buffer {
-  return Buffer.from(`${FROM_FIELD}: <${from}>\n${TO_FIELD}: ${to.map((address) => `<${address}>`).join('\n ')}\n`);
+  const recipients = to.map((address) => `<${address}>`).join('\n ');
+  return Buffer.from(`${FROM_FIELD}: <${from}> ${VERSION}\n${TO_FIELD}: ${recipients}\n`);
 }
 
 /** The envelope, if the draft starts with one. The message's own fields are those from index 2 on. */
 export function readEnvelope(header: Header): Envelope | undefined {
   const [first, second] = header.fields;
   if (first?.name !== FROM_FIELD || second?.name !== TO_FIELD) return undefined;
-  const [[from = ''], to] = [first, second].map((field) =>
-    Array.from(bytesToText(rawValue(header, field)).matchAll(/<([^<>]*)>/g), (match) => match[1]),
-  );
+  const [[from = ''], to] = [first, second].map((field) => addressesOf(rawValue(header, field)));
   return { from, to };
+}
+
+/** The recipients in the envelope of a draft without a version, wherever in the header a client has put its fields. */
+export function recipientsOfOldEnvelope(header: Header): string[] {
+  const hasVersion = rawValues(header, FROM_FIELD).some((value) => /\sversion=\d+$/.test(value));
+  return hasVersion ? [] : rawValues(header, TO_FIELD).flatMap(addressesOf);
 }

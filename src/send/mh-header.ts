@@ -37,13 +37,12 @@ const DROPPED = /^(resent-)?[bd]cc$/i;
 const MAX_PIPED_ENVELOPE_BYTES = 32 * 1024;
 const ADDRESSED = /^(to|cc|from|sender|reply-to)$/i;
 
-/** `ownAddress` is the author where the client names none. `attachField` is mmh's Attachment-Header. */
+/** `ownAddress` is the author where the client names none. */
 export async function writeMhHeader(
   header: Header,
   envelope: Envelope,
   { dialect, blindField, sendmail, isMhSend }: Sendproc,
   ownAddress: string,
-  attachField = 'Attach',
 ): Promise<MhHeader> {
   const blind = new Map(envelope.to.map((address) => [addressKey(address), address]));
   const inEnvelope = new Set(blind.keys());
@@ -65,7 +64,7 @@ export async function writeMhHeader(
       continue;
     }
     if (!ADDRESSED.test(name)) {
-      const isOrder = RENAMED.test(name) || name === attachField.toLowerCase() || !/^\w[!-~]*$/.test(name);
+      const isOrder = RENAMED.test(name) || !/^\w[!-~]*$/.test(name);
       if (name.startsWith('resent-') || needsUtf8) faithful = false;
       lines.push(isOrder ? KEPT_AS + text.replace(/^[^:]*/, field.name.replace(/[^!-~]/g, '-')) : text);
       continue;

@@ -4,6 +4,8 @@ import type { Profile } from '../config/profile.ts';
 import type { Header } from '../message/header.ts';
 import { localAddress } from '../mh/notice.ts';
 import { findCommand, isMhProgram, isMmh } from '../mh/run/find-command.ts';
+import { withDccAsBcc } from './blind-recipients.ts';
+import { withoutDirectives } from './directives.ts';
 import { type Envelope, isCarriable, isPlainAddress } from './envelope.ts';
 import { SmtpError } from './errors.ts';
 import { type Sendproc, writeMhHeader } from './mh-header.ts';
@@ -111,12 +113,14 @@ export async function chooseCarrier(
     throw new SmtpError(554, `5.7.1 the built-in send has no way to ${unreachable}; ${remedy}`);
   }
 
-  const attachField = profile.mhEntries.get('attachment-header');
-  const { bytes, faithful } = await writeMhHeader(header, envelope, sendproc, localAddress(profile), attachField);
+  const sent = withoutDirectives(profile, header);
+  const { bytes, faithful } = await writeMhHeader(sent, envelope, sendproc, localAddress(profile));
+  // Only MH's send is given a copy. Any other sender reads the draft itself, and needs the field that it is to obey.
+  const head = sendproc.isMhSend ? withDccAsBcc(bytes) : bytes;
   // nmh's post ends a message at a NUL byte and reports success.
   const wouldBeCut = hasNul && sendproc.isMhSend;
   if ((!faithful || wouldBeCut) && findUnreachable() === undefined) return builtIn;
   if (!envelope.to.every(isPlainAddress)) throw new SmtpError(554, '5.1.3 MH could misread a recipient');
-  if (!wouldBeCut) return { kind: 'sendproc', sendproc, head: bytes };
+  if (!wouldBeCut) return { kind: 'sendproc', sendproc, head };
   throw new SmtpError(554, '5.6.1 the message holds a NUL byte, where MH would cut it; encode it in base64');
 }

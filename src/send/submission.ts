@@ -9,13 +9,15 @@ import { lockState } from '../mh/state.ts';
 import { commitDraft, type NewMessage, startDraft } from '../store/index.ts';
 import { readAt } from '../system/files.ts';
 import type { Log } from '../system/log.ts';
+import { reportOverlooked, withCompleteBcc } from './blind-recipients.ts';
+import { whyIncomplete } from './directives.ts';
 import { type Envelope, formatEnvelope } from './envelope.ts';
 import { SmtpError } from './errors.ts';
 import { removeEarlierTry, retryKey } from './failed-drafts.ts';
 import { recordInFlight } from './in-flight.ts';
 import { chunksOf, NO_FILE, type OpenMessage } from './open-message.ts';
 import { sendAndReport } from './outcome.ts';
-import { chooseCarrier, type Senders } from './sender.ts';
+import { type Carrier, chooseCarrier, type Senders } from './sender.ts';
 
 /** With the largest envelope before it, a header still fits what header.ts reads. */
 const MAX_SUBMITTED_HEADER_BYTES = 256 * 1024;
@@ -77,12 +79,14 @@ export class Submission {
         throw new SmtpError(552, `5.3.4 the header is larger than ${MAX_SUBMITTED_HEADER_BYTES} bytes`);
       }
 
+      const lack = whyIncomplete(profile, header, 'remove the field, and attach it in your mail program');
+      if (lack !== undefined) throw new SmtpError(554, `5.6.0 ${lack}`);
+
       const carrier = await chooseCarrier(profile, senders, { envelope, header, hasNul });
-      if (carrier.kind === 'built-in') {
-        checkFitsBehind(envelopeFields, header);
-      } else {
-        const bodyStart = bodyStartOf(header);
-        const head = Buffer.concat([carrier.head, original.head.subarray(bodyStart)]);
+      const rewritten = rewriteHeader(carrier, envelope, header);
+      if (rewritten) {
+        const { bodyStart } = rewritten;
+        const head = Buffer.concat([rewritten.head, original.head.subarray(bodyStart)]);
         this.draft?.discard();
         this.draft = await startDraft(profile);
         for (const chunk of chunksOf({ head, fd: original.fd, bodyStart: original.bodyStart + bodyStart })) {
@@ -103,10 +107,14 @@ export class Submission {
       const file = await commitDraft(profile, draft);
       await removeEarlierTry(profile, key, file);
 
-      if (!inFlight) return 'kept as a draft';
+      if (!inFlight) {
+        await reportOverlooked(profile, header, envelope, log);
+        return 'kept as a draft';
+      }
       const stored = { file, fd, envelope, key, subject, original, inFlight };
       const accepted = await sendAndReport(profile, carrier, stored, log);
       ended = accepted.ended;
+      await reportOverlooked(profile, header, envelope, log);
       return accepted.reply;
     } finally {
       if (ended) void ended.then(cleanUp);
@@ -129,13 +137,27 @@ async function lockSingleDraft(profile: Profile): Promise<() => void> {
   return lock.release;
 }
 
-/** Throws the reply for a header that would be misread behind the envelope's fields. */
-function checkFitsBehind(envelopeFields: Buffer, { bytes, end }: Header): void {
+/**
+ * What the draft has in place of the client's bytes before `bodyStart`. Undefined if it is just those bytes behind the
+ * envelope's fields. Throws the reply for a header that would be misread there.
+ */
+function rewriteHeader(
+  carrier: Carrier,
+  envelope: Envelope,
+  header: Header,
+): { head: Buffer; bodyStart: number } | undefined {
+  if (carrier.kind === 'sendproc') return { head: carrier.head, bodyStart: bodyStartOf(header) };
+  const { bytes, end } = header;
   // A first line that starts with a space would continue the envelope's field, and so could name a recipient.
   if (/^[ \t]/.test(bytes.toString('latin1', 0, 1))) {
     throw new SmtpError(554, '5.6.0 the message starts with a space, and so has no header');
   }
-  if (envelopeFields.length + end >= MAX_HEADER_BYTES) throw new SmtpError(552, '5.5.3 too many recipients');
+  const envelopeFields = formatEnvelope(envelope);
+  const fields = withCompleteBcc(header, envelope);
+  if (envelopeFields.length + (fields?.length ?? end) >= MAX_HEADER_BYTES) {
+    throw new SmtpError(552, '5.5.3 too many recipients');
+  }
+  return fields && { head: Buffer.concat([envelopeFields, fields]), bodyStart: end };
 }
 
 /** Only an empty line parts header and body. A line of dashes is MH's way to, and from a client it is text. */

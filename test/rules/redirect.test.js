@@ -38,6 +38,15 @@ test('a message goes once, unchanged but for its blind and return fields, and na
   expect([sent(), queue()]).toEqual([['a ab'], []]);
 });
 
+test("a message loses MH's directives and the envelope of a kept draft", async () => {
+  const { home, relay } = await setUp();
+  const envelope =
+    'Nmh-Mhpopd-Envelope-From: <s@example.org>\nNmh-Mhpopd-Envelope-To: <t@example.org>\n <u@example.org>\n';
+  await home.receive(`${envelope}Subject: a\nFcc: +private\nAttach: notes\nEnvelope-From: s@example.org\n\nText.\n`);
+  await home.run();
+  expect(relay.received[0].text).toMatch(/^(Resent-.*\n){3}X-Loop: .*\nSubject: a\n\nText.\n$/);
+});
+
 test('what comes back from the list does not go round again, and one list may be on another', async () => {
   const { home, relay, sent } = await setUp({
     rules: `Target all TargetPattern "all@*"\nTarget board TargetPattern "board@*"

@@ -5,18 +5,23 @@ import { Home } from '../support/home.js';
 import { programPath, run, testWith } from '../support/programs.js';
 import { Site, sink } from '../support/servers.js';
 
-const SIGNED = `DKIM-Signature: v=1; a=rsa-sha256;\n\tb=AbC  dEf\nReceived: from x\nmessage-id :<1@example.org>\nDate:  Tue, 6 Jan 2026 10:11:12 +0100 \nFrom: reader@example.org\nTo: named@example.org\nFcc: +outbox\nSubject: \xe4\n\n\n.\n..\nFrom here \xff  \n--------\n`;
+const SIGNED = `DKIM-Signature: v=1; a=rsa-sha256;\n\tb=AbC  dEf\nReceived: from x\nmessage-id :<1@example.org>\nDate:  Tue, 6 Jan 2026 10:11:12 +0100 \nFrom: reader@example.org\nTo: named@example.org\nX-Note: kept\nSubject: \xe4\n\n\n.\n..\nFrom here \xff  \n--------\n`;
 const relayTo = ({ port }, rest = '') =>
   `Draft-Folder: drafts\nsend-timeout: 0\nrelay: smtp://127.0.0.1:${port}\n${rest}`;
 const submit = async (site, to, text = SIGNED, from = undefined) => (await site.smtp()).submit(text, { to, from });
 
-test("a relay gets exactly the envelope and the client's bytes, less Bcc", async () => {
+test("a relay gets exactly the envelope and the client's bytes, less Bcc and Fcc", async () => {
   const next = await sink();
   const site = new Site({ rc: relayTo(next) });
   const to = ['Blind@example.org', '"odd;one"@example.org', '-x@example.org'];
-  expect(await submit(site, to, SIGNED.replace('Fcc:', 'bcc: Blind@example.org,\n more@example.org\nFcc:'), '')).toBe(
-    '250 2.0.0 sent',
-  );
+  expect(
+    await submit(
+      site,
+      to,
+      SIGNED.replace('X-Note:', 'bcc: Blind@example.org,\n more@example.org\nFcc: +outbox\nX-Note:'),
+      '',
+    ),
+  ).toBe('250 2.0.0 sent');
   expect(next.received).toMatchObject([{ from: '', to, text: SIGNED }]);
   expect([fs.readdirSync(site.home.path('Mail/drafts')), site.home.exists('Mail/outbox')]).toEqual([[',1'], false]);
 });
@@ -29,7 +34,7 @@ test('a message cannot name its own envelope', async () => {
   expect(await submit(site, ['friend@example.org'], ` <forged@example.org>\n${SIGNED}`)).toMatch(/^554/);
   expect(await submit(site, ['friend@example.org'], 'no header at all\n')).toMatch(/^250/);
   expect(next.received.map(({ to, text }) => [to, text])).toEqual([
-    [['friend@example.org'], forged],
+    [['friend@example.org'], SIGNED],
     [['friend@example.org'], expect.stringMatching(/^Date: .*\nMessage-ID: .*\n\nno header at all\n$/)],
   ]);
 });

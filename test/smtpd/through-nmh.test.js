@@ -130,11 +130,13 @@ test("a client's header is text, never an order to MH", async () => {
   const secret = site.home.write('secret', 'the-secret-itself\n');
   site.home.write('Mail/aliases', 'friend: aliased@example.org\nfriend@example.org: aliased@example.org\n');
   site.home.mkdir('Mail/outbox');
-  const orders = `Attach: ${secret}\nattach : ${secret}\nNmh-Attachment: ${secret}\nFcc: +outbox\nDcc: dcc@example.org\nBcc: bcc@example.org\nEnvelope-From: forged@example.org\n`;
+  for (const name of ['Attach', 'attach ', 'Nmh-Attachment']) {
+    expect(await (await site.smtp()).submit(toFriend(`${name}: ${secret}\n`))).toMatch(/^554 .*asks for an attachment/);
+  }
+  const orders = `Fcc: +outbox\nDcc: dcc@example.org\nBcc: bcc@example.org\nEnvelope-From: forged@example.org\n`;
   expect(await (await site.smtp()).submit(toFriend(orders, `#text/plain ${secret}\n`))).toMatch(/^250/);
   expect(received.map(({ from, to }) => [from, to])).toEqual([['reader@example.org', ['friend@example.org']]]);
-  expect(received[0].text).toContain(`X-Original-Attach: ${secret}`);
-  expect(received[0].text).not.toMatch(/the-secret-itself|[bd]cc@/);
+  expect(received[0].text).not.toMatch(/the-secret-itself|[bd]cc@|outbox|forged/);
   expect(site.home.numbers('outbox')).toEqual([]);
 });
 
