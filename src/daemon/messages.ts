@@ -85,4 +85,8 @@ export type ToWorker =
   | { type: 'attach'; id: number; handover: Handover }
   | { type: 'reading'; id: number }
   | { type: 'abandon'; id: number }
+  /** The access files no longer let this login in. */
+  | { type: 'revoke'; id: number }
+  /** After a reload, which may have changed where the password is. Open sessions keep their other settings. */
+  | { type: 'reconfigure'; config: Config }
   | { type: 'stop' };

@@ -75,9 +75,11 @@ class MaildropWatch {
 
   /** Its timer runs on, so that sessions which come and go do not put off the next poll. */
   passTo(session: Session | undefined): MaildropWatch | undefined {
-    if (session) this.session = session;
-    else this.close();
-    return session && this;
+    if (!session) return void this.close();
+    this.session = session;
+    // A session that was revoked has not looked at what came since.
+    this.lookIn(GATHER_MS);
+    return this;
   }
 
   close(): void {
@@ -109,9 +111,9 @@ class MaildropWatch {
   }
 
   private async look(isPoll: boolean): Promise<void> {
-    if (this.state !== 'waiting' || this.session.signal.aborted) return;
     clearTimeout(this.timer);
     this.timer = undefined;
+    if (this.state !== 'waiting' || this.session.signal.aborted) return;
     this.watchAnew();
     const mail = describeMail(this.maildrop);
     if (!isPoll && (mail === undefined || mail === this.tried)) return;

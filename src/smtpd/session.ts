@@ -103,7 +103,8 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
     discard();
     socket.destroy();
   }
-  return { reason: signal.aborted ? 'server stopping' : 'session over', counts };
+  if (!signal.aborted) return { reason: 'session over', counts };
+  return { reason: typeof signal.reason === 'string' ? signal.reason : 'server stopping', counts };
 }
 
 function begin({ profile }: Session, { from, to }: Envelope): Incoming {

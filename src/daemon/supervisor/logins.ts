@@ -2,16 +2,17 @@
 // after that worker has accepted the proof.
 
 import fs from 'node:fs';
-import { findAccount, findLogin, isAccountName, ownIds, plainestSpelling } from '../../auth/accounts.ts';
-import { whyDenied } from '../../config/access.ts';
+import { findLogin, isAccountName, ownIds, plainestSpelling } from '../../auth/accounts.ts';
 import type { Config } from '../../config/config.ts';
 import type { Account } from '../../config/profile.ts';
 import { Challenges } from '../../sasl/challenge.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Log, LogFields } from '../../system/log.ts';
 import type { Link } from '../link.ts';
+import { LoginWatch } from '../login-watch.ts';
 import { type Ending, type FromFront, type Handover, type ToFront, TRY_LATER, type Verdict } from '../messages.ts';
-import { PROGRAMS, type ServerProgram } from '../services.ts';
+import type { ServerProgram } from '../services.ts';
+import { type Admitted, checkAccess, whyKeptOut } from './access-check.ts';
 import { type Worker, WorkerPool } from './workers.ts';
 
 type Request = Extract<FromFront, { type: 'login' }>;
@@ -29,7 +30,7 @@ interface Attempt {
   fields: LogFields;
 }
 
-interface Login extends Attempt {
+interface Login extends Attempt, Admitted {
   /** The id that the worker knows. It is ours, so that a new front cannot collide with a dead one's. */
   ticket: number;
   worker: Worker;
@@ -49,6 +50,13 @@ export class Logins {
   private readonly program: ServerProgram;
   private readonly log: Log;
   private readonly byTicket = new Map<number, Login>();
+  private readonly access = new LoginWatch<Login>({
+    startLook: () => checkAccess(this.config.settings, this.program),
+    revoke: ({ worker, ticket, fields: { conn, user } }, { reason }) => {
+      this.log.warn('session revoked', { conn, user, reason });
+      worker.child.link.send({ type: 'revoke', id: ticket });
+    },
+  });
   private nextTicket = 1;
 
   constructor(program: ServerProgram, script: string, config: Config, log: Log, onCount: (workers: number) => void) {
@@ -91,24 +99,32 @@ export class Logins {
     }
     const login: Login = {
       ...attempt,
+      account: found.account,
       ticket: this.nextTicket++,
-      worker: found,
+      worker: found.worker,
       challenge: 'challenge' in credentials ? credentials.challenge : undefined,
       state: 'checking',
       deadline: setTimeout(() => this.expire(login), CHECK_TIMEOUT_MS),
     };
     caller.logins.set(id, login);
     this.byTicket.set(login.ticket, login);
-    found.child.link.send({ type: 'verify', id: login.ticket, conn, credentials });
+    this.access.add(login);
+    found.worker.child.link.send({ type: 'verify', id: login.ticket, conn, credentials });
   }
 
-  private findWorker(name: string): { account: Account | undefined; found: Worker | Verdict } {
+  private findWorker(name: string): {
+    account: Account | undefined;
+    found: { account: Account; worker: Worker } | Verdict;
+  } {
     const full = unavailable('all workers are busy; raise max-workers');
     let account: Account | undefined;
     try {
       account = findLogin(name, this.config.settings);
       const reason = account ? this.whyRefused(account) : undefined;
-      if (account && reason === undefined) return { account, found: this.pool.acquire(account) ?? full };
+      if (account && reason === undefined) {
+        const worker = this.pool.acquire(account);
+        return { account, found: worker ? { account, worker } : full };
+      }
       // A full server must not answer real names one way and others another.
       return { account, found: this.pool.isFull ? full : { outcome: 'refused', reason: reason ?? 'unknown user' } };
     } catch (error) {
@@ -117,11 +133,9 @@ export class Logins {
   }
 
   private whyRefused(account: Account): string | undefined {
-    const { settings } = this.config;
     const [uid] = ownIds();
     if (uid !== 0 && account.uid !== uid) return 'a server that root did not start serves its own user alone';
-    const isAccount = (name: string): boolean => findAccount(name, settings) !== undefined;
-    return whyDenied(settings, this.program, account, { servers: PROGRAMS, isAccount });
+    return whyKeptOut(this.config.settings, this.program, account);
   }
 
   private decide(login: Login, claimed: Verdict): void {
@@ -190,6 +204,7 @@ export class Logins {
     clearTimeout(login.deadline);
     login.caller.logins.delete(login.frontId);
     this.byTicket.delete(login.ticket);
+    this.access.delete(login);
     if (login.state !== 'attached') login.worker.child.link.send({ type: 'abandon', id: login.ticket });
     this.pool.release(login.worker);
   }

@@ -158,6 +158,7 @@ export class WorkerPool {
   reconfigure(config: Config): void {
     this.config = config;
     for (const worker of [...this.current.values()]) this.retire(worker);
+    for (const worker of this.all) if (worker.logins > 0) worker.child.link.send({ type: 'reconfigure', config });
   }
 
   /** Resolves when every worker has finished its commits and commands, and exited. */

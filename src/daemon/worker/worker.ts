@@ -2,7 +2,6 @@
 
 // Loaded at once, since a worker may be unable to read the installation when it has left root.
 import '../../mh/run/pty.ts';
-import { setMaxListeners } from 'node:events';
 import fs from 'node:fs';
 import type net from 'node:net';
 import path from 'node:path';
@@ -22,6 +21,8 @@ import { oneLine } from '../../system/text.ts';
 import { childLog, linkToSupervisor } from '../child.ts';
 import { type Ending, type FromWorker, type Handover, type ToWorker, TRY_LATER, type Verdict } from '../messages.ts';
 import { noteReading } from '../read-progress.ts';
+import { OpenLogins } from './open-logins.ts';
+import { passwordSource } from './password-check.ts';
 
 /** A login whose proof was accepted. The profile is read anew for each. */
 export interface Session {
@@ -29,7 +30,7 @@ export interface Session {
   /** The mail password, for incprompt. Undefined if only its hash is stored and the client did not send it. */
   password: string | undefined;
   log: Log;
-  /** Aborts when the server stops. */
+  /** Aborts when the server stops, or with a text as its reason when this login is revoked. */
   signal: AbortSignal;
 }
 
@@ -45,13 +46,12 @@ function loadTrustedCertificates(): void {
 }
 
 export function runWorker(program: string, serve: ServeSession): void {
-  const stopping = new AbortController();
-  setMaxListeners(0, stopping.signal);
+  let isStopping = false;
   /** Undefined while the proof is being checked. */
   const logins = new Map<number, Session | undefined>();
   const sockets = new Map<number, net.Socket>();
   const warned = new Set<string>();
-  let self: { account: Account; config: Config } | undefined;
+  let self: { account: Account; config: Config; open: OpenLogins } | undefined;
 
   const link = linkToSupervisor<ToWorker, FromWorker>({
     stop,
@@ -60,11 +60,13 @@ export function runWorker(program: string, serve: ServeSession): void {
       if (message.type === 'start') {
         if (ownIds()[0] === 0) becomeUser(message.account);
         process.title = `${program}: worker ${message.account.name}`;
-        self = message;
+        self = { ...message, open: new OpenLogins(message.account, message.config) };
       } else if (message.type === 'verify') void verify(message.id, message.conn, message.credentials);
       else if (message.type === 'attach') void attach(message.id, message.handover, takeDescriptor());
       else if (message.type === 'reading') noteReading(sockets.get(message.id));
-      else if (message.type === 'abandon') logins.delete(message.id);
+      else if (message.type === 'abandon') forget(message.id);
+      else if (message.type === 'revoke') self?.open.end(message.id, 'access was withdrawn');
+      else if (message.type === 'reconfigure') self?.open.reconfigure(message.config);
       else stop();
     },
   });
@@ -74,8 +76,14 @@ export function runWorker(program: string, serve: ServeSession): void {
 
   // Nothing here calls exit: the process ends by itself when its last commit and command are over.
   function stop(): void {
-    stopping.abort();
+    isStopping = true;
+    self?.open.endAll();
     link.unref();
+  }
+
+  function forget(id: number): void {
+    logins.delete(id);
+    self?.open.remove(id);
   }
 
   async function verify(id: number, conn: string, credentials: Credentials): Promise<void> {
@@ -92,8 +100,10 @@ export function runWorker(program: string, serve: ServeSession): void {
   }
 
   async function judge(id: number, conn: string, credentials: Credentials): Promise<Verdict> {
-    if (!self || stopping.signal.aborted) return { outcome: 'unavailable', reason: 'stopping', reply: TRY_LATER };
+    if (!self || isStopping) return { outcome: 'unavailable', reason: 'stopping', reply: TRY_LATER };
     const log = childLog(link, self.config.settings.debuglevel, { conn });
+    const { open } = self;
+    const signal = open.add(id, log);
     const { profile, problems } = loadProfile(self.account, self.config);
     const errors = oneLine(
       problems
@@ -125,7 +135,8 @@ export function runWorker(program: string, serve: ServeSession): void {
     }
     const sent = 'password' in credentials ? credentials.password : undefined;
     const password = secret.kind === 'plain' ? secret.password : sent;
-    if (logins.has(id)) logins.set(id, { profile, password, log, signal: stopping.signal });
+    if (logins.has(id)) logins.set(id, { profile, password, log, signal });
+    open.watchPassword(id, { secret, source: passwordSource(profile) });
     return { outcome: 'granted' };
   }
 
@@ -149,6 +160,7 @@ export function runWorker(program: string, serve: ServeSession): void {
       fs.closeSync(fd);
     }
     sockets.delete(id);
+    forget(id);
     link.send({ type: 'ended', id, ending });
   }
 }

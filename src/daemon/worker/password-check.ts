@@ -1,0 +1,40 @@
+// Whether the password that a session logged in with is still the user's.
+import fs from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
+import { passwordFilePath, readSecret, type Secret } from '../../auth/password-file.ts';
+import type { Config } from '../../config/config.ts';
+import { type Account, loadProfile, type Profile } from '../../config/profile.ts';
+import { errorMessage, ifExists } from '../../system/errors.ts';
+import { oneLine } from '../../system/text.ts';
+import { HOLDS, type Standing } from '../login-watch.ts';
+
+export interface UsedPassword {
+  secret: Secret;
+  /** The setting or the file that held it. */
+  source: string | undefined;
+}
+
+const SETTING = 'my-password';
+
+export function passwordSource(profile: Profile): string | undefined {
+  return profile.settings.myPassword === undefined ? passwordFilePath(profile) : SETTING;
+}
+
+/** Reads the user's files, and gives the function that judges a password by them. It does not throw. */
+export function checkPasswords(account: Account, config: Config): (used: UsedPassword) => Standing {
+  try {
+    const { profile, problems } = loadProfile(account, config);
+    const fault = problems.find(({ severity }) => severity === 'error');
+    const source = passwordSource(profile);
+    const isGone = source === undefined || (source !== SETTING && !ifExists(() => fs.lstatSync(source)));
+    const secret = isGone ? undefined : readSecret(profile);
+    return (used) => {
+      if (isDeepStrictEqual(secret, used.secret)) return HOLDS;
+      // The setting that it came by may be in the very file that is at fault.
+      if (fault && source !== used.source) return { state: 'unknown', reason: oneLine(`${fault.file} has an error`) };
+      return { state: 'lost', reason: secret ? 'the password has changed' : 'the password was removed' };
+    };
+  } catch (error) {
+    return () => ({ state: 'unknown', reason: oneLine(errorMessage(error)) });
+  }
+}
