@@ -52,7 +52,7 @@ const WRITERS = {
   'mhctl/init/new-file.ts': 'the settings, the certificate and the units',
   'rules/actions.ts': 'the Logfile',
   'rules/ledger.ts': 'the ledger',
-  'rules/redirect-queue.ts': 'who has a redirected message',
+  'rules/redirect-queue.ts': 'the copy of a message to redirect, and who has it',
   'send/blind-recipients.ts': "the copy that MH's send gets, in a hidden directory that the store has made",
   'send/by-sendmail.ts': 'a file with no name, for sendmail to read',
   'send/failed-drafts.ts': 'which draft failed',
@@ -109,7 +109,7 @@ function findCircle(files) {
 const CALLS =
   'link|symlink|rename|unlink|rm|rmdir|writeFile|appendFile|copyFile|cp|truncate|ftruncate|write|createWriteStream';
 const CHANGES_DISK = new RegExp(
-  `\\bfs\\.(promises\\.)?(${CALLS})(Sync)?\\(|\\b(replaceFile|writeAll|appendText|appendWhole|linkOrCopy|updateDataFile)\\(|O_CREAT|open\\w*\\(.*'[wa]x?\\+?'|from '(node:)?fs/promises'|import \\{.*\\} from 'node:fs'`,
+  `\\bfs\\.(promises\\.)?(${CALLS})(Sync)?\\(|\\b(replaceFile|writeAll|appendText|appendWhole|linkOrCopy|copyAside|addName|updateDataFile)\\(|O_CREAT|open\\w*\\(.*'[wa]x?\\+?'|from '(node:)?fs/promises'|import \\{.*\\} from 'node:fs'`,
 );
 const writersAmong = (files) =>
   [...files].flatMap(([file, text]) => (!/^(store|system)\//.test(file) && CHANGES_DISK.test(text) ? file : []));

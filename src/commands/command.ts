@@ -1,7 +1,9 @@
 // What a built-in MH command is.
 import type { Caller } from '../mh/caller.ts';
+import type { Store } from '../store/index.ts';
 
 export interface Invocation extends Caller {
+  store: Store;
   /** The words after the command's name. The profile's default switches are not among them. */
   args: readonly string[];
 }

@@ -6,7 +6,7 @@ import { errorMessage } from '../system/errors.ts';
 import type { Complain, Invocation } from './command.ts';
 
 export async function inc(invocation: Invocation, complain: Complain): Promise<void> {
-  const { profile, args, cwd, warn } = invocation;
+  const { profile, store, args, cwd, warn } = invocation;
   const request = await parseInc(invocation, args);
   const { folder, pack, truncates, listing } = request;
   const onStored = (): Promise<void> =>
@@ -14,7 +14,7 @@ export async function inc(invocation: Invocation, complain: Complain): Promise<v
       warn(`the mail is stored, but the current folder was not changed: ${errorMessage(error)}`),
     );
   const caller = listing.isSilent ? { ...invocation, progress: undefined } : invocation;
-  const { source, count, problems } = await incorporate(caller, { ...request, onStored });
+  const { source, count, problems } = await incorporate(caller, { ...request, store, onStored });
 
   if (count > 0 && !listing.isSilent) {
     // The reader may have left, as `head` does.

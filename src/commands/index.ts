@@ -1,5 +1,7 @@
+import { runAtShell } from '../mh/run/at-shell.ts';
 import { HelpWanted } from '../mh/switches.ts';
 import { errorMessage } from '../system/errors.ts';
+import { createLog, isLogged } from '../system/log.ts';
 import type { Complain, Invocation, MhCommand } from './command.ts';
 
 export interface BuiltIn {
@@ -18,17 +20,25 @@ export const BUILT_INS: Record<string, BuiltIn> = {
 };
 
 /** Resolves with the exit status. */
-export async function runBuiltIn(name: string, invocation: Invocation): Promise<number> {
+export async function runBuiltIn(name: string, caller: Omit<Invocation, 'store'>): Promise<number> {
   let status = 0;
   const complain: Complain = (problem) => {
-    if (problem !== undefined) invocation.warn(problem);
+    if (problem !== undefined) caller.warn(problem);
     status = 1;
   };
+  const log = createLog((level, message, { reason }) => {
+    if (isLogged(level, 0)) caller.warn(reason === undefined ? message : `${message}: ${reason}`);
+  });
+  const { UserMail } = await import('../store/index.ts');
+  const mail = new UserMail({ runProgram: (words) => runAtShell(caller, 'hook', words) });
   try {
-    await (await BUILT_INS[name].load())(invocation, complain);
+    await (await BUILT_INS[name].load())({ ...caller, store: mail.storeFor(caller.profile, log) }, complain);
   } catch (error) {
-    if (error instanceof HelpWanted) await invocation.write(error.message);
+    if (error instanceof HelpWanted) await caller.write(error.message);
     else complain(errorMessage(error));
+  } finally {
+    await mail.sweep(caller.profile, log);
+    mail.close();
   }
   return status;
 }

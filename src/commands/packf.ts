@@ -11,7 +11,6 @@ import { setCurrentFolder } from '../mh/context.ts';
 import { messagePath } from '../mh/folder.ts';
 import { listFolder, selectMessages } from '../mh/message-list.ts';
 import { parseCommandLine, type Syntax } from '../mh/switches.ts';
-import { recordSelection } from '../store/index.ts';
 import { errorCode, ifExists } from '../system/errors.ts';
 import { openRegular } from '../system/files.ts';
 import type { Complain, Invocation } from './command.ts';
@@ -48,7 +47,9 @@ export async function packf(invocation: Invocation, complain: Complain): Promise
   } finally {
     await output.close?.();
   }
-  await recordSelection(profile, folder, { previous: numbers, cur: numbers[0] });
+  await invocation.store
+    .folder(folder.directory)
+    .select({ listed: folder.messages, previous: numbers, cur: numbers[0] });
   await setCurrentFolder(profile, folder.name);
 }
 

@@ -6,7 +6,6 @@ import { type PickRequest, parsePick, pickRequest, sequenceNames } from '../mh/s
 import { sharedSearch } from '../mh/search/shared-search.ts';
 import { isReadOnly } from '../mh/sequences.ts';
 import { HelpWanted } from '../mh/switches.ts';
-import { recordSelection } from '../store/index.ts';
 import type { Invocation } from './command.ts';
 
 export async function pick(invocation: Invocation): Promise<void> {
@@ -42,7 +41,9 @@ async function pickMessages(invocation: Invocation, request: PickRequest, isList
   }
   if (hits.length === 0) throw new Error('no messages match specification');
 
-  await recordSelection(profile, folder, { previous: selected, picked: { ...sequences, hits } });
+  await invocation.store
+    .folder(folder.directory)
+    .select({ listed: folder.messages, previous: selected, picked: { ...sequences, hits } });
   await setCurrentFolder(profile, folder.name);
   if (!isListing) await print(invocation, `${hits.length} hit${hits.length === 1 ? '' : 's'}\n`);
 }

@@ -6,7 +6,7 @@ import { offerToCreate, resolveFolder } from '../mh/folder-argument.ts';
 import { listFolder, selectMessages } from '../mh/message-list.ts';
 import { isReadOnly } from '../mh/sequences.ts';
 import { type CommandLine, parseCommandLine, type Switch } from '../mh/switches.ts';
-import * as store from '../store/index.ts';
+import { type Folder, findFile, findMessages, type Message, removePaths } from '../store/index.ts';
 import type { Complain, Invocation } from './command.ts';
 import { chooseRemoval, REMOVAL_SWITCHES, type Removal, removeMessages } from './removal.ts';
 
@@ -31,7 +31,7 @@ interface Refiling extends Invocation {
 }
 
 /** Files everything in one folder. Gives what each has become there, or undefined if it has gone or changed. */
-type FileAll = (destination: store.Folder) => Promise<(store.Filed | undefined)[]>;
+type FileAll = (destination: Folder) => Promise<(Message | undefined)[]>;
 
 export async function refile(invocation: Invocation, complain: Complain): Promise<void> {
   const syntax = { command: 'refile', usage: '[msgs] [switches] +folder ...', switches: SWITCHES };
@@ -49,69 +49,74 @@ export async function refile(invocation: Invocation, complain: Complain): Promis
 }
 
 async function refileMessages(refiling: Refiling, sourceName: string | undefined): Promise<void> {
-  const { profile, line, removal, complain } = refiling;
+  const { profile, store, line, removal, complain } = refiling;
   const listed = await listFolder(refiling, sourceName);
   const selected = selectMessages(profile, listed, line.messages('cur'), complain);
-  const source = store.openFolder(profile, listed.directory);
-  const messages = source.files(selected);
+  const source = store.folder(listed.directory);
+  const messages = findMessages(source.directory, selected);
   requireWritable(source.directory, removal);
 
-  const options = { withoutSequences: !line.flag('retainsequences'), preserve: line.flag('preserve') };
+  const options = {
+    sequencesFrom: line.flag('retainsequences') ? source.directory : undefined,
+    preserve: line.flag('preserve'),
+    isMove: removal !== undefined,
+  };
   const isFiled = await fileEverywhere(refiling, async (destination) => {
-    const filed = await store.copy(source, messages, destination, { ...options, origin: 'outside' });
-    await store.recordSelection(profile, destination, { previous: filed.flatMap((each) => each?.number ?? []) });
+    const filed = await destination.addFiles(messages, options);
+    await destination.select({ previous: filed.flatMap((each) => each?.number ?? []) });
     return filed;
   });
   const emptiesFolder = removal && selected.length === listed.messages.length;
-  await store.recordSelection(profile, listed, {
+  await source.select({
+    listed: listed.messages,
     previous: selected,
     cur: emptiesFolder ? undefined : selected.at(-1),
   });
   await setCurrentFolder(profile, listed.name);
 
   const filed = messages.filter((_, index) => isFiled(index));
-  const changed = new Set(removal && (await removeMessages(source, filed, removal)));
+  const changed = new Set(removal && (await removeMessages(source, filed, removal, { isFiled: true })));
   const done = new Set(filed.filter((message) => !changed.has(message)).map(({ number }) => number));
   for (const number of selected) if (!done.has(number)) complain(notMoved(messagePath(source.directory, number)));
 }
 
 async function refileFiles(refiling: Refiling): Promise<void> {
-  const { profile, cwd, line, removal, complain } = refiling;
+  const { profile, store, cwd, line, removal, complain } = refiling;
   const paths = valuesOf(line, 'file').map((file) => path.resolve(cwd, file));
   const { draftFolder } = profile.settings;
   const drafts = line.flag('draft') && draftFolder ? await listFolder(refiling, `+${draftFolder}`) : undefined;
   if (drafts) paths.push(messagePath(drafts.directory, selectMessages(profile, drafts, ['cur'])[0]));
   else if (line.flag('draft')) paths.push(path.join(profile.mhDirectory, 'draft'));
-  const files = [...new Set(paths)].map(store.findFile);
+  const files = [...new Set(paths)].map(findFile);
   for (const file of paths) requireWritable(path.dirname(file), removal);
 
-  const isFiled = await fileEverywhere(refiling, (destination) => store.copyFiles(files, destination));
+  const isFiled = await fileEverywhere(refiling, (destination) => destination.addFiles(files, {}));
   const filed = files.filter((_, index) => isFiled(index));
   const rmmproc = removal?.rmmproc;
-  const changed = removal ? await store.removeFiles(filed, rmmproc && ((names) => rmmproc(names, cwd))) : [];
+  const changed = removal ? await removePaths(filed, rmmproc && ((names) => rmmproc(names, cwd))) : [];
   for (const file of files) if (!filed.includes(file) || changed.includes(file)) complain(notMoved(file.path));
-  if (drafts && removal) await store.pruneSequences(store.openFolder(profile, drafts.directory));
+  if (drafts && removal) await store.folder(drafts.directory).select({ prunes: true });
 }
 
 /** Gives a test of whether the one with this index is, at that moment, in every destination. */
 async function fileEverywhere(refiling: Refiling, fileAll: FileAll): Promise<(index: number) => boolean> {
-  const results = new Map<store.Folder, (store.Filed | undefined)[]>();
+  const results = new Map<Folder, (Message | undefined)[]>();
   for (const destination of await openDestinations(refiling)) {
-    await store.pruneSequences(destination);
+    await destination.select({ prunes: true });
     results.set(destination, await fileAll(destination));
   }
-  return (index) => [...results].every(([destination, filed]) => store.isInPlace(destination, filed[index]));
+  return (index) => [...results].every(([destination, filed]) => destination.isInPlace(filed[index]));
 }
 
 /** The destinations, created where they are missing, and each once however it was named. */
-async function openDestinations(refiling: Refiling): Promise<store.Folder[]> {
-  const byRealPath = new Map<string, store.Folder>();
+async function openDestinations(refiling: Refiling): Promise<Folder[]> {
+  const byRealPath = new Map<string, Folder>();
   for (const argument of refiling.line.all('folder')) {
     const { directory } = await resolveFolder(refiling, argument);
     await offerToCreate(refiling, directory);
     if (!fs.statSync(directory).isDirectory()) throw new Error(`${directory} is not a folder`);
     if (isReadOnly(directory)) throw new Error(`the folder ${directory} is read-only`);
-    byRealPath.set(fs.realpathSync(directory), store.openFolder(refiling.profile, directory));
+    byRealPath.set(fs.realpathSync(directory), refiling.store.folder(directory));
   }
   return [...byRealPath.values()];
 }

@@ -1,11 +1,11 @@
 // How rmm and refile get rid of a message: by themselves, or through the user's rmmproc.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+import fs from 'node:fs';
 import path from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { command } from '../config/value-types.ts';
+import { runAtShell } from '../mh/run/at-shell.ts';
 import type { CommandLine, Switch } from '../mh/switches.ts';
-import { type Filed, type Folder, pruneSequences, type Remover, remove } from '../store/index.ts';
-import { errorMessage } from '../system/errors.ts';
+import { type Folder, findMessages, type PlainFile, type Remover } from '../store/index.ts';
 import type { Invocation } from './command.ts';
 
 export const REMOVAL_SWITCHES = {
@@ -40,30 +40,25 @@ export function chooseRemoval<Name extends string>(
   return {
     unlink,
     rmmproc: (files, cwd, variables) =>
-      run({ ...invocation, env: { ...env, ...variables } }, [...words, ...files], cwd),
+      runAtShell({ ...invocation, env: { ...env, ...variables, [NESTED]: '1' } }, 'rmmproc', [...words, ...files], cwd),
   };
 }
 
 /** Removes messages, and leaves the sequences holding only those that exist. Gives those whose files had changed. */
 export async function removeMessages(
   folder: Folder,
-  messages: readonly Filed[],
+  messages: readonly PlainFile[],
   { unlink, rmmproc }: Removal,
-): Promise<Filed[]> {
+  { isFiled = false } = {},
+): Promise<PlainFile[]> {
   const remover: Remover = rmmproc
     ? { isRmm: false, run: ({ directory, env }, numbers) => rmmproc(numbers, directory, env) }
     : { unlink };
-  // The store asks only about the files that are still as they were seen.
-  const unchanged = new Set<Filed>();
-  const confirm = (message: Filed): boolean => unchanged.add(message).has(message);
-  await remove(folder, messages, remover, { confirm }).finally(() => pruneSequences(folder));
-  return messages.filter((message) => !unchanged.has(message));
+  const left = await folder.removeFiles(messages, remover, { isFiled }).finally(() => folder.select({ prunes: true }));
+  // One that the rmmproc has chosen to keep is no fault.
+  return left.filter((file) => !rmmproc || (fs.existsSync(file.path) && !isUnchanged(folder, file)));
 }
 
-async function run({ env, input }: Invocation, [program, ...args]: string[], cwd: string): Promise<void> {
-  const child = spawn(program, args, { cwd, env: { ...env, [NESTED]: '1' }, stdio: input ? 'inherit' : 'ignore' });
-  const [status, signal] = await once(child, 'exit').catch((error) => {
-    throw new Error(`cannot run the rmmproc ${program}: ${errorMessage(error)}`);
-  });
-  if (status !== 0) throw new Error(`the rmmproc ${program} failed with ${signal ?? `status ${status}`}`);
+function isUnchanged({ directory }: Folder, file: PlainFile): boolean {
+  return isDeepStrictEqual(findMessages(directory, [file.number]), [file]);
 }

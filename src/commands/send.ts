@@ -7,7 +7,6 @@ import { findTargetRelay } from '../rules/presence.ts';
 import { sendDraft } from '../send/built-in.ts';
 import { builtInRouter } from '../send/sender.ts';
 import { defaultTransport } from '../send/transport.ts';
-import { openFolder, pruneSequences } from '../store/index.ts';
 import { openRegular } from '../system/files.ts';
 import type { Complain, Invocation } from './command.ts';
 
@@ -55,7 +54,7 @@ export async function send(invocation: Invocation, complain: Complain): Promise<
     usage: '[file ...] [switches]',
     switches: SWITCHES,
   });
-  const { profile } = invocation;
+  const { profile, store } = invocation;
   if (profile.settings.relay === undefined) checkTransportSwitches(line);
   const given = line.tokens.flatMap((token) =>
     token.kind === 'switch' && token.name in TRANSPORT_SWITCHES
@@ -71,12 +70,12 @@ export async function send(invocation: Invocation, complain: Complain): Promise<
   if (missing !== undefined) throw new Error(`there is no draft ${missing}, so nothing was sent`);
   for (const file of files) {
     using opened = openRegular(file);
-    const rejections = await sendDraft(profile, { file, fd: opened.fd }, router);
+    const rejections = await sendDraft(store, { file, fd: opened.fd }, router);
     for (const { address, reason } of rejections) complain(`not sent to ${address}: ${reason}`);
     if (rejections.length > 0) invocation.warn(`the other recipients have it; the draft is still in ${file}`);
     else if (line.flag('verbose')) await invocation.write(`Sent ${file}\n`);
   }
-  if (folder !== undefined) await pruneSequences(openFolder(profile, folder));
+  if (folder !== undefined) await store.folder(folder).select({ prunes: true });
 }
 
 function checkTransportSwitches(line: CommandLine<keyof typeof SWITCHES>): void {

@@ -3,26 +3,28 @@ import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { type Backend, ImapError, INBOX, isWithin, type MailboxInfo, type SpecialUse } from '../imap/index.ts';
 import { folderPath } from '../mh/folder.ts';
-import { createFolder, deleteFolder, ensureFolder, isDeleted, isDirectory, renameFolder } from '../store/index.ts';
+import { isDirectory } from '../mh/tree.ts';
+import { isDeleted, type Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import type { Log } from '../system/log.ts';
 import { type Choices, changeChoices, readChoices, withNames } from './choices.ts';
 import { FolderMailbox } from './mailbox.ts';
 import { Names } from './names.ts';
-import { holdFolder } from './open-folders.ts';
 import { noSuchMailbox, refusing } from './refusal.ts';
 import { runRemoval } from './removal.ts';
 import { canBeGiven, findUses, usesBySettings } from './special-use.ts';
 
 export class FolderBackend implements Backend {
+  private readonly store: Store;
   private readonly profile: Profile;
   private readonly log: Log;
   private readonly names: Names;
 
-  constructor(profile: Profile, log: Log) {
-    this.profile = profile;
-    this.log = log;
-    this.names = new Names(profile);
+  constructor(store: Store) {
+    this.store = store;
+    this.profile = store.profile;
+    this.log = store.log;
+    this.names = new Names(store);
   }
 
   /** A client that did not find the folders that the settings name would make others of its own. */
@@ -31,9 +33,11 @@ export class FolderBackend implements Backend {
     for (const mailbox of usesBySettings(profile.settings, names).values()) {
       const folder = names.folderOf(mailbox);
       if (folder === undefined) continue;
-      await ensureFolder(profile, folder).catch((error) =>
-        log.warn('cannot create a folder that the settings name', { folder, reason: errorMessage(error) }),
-      );
+      await this.store
+        .createFolder(folder, { mayExist: true })
+        .catch((error) =>
+          log.warn('cannot create a folder that the settings name', { folder, reason: errorMessage(error) }),
+        );
     }
   }
 
@@ -43,7 +47,7 @@ export class FolderBackend implements Backend {
     try {
       const hasArchive = (await this.list()).some(({ uses }) => uses?.includes('\\Archive'));
       const folder = hasArchive ? undefined : this.names.folderOf('archive');
-      if (folder !== undefined) await ensureFolder(this.profile, folder);
+      if (folder !== undefined) await this.store.createFolder(folder, { mayExist: true });
     } catch (error) {
       this.log.warn('cannot create an archive folder for Thunderbird', { reason: errorMessage(error) });
     }
@@ -61,8 +65,8 @@ export class FolderBackend implements Backend {
 
   open(mailbox: string): Promise<FolderMailbox> {
     return this.command(async (names) => {
-      if (mailbox === INBOX) await ensureFolder(this.profile, names.inbox);
-      return new FolderMailbox(this.profile, this.existing(names, mailbox), this.log);
+      if (mailbox === INBOX) await this.store.createFolder(names.inbox, { mayExist: true });
+      return new FolderMailbox(this.store, this.existing(names, mailbox));
     });
   }
 
@@ -75,7 +79,7 @@ export class FolderBackend implements Backend {
         if ((bySettings.get(use) ?? mailbox) !== mailbox)
           throw new ImapError(`a setting gives ${use} to another folder`, 'USEATTR');
       }
-      await createFolder(this.profile, folder);
+      await this.store.createFolder(folder);
       await this.followChange((choices) => {
         const rest = withNames(choices, (each) => (each === mailbox ? undefined : each));
         return { ...rest, uses: { ...rest.uses, ...Object.fromEntries(uses.map((use) => [use, mailbox])) } };
@@ -91,8 +95,8 @@ export class FolderBackend implements Backend {
       const isOnlyName = !this.exists(name) || fs.lstatSync(folderPath(this.profile, name)).isSymbolicLink();
       if (isOnlyName && (await hasChildren(names, name)))
         throw new ImapError('there are mailboxes below it; delete those first', 'HASCHILDREN');
-      const { folder, release } = holdFolder(this.profile, name, this.log);
-      await runRemoval(folder, this.log, (remover, alive) => deleteFolder(folder, remover, alive)).finally(release);
+      const { store } = this;
+      await runRemoval(store, store.folder(name), (remover, alive) => store.deleteFolder(name, remover, alive));
       await this.followChange((choices) => withNames(choices, (each) => (each === mailbox ? undefined : each)));
     });
   }
@@ -104,7 +108,7 @@ export class FolderBackend implements Backend {
       const target = this.fresh(names, to);
       if (!(await names.mayRename(source, target)))
         throw new ImapError('that would move the inbox, or a folder that is not served under both names', 'CANNOT');
-      await renameFolder(this.profile, source, target);
+      await this.store.renameFolder(source, target);
       const newName = (each: string): string | undefined => {
         if (isWithin(each, from)) return to + each.slice(from.length);
         return isWithin(each, to) ? undefined : each;

@@ -4,12 +4,16 @@ import type { Announcement } from '../store/index.ts';
 import { imapFlagsOf, splitKeywords } from './flags.ts';
 
 const NO_KEYWORDS: readonly string[] = [];
-const listings = new WeakMap<Announcement, Listing>();
 
-export function listingOf(announcement: Announcement): Listing {
-  const listing = listings.get(announcement) ?? new Listing(announcement);
-  listings.set(announcement, listing);
-  return listing;
+/** The one listing of each announcement. */
+export class Listings {
+  private readonly made = new WeakMap<Announcement, Listing>();
+
+  of(announcement: Announcement): Listing {
+    const listing = this.made.get(announcement) ?? new Listing(announcement);
+    this.made.set(announcement, listing);
+    return listing;
+  }
 }
 
 interface Keywords {

@@ -5,7 +5,8 @@ import type { Profile } from '../config/profile.ts';
 import { INBOX, isWithin } from '../imap/index.ts';
 import { contextFile } from '../mh/context.ts';
 import { folderPath } from '../mh/folder.ts';
-import { isDeleted, isFolderName, listFolders, realDirectory, realEntry } from '../store/index.ts';
+import { isFolderName, realDirectory, realEntry } from '../mh/tree.ts';
+import { isDeleted, type Store } from '../store/index.ts';
 import { listedSpelling } from '../system/spelling.ts';
 import { compileWildcard } from '../system/wildcard.ts';
 
@@ -30,6 +31,7 @@ interface Places {
 /** Folder names are relative to the MH directory. */
 export class Names {
   readonly inbox: string;
+  private readonly store: Store;
   private readonly profile: Profile;
   private readonly wanted: ((folder: string) => boolean)[] = [];
   private readonly unwanted: ((folder: string) => boolean)[] = [];
@@ -37,8 +39,10 @@ export class Names {
   private readonly named: string[];
   private places: Places | undefined;
 
-  constructor(profile: Profile) {
+  constructor(store: Store) {
+    const { profile } = store;
     const { settings, mhDirectory } = profile;
+    this.store = store;
     this.profile = profile;
     this.inbox = this.relative(settings.inbox);
     if (settings.mailDrop !== undefined)
@@ -105,7 +109,7 @@ export class Names {
   /** Every folder that is served. */
   async list(): Promise<string[]> {
     const folders = [this.inbox];
-    await listFolders(this.profile, (folder, real) => {
+    await this.store.listFolders((folder, real) => {
       if (folder !== this.inbox && this.isServed(folder, real) && !isDeleted(real)) folders.push(folder);
       return this.mayEnter(folder, real);
     });
@@ -116,7 +120,7 @@ export class Names {
   async mayRename(written: string, to: string): Promise<boolean> {
     const [from, inbox] = [written, this.inbox].map((folder) => this.listed(folder) ?? folder);
     let isAllowed = !isWithin(inbox, from) && !isWithin(this.inbox, to);
-    await listFolders(this.profile, (folder, real) => {
+    await this.store.listFolders((folder, real) => {
       if (!isWithin(folder, from)) return isWithin(from, folder);
       const { top, roots } = this.findPlaces();
       const isBehindLink = real !== path.join(top, folder) && roots.some((root) => root.folder === folder);

@@ -1,152 +1,94 @@
-// Takes in new mail for as long as a client is connected: when the maildrop changes, and every inc-interval.
-import fs from 'node:fs';
-import path from 'node:path';
-import type { Profile } from '../config/profile.ts';
+// Takes in new mail for as long as a client is connected, and has it sorted before any client hears of it.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Session } from '../daemon/worker/worker.ts';
-import { planInc } from '../incoming/incproc.ts';
-import { takeInMail } from '../incoming/intake.ts';
-import { ensureDirectory } from '../mh/folder.ts';
-import { maildropPath, readMtsConf } from '../mh/mts-conf.ts';
-import { announce } from '../store/index.ts';
+import { isQuickInc } from '../incoming/incproc.ts';
+import { hasSorting, takeInMail } from '../incoming/intake.ts';
+import { ensureDirectory, folderPath } from '../mh/folder.ts';
+import type { Folder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import { holdFolder } from './open-folders.ts';
+import { MaildropWatch } from './maildrop-watch.ts';
 
-/** A delivery raises several events. */
-const GATHER_MS = 10;
-/** The pause after a run that left mail in the maildrop, so that an incproc which touches it does not spin. */
-const PAUSE_MS = 1000;
+/** A command waits so long for the sorting that it has started. After that the mail is pushed when it is sorted. */
+const WAIT_FOR_SORTING_MS = 1000;
 
-/** The user's sessions. The latest has the latest settings. */
-const sessions: Session[] = [];
-let watch: MaildropWatch | undefined;
+/** All of a user's IMAP sessions share one. */
+export class NewMail {
+  /** The latest has the latest settings. */
+  private readonly sessions: Session[] = [];
+  private watch: MaildropWatch | undefined;
+  /** The pick file and the rules have seen the inbox's messages below this id. */
+  private unsortedId = 0;
+  private isSorting = false;
 
-/** Takes in the mail that is waiting, and then all that comes until `ended` aborts. */
-export async function followNewMail(session: Session, ended: AbortSignal): Promise<void> {
-  sessions.push(session);
-  ended.addEventListener('abort', () => {
-    sessions.splice(sessions.indexOf(session), 1);
-    if (watch?.session === session) watch = watch.passTo(sessions.at(-1));
-  });
-  // Before the run, so that no delivery falls between the two.
-  watch?.close();
-  watch = new MaildropWatch(session);
-  await markNewMail(session);
-  await takeIn(session);
-}
+  /** Takes in the mail that is waiting, and then all that comes until `ended` aborts. */
+  async follow(session: Session, ended: AbortSignal): Promise<void> {
+    const { sessions } = this;
+    sessions.push(session);
+    ended.addEventListener('abort', () => {
+      sessions.splice(sessions.indexOf(session), 1);
+      if (this.watch?.session === session) this.watch = this.watch.passTo(sessions.at(-1));
+    });
+    // Before the run, so that no delivery falls between the two.
+    this.watch?.close();
+    const watch = new MaildropWatch(session, (latest) => this.takeIn(latest));
+    this.watch = watch;
+    await markNewMail(session);
+    const isQuick = isQuickInc(session.profile);
+    const run = this.takeIn(session).then((isDone) => isDone || this.watch?.tryAgain());
+    // A script or a fetch from a server may take any time, so its mail is pushed when it comes.
+    if (isQuick) await run;
+    else
+      run.catch((error) =>
+        session.log.warn('new mail was not incorporated and sorted', { reason: errorMessage(error) }),
+      );
+  }
 
-function takeIn(session: Session): Promise<void> {
-  return takeInMail({ ...session, beforeSorting: () => markNewMail(session) });
+  /** Sorts what another program has delivered, if this is the inbox. Gives the id from which mail is still unsorted. */
+  async sortFor(folder: Folder, quick: boolean): Promise<number | undefined> {
+    const session = this.sessions.at(-1);
+    if (!session || folder.directory !== folderPath(session.profile, session.profile.settings.inbox)) return undefined;
+    const hasNews = (await folder.refresh({ quick })).rowFrom(this.unsortedId) < folder.snapshot.count;
+    if (!hasNews || !hasSorting(session.profile)) return undefined;
+    if (!this.isSorting) {
+      this.isSorting = true;
+      const run = this.takeIn(session, { onlySorts: true }).catch(() => {});
+      void run.then(() => {
+        this.isSorting = false;
+      });
+      await Promise.race([run, sleep(WAIT_FOR_SORTING_MS, undefined, { ref: false })]);
+    }
+    return this.unsortedId;
+  }
+
+  close(): void {
+    this.watch?.close();
+  }
+
+  /** Resolves with false if the user's own programs were in the way. */
+  private async takeIn(session: Session, { onlySorts = false } = {}): Promise<boolean> {
+    const inbox = session.store.folder(session.profile.settings.inbox);
+    const nextId = (): number => (inbox.snapshot.column('id').at(-1) ?? 0) + 1;
+    let seenBelow = nextId();
+    const beforeSorting = async (): Promise<void> => {
+      await markNewMail(session);
+      await inbox.refresh({ quick: true });
+      seenBelow = nextId();
+    };
+    const isDone = await takeInMail({ ...session, onlySorts, beforeSorting });
+    if (isDone) this.unsortedId = Math.max(this.unsortedId, seenBelow);
+    return isDone;
+  }
 }
 
 /**
  * For a user with no Unseen-Sequence, an announcement marks as unread what has come since the one before. That must
  * be done before the pick file or a rule takes a message out of the inbox.
  */
-async function markNewMail({ profile, log }: Session): Promise<void> {
+async function markNewMail({ profile, store }: Session): Promise<void> {
   if (profile.settings.unseenSequence !== undefined) return;
-  const { folder, release } = holdFolder(profile, profile.settings.inbox, log);
+  const inbox = store.folder(profile.settings.inbox);
   // SELECT meets a fault again, and reports it.
-  await ensureDirectory(profile, folder.directory)
-    .then(() => announce(folder, { quick: true }))
+  await ensureDirectory(profile, inbox.directory)
+    .then(() => inbox.announce({ quick: true, unsortedId: hasSorting(profile) ? 0 : undefined }))
     .catch(() => {});
-  release();
-}
-
-class MaildropWatch {
-  session: Session;
-  private readonly maildrop: string | undefined;
-  private readonly poll: NodeJS.Timeout | undefined;
-  private watchers: fs.FSWatcher[] = [];
-  private timer: NodeJS.Timeout | undefined;
-  private state: 'waiting' | 'running' | 'closed' = 'waiting';
-  /** How the maildrop was when the last run began. */
-  private tried: string | undefined;
-
-  constructor(session: Session) {
-    const { profile } = session;
-    const { incproc, incInterval } = profile.settings;
-    this.session = session;
-    if (incproc === undefined) return;
-    this.maildrop = findMaildrop(profile);
-    if (incInterval > 0) this.poll = setInterval(() => void this.look(true), incInterval * 1000).unref();
-    this.watchAnew();
-    this.tried = describeMail(this.maildrop);
-  }
-
-  /** Its timer runs on, so that sessions which come and go do not put off the next poll. */
-  passTo(session: Session | undefined): MaildropWatch | undefined {
-    if (!session) return void this.close();
-    this.session = session;
-    // A session that was revoked has not looked at what came since.
-    this.lookIn(GATHER_MS);
-    return this;
-  }
-
-  close(): void {
-    this.state = 'closed';
-    clearInterval(this.poll);
-    clearTimeout(this.timer);
-    for (const watcher of this.watchers) watcher.close();
-  }
-
-  /** The maildrop may be made, replaced or removed at any time. Where nothing can be watched, the poll remains. */
-  private watchAnew(): void {
-    const { maildrop, watchers } = this;
-    if (maildrop === undefined) return;
-    const targets = [[path.dirname(maildrop), path.basename(maildrop)], [maildrop], [path.join(maildrop, 'new')]];
-    this.watchers = targets.flatMap(([target, only]) => {
-      try {
-        return fs
-          .watch(target, { persistent: false }, (_event, name) => (!only || name === only) && this.lookIn(GATHER_MS))
-          .on('error', () => {});
-      } catch {
-        return [];
-      }
-    });
-    for (const watcher of watchers) watcher.close();
-  }
-
-  private lookIn(delayMs: number): void {
-    if (this.state === 'waiting') this.timer ??= setTimeout(() => void this.look(false), delayMs).unref();
-  }
-
-  private async look(isPoll: boolean): Promise<void> {
-    clearTimeout(this.timer);
-    this.timer = undefined;
-    if (this.state !== 'waiting' || this.session.signal.aborted) return;
-    this.watchAnew();
-    const mail = describeMail(this.maildrop);
-    if (!isPoll && (mail === undefined || mail === this.tried)) return;
-    this.tried = mail;
-    this.state = 'running';
-    try {
-      if (planInc(this.session.profile)) await takeIn(this.session);
-    } catch (error) {
-      this.session.log.warn('new mail was not incorporated and sorted', { reason: errorMessage(error) });
-    }
-    if (this.state !== 'running') return;
-    this.state = 'waiting';
-    if (describeMail(this.maildrop) !== undefined) this.lookIn(PAUSE_MS);
-  }
-}
-
-function findMaildrop(profile: Profile): string | undefined {
-  try {
-    return maildropPath(profile, readMtsConf());
-  } catch {
-    // incproc meets the same fault, and reports it.
-    return undefined;
-  }
-}
-
-/** A text that changes with each delivery. Undefined while no new mail is to be seen. */
-function describeMail(maildrop: string | undefined): string | undefined {
-  if (maildrop === undefined) return undefined;
-  try {
-    const stats = fs.statSync(maildrop);
-    if (stats.isDirectory()) return fs.readdirSync(path.join(maildrop, 'new')).join('/') || undefined;
-    return stats.size === 0 ? undefined : `${stats.ino} ${stats.size} ${stats.mtimeMs}`;
-  } catch {
-    return undefined;
-  }
 }

@@ -5,15 +5,20 @@ import type { Session } from '../daemon/worker/worker.ts';
 import { type Backend, ImapConnection, MessageContent, serveAuthenticated } from '../imap/index.ts';
 import { reportInterruptedSends } from '../send/in-flight.ts';
 import { FolderBackend } from './backend.ts';
-import { followNewMail } from './new-mail.ts';
+import { NewMail } from './new-mail.ts';
 import { imapOptions } from './options.ts';
 import { refusing } from './refusal.ts';
 import { keepReserve } from './reserve.ts';
 
-const content = new MessageContent({ cacheBytes: 64 * 1024 * 1024 });
+/** All of a user's sessions share one cache. */
+class SharedContent extends MessageContent {
+  constructor() {
+    super({ cacheBytes: 64 * 1024 * 1024 });
+  }
+}
 
 export async function serveImap(socket: net.Socket, session: Session, handover: Handover): Promise<Ending> {
-  const { profile, log, signal } = session;
+  const { profile, store, log, signal } = session;
   const options = imapOptions(profile.settings, log, signal);
   const pending = Buffer.from(handover.pending, 'base64');
   // RFC 3501 §5.4 allows no less than the library's default of 30 minutes.
@@ -23,7 +28,7 @@ export async function serveImap(socket: net.Socket, session: Session, handover: 
     const backend = refusing(log, () => openMail(session, ended.signal));
     const { reason, ...counts } = await serveAuthenticated(connection, handover.tag ?? '*', backend, {
       ...options,
-      content,
+      content: store.shared(SharedContent),
       appendLimit: profile.settings.maxMessageSize,
     });
     return { reason, counts };
@@ -33,11 +38,11 @@ export async function serveImap(socket: net.Socket, session: Session, handover: 
 }
 
 async function openMail(session: Session, ended: AbortSignal): Promise<Backend> {
-  const { profile, log } = session;
-  const backend = new FolderBackend(profile, log);
-  await reportInterruptedSends(profile, log);
+  const { profile, store } = session;
+  const backend = new FolderBackend(store);
+  await reportInterruptedSends(store);
   await backend.createSpecialFolders();
-  await followNewMail(session, ended);
+  await store.shared(NewMail).follow(session, ended);
   keepReserve(profile);
   return backend;
 }

@@ -1,6 +1,6 @@
 // Writes the messages of an APPEND to hidden files in their folder.
 import type { NewMessage as Uploaded } from '../imap/index.ts';
-import { type Folder, NewMessage } from '../store/index.ts';
+import type { Folder, NewMessage } from '../store/index.ts';
 import { withChange } from './flags.ts';
 
 /** Gives them sealed. If anything fails, none is left. */
@@ -9,7 +9,7 @@ export async function receive(folder: Folder, uploads: AsyncIterable<Uploaded>):
   try {
     for await (const upload of uploads) {
       const flags = withChange({ flags: 0, keywords: '' }, { ...upload, mode: 'replace' });
-      const message = await NewMessage.create(folder, { origin: 'client', date: upload.date, ...flags });
+      const message = folder.startMessage({ origin: 'client', date: upload.date, ...flags });
       messages.push(message);
       for await (const chunk of withLf(upload.content)) message.write(chunk);
       await message.seal();

@@ -4,7 +4,7 @@ import { type Caller, print } from '../mh/caller.ts';
 import { ensureDirectory } from '../mh/folder.ts';
 import { dateText, inZone } from '../mh/format/dates.ts';
 import { createScanner, readForm } from '../mh/format/scan.ts';
-import type { NewMail } from '../store/index.ts';
+import type { Batch } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { appendText } from '../system/files.ts';
 import { Pace } from '../system/pace.ts';
@@ -18,7 +18,7 @@ export async function prepareListing(
   caller: Caller,
   { folder, listing, changesCur }: IncRequest,
   source: Source,
-): Promise<(mail: NewMail) => Promise<void>> {
+): Promise<(mail: Batch) => Promise<void>> {
   const { profile, cwd, env } = caller;
   const format = listing.form === undefined ? listing.format : readForm(profile, cwd, listing.form);
   const scan = await createScanner(profile, { format, env, width: widthOf(listing.width, caller.columns) });
@@ -47,7 +47,7 @@ export async function prepareListing(
     const pace = new Pace();
     let text = '';
     for (const [index, number] of numbers.entries()) {
-      if (number !== 0) text += scan(staging.path(index), number, changesCur && index === 0);
+      text += scan(staging.path(index), number, changesCur && index === 0);
       if (!pace.isDue) continue;
       await emit(text);
       text = '';

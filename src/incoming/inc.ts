@@ -3,7 +3,8 @@ import path from 'node:path';
 import { type HeaderExtent, readHeaderFrom, scanHeader } from '../message/header.ts';
 import type { Caller } from '../mh/caller.ts';
 import { offerToCreate } from '../mh/folder-argument.ts';
-import { clearAbandoned, HandoverFailed, NewMail, OtherIncAtWork, openFolder, type RunInc } from '../store/index.ts';
+import { LockTimeout } from '../mh/lock.ts';
+import { type Batch, HandoverFailed, OtherIncAtWork, type RunInc, type Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { writeAll } from '../system/files.ts';
 import { allowInterrupts, deferInterrupts } from '../system/interrupt.ts';
@@ -21,14 +22,17 @@ export interface Incorporated {
   source: Source | undefined;
   /** How many messages were stored. */
   count: number;
-  /** Their numbers in the folder. 0 for one that left it at once. */
-  numbers: readonly number[];
   /** What went wrong. Some mail may have been stored all the same. */
   problems: string[];
 }
 
 /** A request, with what its caller adds that no command line can ask for. */
 export interface IncTask extends IncRequest {
+  store: Store;
+  /** How long to wait for another program that has the folder or the maildrop. After that it rejects with a LockTimeout. */
+  waitMs?: number;
+  /** More sequences for the new mail. */
+  sequences?: readonly string[];
   /** Has nmh's inc file the messages. If that fails, `incorporate` rejects with HandoverFailed. */
   through?: RunInc;
   /** Called when the source has been reached and has mail, before any is taken. */
@@ -38,28 +42,27 @@ export interface IncTask extends IncRequest {
 }
 
 export async function incorporate(caller: Caller, task: IncTask): Promise<Incorporated> {
-  await clearAbandoned(task.folder.directory);
   for (let tries = 1; ; tries++) {
     const source = await task.findSource();
     const run = new IncRun(caller, task);
     try {
       if (source) await run.takeFrom(source);
-      const numbers = run.mail?.numbers ?? [];
-      return { source, count: run.packFile?.count ?? numbers.length, numbers, problems: run.problems };
+      return { source, count: run.packFile?.count ?? run.mail?.numbers.length ?? 0, problems: run.problems };
     } catch (error) {
       if (!(error instanceof OtherIncAtWork) || tries === MAX_TRIES) throw error;
     } finally {
-      await run.mail?.staging.remove();
+      await run.mail?.close(() => caller.progress?.(''));
       await run.packFile?.close();
     }
   }
 }
 
-const isAboutOtherInc = (error: unknown): boolean => error instanceof OtherIncAtWork || error instanceof HandoverFailed;
+const isAboutOtherProgram = (error: unknown): boolean =>
+  error instanceof LockTimeout || error instanceof HandoverFailed;
 
 class IncRun {
   readonly problems: string[] = [];
-  mail: NewMail | undefined;
+  mail: Batch | undefined;
   packFile: PackFile | undefined;
   private readonly caller: Caller;
   private readonly task: IncTask;
@@ -82,6 +85,7 @@ class IncRun {
     try {
       await source.drain({
         truncate: task.truncates,
+        waitMs: task.waitMs,
         open: async () => uninterrupted(await this.openDestination(source, isListed)),
         advance: (done, total) =>
           this.showProgress(() => {
@@ -91,7 +95,8 @@ class IncRun {
         complain: (problem) => void problems.push(problem),
       });
     } catch (error) {
-      if (isAboutOtherInc(error)) throw error;
+      // What is stored by now is still listed.
+      if (isAboutOtherProgram(error) && !this.mail?.numbers.length) throw error;
       problems.push(errorMessage(error));
     } finally {
       if (this.nextProgress > 0) caller.progress?.('');
@@ -103,14 +108,14 @@ class IncRun {
     await task.onStored?.();
     await list?.(mail).catch((error) => problems.push(errorMessage(error)));
     for (const [index, fault] of this.faults) {
-      if (mail.numbers[index]) caller.warn(`message ${mail.numbers[index]} is kept as it came, but ${fault}`);
+      if (index < mail.numbers.length) caller.warn(`message ${mail.numbers[index]} is kept as it came, but ${fault}`);
     }
     if (this.unnamedFaults > 0) caller.warn(`${this.unnamedFaults} more messages have a malformed header`);
   }
 
   private async openDestination(source: Source, keepsFiles: boolean): Promise<Destination> {
-    const { profile, env, cwd, warn } = this.caller;
-    const { folder, pack, changesCur, listing, through, onFound } = this.task;
+    const { profile, env, cwd } = this.caller;
+    const { folder, pack, changesCur, listing, through, onFound, store, waitMs, sequences } = this.task;
     onFound?.();
     if (pack !== undefined) {
       this.packFile = await PackFile.open(profile, path.resolve(cwd, pack), spoolLockMethod(profile, env));
@@ -118,17 +123,21 @@ class IncRun {
     }
     if (!listing.isSilent) await offerToCreate(this.caller, folder.directory);
     const fail = (error: unknown): never => {
-      if (isAboutOtherInc(error)) throw error;
+      if (isAboutOtherProgram(error)) throw error;
       throw new Error(`cannot store mail in ${folder.directory}: ${errorMessage(error)}`, { cause: error });
     };
-    const mail = await NewMail.open(openFolder(profile, folder.directory), {
-      makeCurrent: changesCur,
-      through,
-      keepsFiles,
-      holdsMaildrop: source.file !== undefined,
-      warn,
-      onProgress: (done, total) => this.showProgress(() => `Filing messages: ${done} of ${total}`),
-    }).catch(fail);
+    const mail = await store
+      .folder(folder.directory)
+      .startBatch({
+        makeCurrent: changesCur,
+        through,
+        keepsFiles,
+        holdsMaildrop: source.file !== undefined,
+        waitMs,
+        sequences,
+        onProgress: (done, total) => this.showProgress(() => `Filing messages: ${done} of ${total}`),
+      })
+      .catch(fail);
     this.mail = mail;
 
     const { staging } = mail;
@@ -140,7 +149,7 @@ class IncRun {
           writeAll(staging.fd ?? (await staging.startFile()), piece);
         } else if (piece === END && staging.fd !== undefined) {
           const { malformed } = header ?? readHeaderFrom(staging.fd);
-          if (malformed && this.faults.size < MAX_NAMED_FAULTS) this.faults.set(staging.inodes.length - 1, malformed);
+          if (malformed && this.faults.size < MAX_NAMED_FAULTS) this.faults.set(staging.count - 1, malformed);
           else if (malformed) this.unnamedFaults++;
           staging.endFile();
         }

@@ -2,18 +2,21 @@
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import type { Caller } from '../mh/caller.ts';
-import { ensureDirectory, messagePath } from '../mh/folder.ts';
+import { ensureDirectory } from '../mh/folder.ts';
 import { maildropPath, readMtsConf } from '../mh/mts-conf.ts';
 import { commandEnvironment } from '../mh/run/environment.ts';
 import { type Command, findCommand, folderArgument, isMhProgram, isMmh, type Program } from '../mh/run/find-command.ts';
-import { describeFailure, type RunOptions } from '../mh/run/run-command.ts';
-import { HandoverFailed, openFolder, type RunInc, runKeepingPlace, takeFromProgram } from '../store/index.ts';
+import { describeFailure, type RunOptions, runCommand } from '../mh/run/run-command.ts';
+import { HandoverFailed, type RunInc, type Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { type IncTask, incorporate } from './inc.ts';
 import { NoSuchFile, parseInc } from './inc-line.ts';
 import { tellOfQuestion } from './question-notice.ts';
 
-const SHELL: Program = { name: 'sh', file: '/bin/sh', args: [] };
+export interface IncOptions extends RunOptions {
+  /** How long to wait for another program that has the folder or the maildrop. */
+  waitMs: number;
+}
 
 export interface IncPlan {
   command: Command;
@@ -45,6 +48,12 @@ export function planInc(profile: Profile): IncPlan | undefined {
   return isStandard && isEmpty(maildrop) ? undefined : { command, maildrop, imposesMaildrop };
 }
 
+/** Whether incproc at most reads a maildrop on this machine, as MH's inc does. Throws for one that does not exist. */
+export function isQuickInc(profile: Profile): boolean {
+  const plan = planInc(profile);
+  return !plan || (plan.maildrop !== undefined && (plan.command.file === undefined || isMhProgram(plan.command)));
+}
+
 function isEmpty(maildrop: string): boolean {
   try {
     const stats = fs.statSync(maildrop, { throwIfNoEntry: false });
@@ -55,16 +64,23 @@ function isEmpty(maildrop: string): boolean {
 }
 
 /** Rejects with what went wrong. */
-export async function runIncproc(profile: Profile, plan: IncPlan, options: RunOptions): Promise<void> {
+export async function runIncproc(store: Store, plan: IncPlan, options: IncOptions): Promise<void> {
+  const { profile } = store;
   const { command, maildrop, imposesMaildrop } = plan;
   const isMhInc = command.name === 'inc' && isMhProgram(command);
-  if (command.file !== undefined && !isMhInc) return runAsItIs(profile, command, plan, profile.settings.inbox, options);
+  if (command.file !== undefined && !isMhInc) return runAsItIs(store, command, plan, profile.settings.inbox, options);
 
   const caller = serverAsCaller(profile, options);
   const asked = await parseInc(caller, command.args, imposesMaildrop ? maildrop : undefined);
-  const request = { ...asked, changesCur: false, listing: { ...asked.listing, isSilent: true } };
-  if (command.file === undefined) return void (await runBuiltIn(caller, request, options));
-  const asItIs = (): Promise<void> => runAsItIs(profile, command, plan, request.folder.directory, options);
+  const request = {
+    ...asked,
+    store,
+    waitMs: options.waitMs,
+    changesCur: false,
+    listing: { ...asked.listing, isSilent: true },
+  };
+  if (command.file === undefined) return runBuiltIn(caller, request, options);
+  const asItIs = (): Promise<void> => runAsItIs(store, command, plan, request.folder.directory, options);
   if (!request.truncates || request.pack !== undefined) return asItIs();
   if (request.isRemote) {
     if (isMmh(command) || request.reliesOnSasl || !(await fetchInPlaceOf(command, caller, request, options)))
@@ -92,18 +108,14 @@ function serverAsCaller(profile: Profile, { log, prompt, alive }: RunOptions): C
   };
 }
 
-/** Gives the numbers of the new messages. */
-async function runBuiltIn(caller: Caller, task: IncTask, { log }: RunOptions): Promise<readonly number[]> {
+function runBuiltIn(caller: Caller, task: IncTask, { log }: RunOptions): Promise<void> {
   log.debug('running', { command: 'built-in inc' });
-  // Only a tracked folder records that this mail came by inc.
-  await openFolder(caller.profile, task.folder.directory, log).refresh({ quick: true });
-  return store(caller, task);
+  return takeIn(caller, task);
 }
 
-async function store(caller: Caller, task: IncTask): Promise<readonly number[]> {
-  const { numbers, problems } = await incorporate(caller, task);
+async function takeIn(caller: Caller, task: IncTask): Promise<void> {
+  const { problems } = await incorporate(caller, task);
   if (problems.length > 0) throw new Error(`inc: ${problems.join('; ')}`);
-  return numbers;
 }
 
 /**
@@ -128,16 +140,16 @@ async function fetchInPlaceOf(inc: Program, caller: Caller, task: IncTask, optio
 async function runInPlaceOf(inc: Program, caller: Caller, task: IncTask, options: RunOptions): Promise<void> {
   const { profile } = caller;
   const { mhEntries, settings } = profile;
-  const { directory } = task.folder;
-  const hook = mhEntries.get('add-hook');
-  // mmh reads no Maildir, and nmh 1.8 gives add-hook the wrong file when it reads one.
-  if (!isMmh(inc) && !hook) {
-    const through: RunInc = async (maildir) => {
-      const outcome = await runKeepingPlace(profile, directory, inc, incArguments(profile, inc, maildir), options);
+  // mmh reads no Maildir, and nmh would tell the add-hook of files that are not yet in the folder.
+  if (!isMmh(inc) && !mhEntries.get('add-hook')) {
+    const through: RunInc = async (maildir, { argument, env }) => {
+      const switches = inc.args.filter((word) => !word.startsWith('+'));
+      const args = [argument, ...switches, '-file', maildir, '-truncate', '-nochangecur'];
+      const outcome = await runCommand(profile, inc, args, { ...options, env });
       if (outcome.status !== 0) throw new Error(describeFailure(outcome));
     };
     try {
-      return void (await store(caller, { ...task, listing: { isSilent: true }, through }));
+      return await takeIn(caller, { ...task, listing: { isSilent: true }, through });
     } catch (error) {
       if (!(error instanceof HandoverFailed)) throw error;
       // nmh gives up at some malformed headers, and one such message must not hold up the rest.
@@ -145,40 +157,35 @@ async function runInPlaceOf(inc: Program, caller: Caller, task: IncTask, options
     }
   }
 
-  const usesMmhDefault = isMmh(inc) && !mhEntries.has('unseen-sequence');
-  const unseenSequence = settings.unseenSequence ?? (usesMmhDefault ? ['u'] : undefined);
-  const likeInc = { ...caller, profile: { ...profile, settings: { ...settings, unseenSequence } } };
-  for (const number of await runBuiltIn(likeInc, task, options)) {
-    if (!hook || number === 0) continue;
-    const args = ['-c', `${hook} "$1"`, 'sh', messagePath(directory, number)];
-    const outcome = await runKeepingPlace(profile, directory, SHELL, args, options);
-    if (outcome.status !== 0) options.log.warn('add-hook failed', { reason: describeFailure(outcome) });
-    options.alive?.();
-  }
+  const usesMmhDefault = isMmh(inc) && !mhEntries.has('unseen-sequence') && settings.unseenSequence === undefined;
+  await runBuiltIn(caller, { ...task, sequences: usesMmhDefault ? ['u'] : undefined }, options);
 }
 
 /** Runs a program that fetches and stores the mail by itself. */
 async function runAsItIs(
-  profile: Profile,
+  store: Store,
   program: Program,
   { maildrop, imposesMaildrop }: IncPlan,
   folderName: string,
   options: RunOptions,
 ): Promise<void> {
-  const folder = openFolder(profile, folderName);
+  const { profile } = store;
+  const folder = store.folder(folderName);
   await ensureDirectory(profile, folder.directory);
   const args = incArguments(profile, program, imposesMaildrop ? maildrop : undefined);
   let failure: string | undefined;
-  await takeFromProgram(folder, async () => {
-    const outcome = await runKeepingPlace(profile, folder.directory, program, args, options);
-    const { status, output } = outcome;
-    // inc and fetchmail both end with 1 when there is no mail.
-    if (status === 0 || (status === 1 && (output.trim() === '' || /no mail/i.test(output)))) return false;
-    failure = describeFailure(outcome);
-    await tellOfQuestion(profile, outcome, options.log);
-    // After this error inc leaves a mailbox file as it was.
-    return /^inc: write error on /m.test(output) && maildrop !== undefined && fs.statSync(maildrop).isFile();
-  }).catch((error) => options.log.warn('new mail may not be on disk', { reason: errorMessage(error) }));
+  await folder
+    .takeFromProgram(async () => {
+      const outcome = await folder.run(program, args, options);
+      const { status, output } = outcome;
+      // inc and fetchmail both end with 1 when there is no mail.
+      if (status === 0 || (status === 1 && (output.trim() === '' || /no mail/i.test(output)))) return false;
+      failure = describeFailure(outcome);
+      await tellOfQuestion(store, outcome);
+      // After this error inc leaves a mailbox file as it was.
+      return /^inc: write error on /m.test(output) && maildrop !== undefined && fs.statSync(maildrop).isFile();
+    })
+    .catch((error) => options.log.warn('new mail may not be on disk', { reason: errorMessage(error) }));
   if (failure !== undefined) throw new Error(failure);
 }
 

@@ -1,15 +1,15 @@
 // The intake of new mail: incproc, the pick file, then the rules. A POP3 login, an IMAP session and `mhctl rules --inc`
 // all run it. Whatever fails here, the mail that is in the folders is still served.
+import fs from 'node:fs';
 import { describeProblem, type Problem } from '../config/problem.ts';
 import type { Profile } from '../config/profile.ts';
-import { ensureDirectory } from '../mh/folder.ts';
-import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
+import { ensureDirectory, folderPath } from '../mh/folder.ts';
+import { LockTimeout } from '../mh/lock.ts';
 import { startJob } from '../mh/run/job.ts';
 import { lockState } from '../mh/state.ts';
 import { hasRules } from '../rules/presence.ts';
-import { openFolder } from '../store/index.ts';
+import { BRIEF_WAIT_MS, type Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import type { Log } from '../system/log.ts';
 import { SharedRun } from '../system/shared-run.ts';
 import { type IncPlan, planInc, runIncproc } from './incproc.ts';
 import { readPickFile } from './pick-file.ts';
@@ -17,38 +17,61 @@ import { applyPickRules } from './sorting.ts';
 
 /** Whose mail it is. The password answers incprompt. */
 export interface Recipient {
-  profile: Profile;
+  store: Store;
   password?: string;
-  log: Log;
+  /** How long to wait for a program of the user's that is at work in a folder. A login hardly does. */
+  waitMs?: number;
+  /** Leaves incproc out. */
+  onlySorts?: boolean;
   /** Runs between inc and the pick file. */
   beforeSorting?(): Promise<void>;
 }
 
-const runs = new SharedRun();
-/** An inc that has outlived its timeout and is still at work. The sort lock is held until it ends. */
-let overdueInc: Promise<void> | undefined;
+/** What all of a user's logins share. */
+class Intake {
+  readonly runs = new SharedRun();
+  /** Whether any caller since the last run began wants incproc. */
+  wantsInc = false;
+  wasPutOff = false;
+  /** An inc that has outlived its timeout and is still at work. The sort lock is held until it ends. */
+  overdueInc: Promise<void> | undefined;
+}
 
 /**
- * Callers who come during a run share the next one, since this one may have looked before their mail came. Rejects
- * only with the error of an incproc that does not exist.
+ * Callers who come during a run share the next one, since this one may have looked before their mail came. Resolves
+ * with false if another program was in the way. Rejects only with the error of an incproc that does not exist.
  */
-export function takeInMail(recipient: Recipient): Promise<void> {
-  return runs.run(() => runOnce(recipient));
+export async function takeInMail(recipient: Recipient): Promise<boolean> {
+  const intake = recipient.store.shared(Intake);
+  intake.wantsInc ||= !recipient.onlySorts;
+  await intake.runs.run(() => runOnce(recipient, intake));
+  return !intake.wasPutOff;
+}
+
+/** Whether the user has a pick file or rules. */
+export function hasSorting(profile: Profile): boolean {
+  const { pickfile } = profile.settings;
+  return hasRules(profile) || (pickfile !== undefined && fs.existsSync(folderPath(profile, pickfile)));
 }
 
 /**
  * The id of the inbox's message that an overdue inc may still be writing, as of the last refresh. There is one only
  * where the file system cannot tell whether a file is open.
  */
-export function unfinishedId(profile: Profile): number | undefined {
-  const inbox = openFolder(profile, profile.settings.inbox);
-  return overdueInc && !inbox.survey.seesWriters ? inbox.snapshot.column('id').at(-1) : undefined;
+export function unfinishedId(store: Store): number | undefined {
+  if (!store.shared(Intake).overdueInc) return undefined;
+  const inbox = store.folder(store.profile.settings.inbox);
+  return inbox.seesWriters ? undefined : inbox.snapshot.column('id').at(-1);
 }
 
-async function runOnce(recipient: Recipient): Promise<void> {
-  const { profile, log } = recipient;
-  if (overdueInc) return;
-  const plan = planInc(profile);
+async function runOnce(recipient: Recipient, intake: Intake): Promise<void> {
+  const { store, waitMs = BRIEF_WAIT_MS } = recipient;
+  const { profile, log } = store;
+  const { wantsInc } = intake;
+  intake.wantsInc = false;
+  intake.wasPutOff = intake.overdueInc !== undefined;
+  if (intake.overdueInc) return;
+  const plan = wantsInc ? planInc(profile) : undefined;
   const problems: Problem[] = [];
   const pickRules = readPickFile(profile, problems);
   for (const problem of problems.slice(0, 20)) log.warn('pick rule skipped', { reason: describeProblem(problem) });
@@ -56,45 +79,46 @@ async function runOnce(recipient: Recipient): Promise<void> {
   if (!plan && pickRules.length === 0 && !hasRulesFile) return;
 
   try {
-    const inbox = openFolder(profile, profile.settings.inbox, log);
+    const inbox = store.folder(profile.settings.inbox);
     // On a terminal, MH would ask whether to create it, and wait.
     await ensureDirectory(profile, inbox.directory);
-    const waitMs = (profile.settings.incTimeout || Number.POSITIVE_INFINITY) * 1000;
-    const lock = await lockState(profile, 'sort', waitMs);
+    const lock = await lockState(profile, 'sort', (profile.settings.incTimeout || Number.POSITIVE_INFINITY) * 1000);
     try {
+      // An inc of the user's may be at work, or one that went on when its worker was killed.
+      await inbox.waitUntilQuiet(waitMs);
       // The first look at a large inbox must not count against inc-timeout.
-      if (!inbox.isTracked) await inbox.refresh({ quick: true });
+      await inbox.refresh({ quick: true });
       const incStarted = plan && Date.now();
-      // An inc goes on when its worker is killed, and a second one would write over its messages.
-      if (plan?.command.file !== undefined) await waitForMh(OVERWRITERS, inbox.directory, waitMs);
-      if (plan) await runInc(recipient, plan);
+      if (plan) await runInc(recipient, plan, intake, waitMs);
       await recipient.beforeSorting?.();
-      if (pickRules.length > 0) await applyPickRules(profile, pickRules, () => unfinishedId(profile), log);
+      if (pickRules.length > 0) await applyPickRules(store, pickRules, () => unfinishedId(store), waitMs);
       // Until inc has written the sequences, its mail looks as if it had been read.
-      if (hasRulesFile && !overdueInc) {
-        await (await import('../rules/at-login.ts')).applyRules(profile, log, incStarted);
-      }
+      if (intake.overdueInc) intake.wasPutOff = true;
+      else if (hasRulesFile) await (await import('../rules/at-login.ts')).applyRules(store, { incStarted, waitMs });
     } finally {
-      void Promise.resolve(overdueInc).then(lock.release);
+      void Promise.resolve(intake.overdueInc).then(lock.release);
     }
   } catch (error) {
+    intake.wasPutOff = error instanceof LockTimeout;
     log.warn('new mail was not incorporated and sorted', { reason: errorMessage(error) });
   }
 }
 
 /** Resolves when incproc has finished or fallen silent. */
-async function runInc({ profile, password, log }: Recipient, plan: IncPlan): Promise<void> {
+async function runInc({ store, password }: Recipient, plan: IncPlan, intake: Intake, waitMs: number): Promise<void> {
+  const { profile, log } = store;
   const { incprompt: pattern, incTimeout: seconds } = profile.settings;
   const prompt = pattern === undefined || password === undefined ? undefined : { pattern, answer: password };
   const job = startJob(seconds, async (alive) => {
-    await runIncproc(profile, plan, { log, prompt, alive }).catch((error) =>
-      log.warn('incproc failed', { reason: errorMessage(error) }),
-    );
+    await runIncproc(store, plan, { log, prompt, alive, waitMs }).catch((error) => {
+      intake.wasPutOff ||= error instanceof LockTimeout;
+      log.warn('incproc failed', { reason: errorMessage(error) });
+    });
     return true;
   });
   if (await job.inTime) return;
   log.warn('command is silent; moving on while it runs', { command: plan.command.file ?? 'built-in inc', seconds });
-  overdueInc = job.done.then(() => {
-    overdueInc = undefined;
+  intake.overdueInc = job.done.then(() => {
+    intake.overdueInc = undefined;
   });
 }

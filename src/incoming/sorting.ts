@@ -1,30 +1,30 @@
 // Applies the pick file to the inbox.
 import fs from 'node:fs';
-import type { Profile } from '../config/profile.ts';
 import { listFolder, NoMessages, selectMessages } from '../mh/message-list.ts';
 import { folderArgument, type Program } from '../mh/run/find-command.ts';
 import { startJob } from '../mh/run/job.ts';
 import { describeFailure, type RunOptions } from '../mh/run/run-command.ts';
 import { parsePick, pickRequest, search } from '../mh/search/pick.ts';
 import { lockState } from '../mh/state.ts';
-import { type Folder, move, openFolder, recordSelection, runKeepingPlace } from '../store/index.ts';
+import type { Folder, Store } from '../store/index.ts';
 import { errorMessage, ifExists } from '../system/errors.ts';
-import type { Log } from '../system/log.ts';
 import type { PickRule } from './pick-file.ts';
 
 const LATE_WAIT_MS = 300_000;
 
 /** Rules whose command an earlier login left running. They are not started a second time. */
-const stillRunning = new Set<string>();
+class StillRunning extends Set<string> {}
 
 /** Within the sort lock. The message whose id `unfinished` gives is not moved. */
 export async function applyPickRules(
-  profile: Profile,
+  store: Store,
   rules: readonly PickRule[],
   unfinished: () => number | undefined,
-  log: Log,
+  waitMs: number,
 ): Promise<void> {
-  const inbox = openFolder(profile, profile.settings.inbox, log);
+  const { profile, log } = store;
+  const stillRunning = store.shared(StillRunning);
+  const inbox = store.folder(profile.settings.inbox);
   const snapshot = await inbox.refresh({ quick: true });
   const unfinishedId = unfinished();
   for (const { folder, command, background, source } of rules) {
@@ -32,17 +32,22 @@ export async function applyPickRules(
     // pick takes an empty folder for an error.
     if (stillRunning.has(key) || inbox.snapshot.count === 0) continue;
     const fail = (error: unknown): void => log.warn('pick rule failed', { rule: source, reason: errorMessage(error) });
-    const file = async (numbers: readonly number[]): Promise<void> => {
-      const to = openFolder(profile, folder, log);
+    const file = async (numbers: readonly number[], patienceMs?: number): Promise<void> => {
+      const to = store.folder(folder);
       if (ifExists(() => fs.realpathSync(to.directory)) === fs.realpathSync(inbox.directory)) return;
       const picked = new Set(numbers);
       const messages = [...snapshot.column('number').entries()]
         .flatMap(([row, number]) => (picked.has(number) ? snapshot.at(row) : []))
         // After a renumbering it is not known which message the command meant.
-        .filter((message) => message.id !== unfinishedId && inbox.has(message))
+        .filter(
+          (message) =>
+            message.id !== unfinishedId &&
+            inbox.current(message)?.number === message.number &&
+            inbox.isInPlace(message),
+        )
         .sort((a, b) => a.number - b.number);
       // To the rules it is as if the user had refiled them, since they may be old mail.
-      const moved = await move(inbox, messages, to, { origin: 'outside', once: true });
+      const moved = await inbox.move(messages, to, { origin: 'outside', once: true, waitMs: patienceMs });
       log.debug('sorted', { rule: source, folder, messages: moved.filter(Boolean).length });
     };
 
@@ -55,7 +60,7 @@ export async function applyPickRules(
     try {
       const numbers = background ? undefined : await job.inTime;
       if (numbers) {
-        await file(numbers);
+        await file(numbers, waitMs);
         continue;
       }
     } catch (error) {
@@ -91,7 +96,7 @@ async function pickOurselves(inbox: Folder, args: readonly string[], { log, aliv
     if (!(error instanceof NoMessages)) throw error;
   }
   const names = request.sequences.names.filter((name) => name !== 'cur');
-  if (hits.length > 0) await recordSelection(profile, listed, { picked: { ...request.sequences, names, hits } });
+  if (hits.length > 0) await inbox.select({ listed: listed.messages, picked: { ...request.sequences, names, hits } });
   return hits;
 }
 
@@ -102,7 +107,7 @@ async function pickByProgram(inbox: Folder, program: Program, options: RunOption
   // -list comes last, to outweigh a -sequence in the profile, with which pick would print "1 hit".
   const args = isPick ? [folderArgument(profile, profile.settings.inbox), ...program.args, '-list'] : program.args;
   // A script that calls pick itself relies on the inbox being current.
-  const outcome = await runKeepingPlace(profile, directory, program, args, {
+  const outcome = await inbox.run(program, args, {
     ...options,
     cwd: directory,
     asCurrent: true,

@@ -15,8 +15,12 @@ export function isMmhUser({ mhProfileFile, mhEntries }: Profile): boolean {
 
 const isCurrentFolder = (entry: DataEntry): boolean => entry.name?.toLowerCase() === 'current-folder';
 
-export async function currentFolder(profile: Profile, otherwise: string = profile.settings.inbox): Promise<string> {
-  const stored = (await readDataFile(profile, contextFile(profile))).find(isCurrentFolder)?.value;
+export async function currentFolder(
+  profile: Profile,
+  otherwise: string = profile.settings.inbox,
+  waitMs?: number,
+): Promise<string> {
+  const stored = (await readDataFile(profile, contextFile(profile), waitMs)).find(isCurrentFolder)?.value;
   return stored ? fromStored(stored) : otherwise;
 }
 

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
-import { type FileFacts, listDirectory, statPath } from '../system/directory-reader.ts';
+import { type FileFacts, inodeOfEntry, listDirectory, statPath } from '../system/directory-reader.ts';
 import { errorCode, ignoring, UNREACHABLE } from '../system/errors.ts';
-import { syncPath, TEMPORARY_PREFIX } from '../system/files.ts';
+import { syncPath } from '../system/files.ts';
 
 /** The directory of a folder that is named without its `+`. */
 export function folderPath(profile: Profile, folder: string): string {
@@ -41,18 +41,22 @@ export async function ensureDirectory(profile: Profile, directory: string): Prom
   await syncPath(parent);
 }
 
-interface FolderNames {
+/** How the name of each file of ours in a folder starts. */
+export const HIDDEN_PREFIX = '.mhpopd-';
+
+export interface FolderNames {
   /** Every name that is a number, in no order. */
   numbers: number[];
   /** Those of them that may be something else than a regular file. */
   doubtful: number[];
-  temporaries: string[];
+  /** Our own hidden files. */
+  hidden: string[];
 }
 
 const [DOT, ZERO, NINE] = [46, 48, 57];
 
 /** `messageNumber` for a name that `listDirectory` gives, but with 0 for one that is no number. */
-export function numberOfEntry(bytes: Buffer, start: number): number {
+function numberOfEntry(bytes: Buffer, start: number): number {
   let number = 0;
   let end = start;
   for (; bytes[end] >= ZERO && bytes[end] <= NINE; end++) number = number * 10 + bytes[end] - ZERO;
@@ -60,7 +64,7 @@ export function numberOfEntry(bytes: Buffer, start: number): number {
 }
 
 export function readFolder(directory: string): FolderNames {
-  const names: FolderNames = { numbers: [], doubtful: [], temporaries: [] };
+  const names: FolderNames = { numbers: [], doubtful: [], hidden: [] };
   listDirectory(directory, (bytes, start, isFile) => {
     const number = numberOfEntry(bytes, start);
     if (number !== 0) {
@@ -68,7 +72,7 @@ export function readFolder(directory: string): FolderNames {
       if (!isFile) names.doubtful.push(number);
     } else if (bytes[start] === DOT) {
       const name = bytes.toString('utf8', start, bytes.indexOf(0, start));
-      if (name.startsWith(TEMPORARY_PREFIX)) names.temporaries.push(name);
+      if (name.startsWith(HIDDEN_PREFIX)) names.hidden.push(name);
     }
   });
   return names;
@@ -79,6 +83,16 @@ export function listMessages(directory: string): number[] {
   const { numbers, doubtful } = readFolder(directory);
   const others = new Set(doubtful.filter((number) => !statMessage(directory, number)));
   return sortNumbers(others.size === 0 ? numbers : numbers.filter((number) => !others.has(number)));
+}
+
+/** The number of each inode in a folder. It comes from the directory's entries alone, so check a file before you use it. */
+export function numbersByInode(directory: string): Map<number, number> {
+  const numbers = new Map<number, number>();
+  listDirectory(directory, (bytes, start) => {
+    const number = numberOfEntry(bytes, start);
+    if (number !== 0) numbers.set(inodeOfEntry(bytes, start), number);
+  });
+  return numbers;
 }
 
 /** Ascending. A typed array sorts several times faster than an array with a comparison function. */

@@ -114,6 +114,11 @@ export class NumberSet {
     return this.minus(this.minus(other));
   }
 
+  /** The numbers that are in one of the two, and not in both. */
+  differenceFrom(other: NumberSet): NumberSet {
+    return other === this ? NumberSet.EMPTY : this.minus(other).union(other.minus(this));
+  }
+
   toString(): string {
     this.#text ??= this.ranges.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join(' ');
     if (this.#text.length > LONG_TEXT) lastLong = { text: this.#text, set: this };

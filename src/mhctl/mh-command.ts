@@ -9,7 +9,7 @@ export function runMhCommand(name: string, args: readonly string[], threadFile: 
   const clearLine = stderr.isTTY ? '\r\x1b[K' : '';
   // A write reports its own failure. When the reader has left, as `head` does, the command still ends in good order.
   stdout.on('error', () => {});
-  const invocation: Invocation = {
+  const invocation: Omit<Invocation, 'store'> = {
     profile: loadOwnProfile(),
     args,
     env: process.env,

@@ -1,7 +1,7 @@
 // What QUIT does with the messages that a client deleted.
 import type { Profile } from '../config/profile.ts';
 import { startJob } from '../mh/run/job.ts';
-import { Flag, type Flags, findRemover, isInPlace, type Message, remove, setFlags } from '../store/index.ts';
+import { Flag, type Flags, findRemover, type Message } from '../store/index.ts';
 import { errorMessage, isNoRoom } from '../system/errors.ts';
 import { groupBy } from '../system/group-by.ts';
 import type { Log } from '../system/log.ts';
@@ -20,7 +20,7 @@ export async function commitDeletion(profile: Profile, deleted: readonly Offered
   const groups = groupBy(deleted, ({ folder }) => folder);
   let noRoom: unknown;
   for (const [folder, group] of groups) {
-    await setFlags(folder, messagesOf(group), asDeleted, { makeCurrent: true }).catch((error) => {
+    await folder.setFlags(messagesOf(group), asDeleted, { makeCurrent: true }).catch((error) => {
       // To remove mail is how a user makes room, and a message that is gone needs no mark.
       if (!isNoRoom(error)) throw error;
       noRoom = error;
@@ -29,11 +29,11 @@ export async function commitDeletion(profile: Profile, deleted: readonly Offered
 
   for (const [folder, group] of groups) {
     if (rmmproc === undefined) break;
-    const remover = findRemover(profile, rmmproc, log);
-    const job = startJob(rmmTimeout, (alive) => remove(folder, messagesOf(group), remover, { alive }));
+    const remover = findRemover(profile, log);
+    const job = startJob(rmmTimeout, (alive) => folder.remove(messagesOf(group), remover, { alive }));
     if (await job.inTime) continue;
     log.warn('rmmproc is silent; moving on while it runs', { seconds: rmmTimeout });
     job.done.catch((error) => log.error('rmmproc failed', { reason: errorMessage(error) }));
   }
-  if (noRoom && deleted.some(({ folder, message }) => isInPlace(folder, message))) throw noRoom;
+  if (noRoom && deleted.some(({ folder, message }) => folder.isInPlace(message))) throw noRoom;
 }

@@ -1,26 +1,29 @@
 // Reads the messages of an offer.
 import { type MessageContent, Pop3Error } from '../pop3/index.ts';
-import { isUntouched, MessageChanged, OpenMessage } from '../store/index.ts';
-import { DirectoryReader } from '../system/directory-reader.ts';
+import { MessageChanged, type OpenMessage } from '../store/index.ts';
 import type { Offer, Offered } from './offer.ts';
 
 const CHUNK_BYTES = 128 * 1024;
-/** The library has encoded a message of this size before anything else runs, so all sessions can share this. */
-const small = Buffer.allocUnsafeSlow(32 * 1024);
-/** The message that `small` holds already, checked a moment ago. */
-let ahead: { reader: MessageReader; index: number; content: Buffer; until: number } | undefined;
 const READ_AHEAD_AFTER = 16;
 const READ_AHEAD_MS = 20;
 const MAX_SEARCHES = 3;
 
+/** The library has encoded a message of this size before anything else runs, so all sessions can share one buffer. */
+export class SmallMessages {
+  readonly buffer: Buffer = Buffer.allocUnsafeSlow(32 * 1024);
+  /** The message that the buffer holds already, checked a moment ago. */
+  ahead: { reader: MessageReader; index: number; content: Buffer; until: number } | undefined;
+}
+
 export class MessageReader {
   private readonly offer: Offer;
-  private open: { directory: string; reader: DirectoryReader } | undefined;
+  private readonly small: SmallMessages;
   private next = 0;
   private inOrder = 0;
   private readingAhead: NodeJS.Immediate | undefined;
 
-  constructor(offer: Offer) {
+  constructor(offer: Offer, small: SmallMessages) {
+    this.small = small;
     this.offer = offer;
   }
 
@@ -29,6 +32,7 @@ export class MessageReader {
     this.inOrder = index === this.next ? this.inOrder + 1 : 0;
     this.next = index + 1;
     if (this.inOrder >= READ_AHEAD_AFTER) this.readingAhead ??= setImmediate(this.readAhead);
+    const { ahead } = this.small;
     if (ahead?.reader === this && ahead.index === index && performance.now() < ahead.until) return ahead.content;
     const offered = this.offer.at(index);
     return this.readSmall(offered) ?? this.stream(offered);
@@ -37,35 +41,20 @@ export class MessageReader {
   private readonly readAhead = (): void => {
     this.readingAhead = undefined;
     const content = this.next < this.offer.length ? this.readSmall(this.offer.at(this.next)) : undefined;
-    if (content) ahead = { reader: this, index: this.next, content, until: performance.now() + READ_AHEAD_MS };
+    if (content)
+      this.small.ahead = { reader: this, index: this.next, content, until: performance.now() + READ_AHEAD_MS };
   };
 
   close(): void {
     clearImmediate(this.readingAhead);
     this.readingAhead = undefined;
-    this.open?.reader.close();
-    this.open = undefined;
   }
 
-  /** The check comes after the read, so it covers a change during the read too. */
-  private readSmall({ folder: { directory }, message }: Offered): Buffer | undefined {
-    if (message.bytes > small.length) return undefined;
-    ahead = undefined;
-    try {
-      if (this.open?.directory !== directory) {
-        this.close();
-        this.open = { directory, reader: new DirectoryReader(directory) };
-      }
-      const { reader } = this.open;
-      reader.open(String(message.number));
-      const isWhole = reader.read(small, message.bytes, 0) === message.bytes && isUntouched(message, reader.stat());
-      return isWhole ? small.subarray(0, message.bytes) : undefined;
-    } catch {
-      // The slow way finds the message again, or says what is wrong.
-      return undefined;
-    } finally {
-      this.open?.reader.closeFile();
-    }
+  private readSmall({ folder, message }: Offered): Buffer | undefined {
+    const { buffer } = this.small;
+    if (message.bytes > buffer.length) return undefined;
+    this.small.ahead = undefined;
+    return folder.readRest(message, buffer, 0) ? buffer.subarray(0, message.bytes) : undefined;
   }
 
   private async *stream(offered: Offered): AsyncGenerator<Buffer> {
@@ -81,7 +70,7 @@ export class MessageReader {
       for (const each of [folder, ...this.offer.folders]) {
         const now = (each === folder && folder.current(message)) || each.snapshot.withDigest(message.digest);
         try {
-          if (now) return new OpenMessage(each, now);
+          if (now) return each.open(now);
         } catch (error) {
           if (!(error instanceof MessageChanged)) throw error;
         }

@@ -1,26 +1,18 @@
 // The messages that a login is offered: those of my-folders, less those that a client has deleted.
 import { isDeepStrictEqual } from 'node:util';
 import type { Profile } from '../config/profile.ts';
+import { folderPath } from '../mh/folder.ts';
 import type { MessageTable } from '../pop3/index.ts';
-import {
-  DIGEST_BYTES,
-  type Folder,
-  isPopped,
-  type Message,
-  openFolder,
-  refreshTogether,
-  type Snapshot,
-} from '../store/index.ts';
-import type { Log } from '../system/log.ts';
+import { DIGEST_BYTES, type Folder, isPopped, type Message, type Snapshot, type Store } from '../store/index.ts';
 
 export interface Offered {
   folder: Folder;
   message: Message;
 }
 
-export function servedFolders(profile: Profile, log?: Log): Folder[] {
+export function servedDirectories(profile: Profile): string[] {
   const { myFolders, inbox } = profile.settings;
-  return [...new Set((myFolders ?? [inbox]).map((name) => openFolder(profile, name, log)))];
+  return [...new Set((myFolders ?? [inbox]).map((name) => folderPath(profile, name)))];
 }
 
 function startAlike(a: NodeJS.TypedArray, b: NodeJS.TypedArray, length: number): boolean {
@@ -94,16 +86,28 @@ export class Offer implements MessageTable {
   }
 }
 
-let last = new Offer([], []);
+/** All of a user's logins share one. It keeps the served folders in memory. */
+export class LatestOffer {
+  private last = new Offer([], []);
+  private releases: (() => void)[] = [];
 
-/** It gives the same object for as long as nothing changes, so that the POP3 library can reuse its replies. */
-export async function currentOffer(folders: readonly Folder[]): Promise<Offer> {
-  const snapshots = await refreshTogether(folders, last.snapshots);
-  if (snapshots === last.snapshots) return last;
-  const offer = new Offer(folders, snapshots);
-  if (offer.startsWith(last)) offer.continues = last;
-  // Or each offer would keep all those before it in memory.
-  last.continues = undefined;
-  last = offer;
-  return offer;
+  /** It gives the same object for as long as nothing changes, so that the POP3 library can reuse its replies. */
+  async refresh(store: Store): Promise<Offer> {
+    const { releases } = this;
+    const folders: Folder[] = [];
+    this.releases = servedDirectories(store.profile).map((directory) => {
+      folders.push(store.folder(directory));
+      return folders[folders.length - 1].hold();
+    });
+    for (const release of releases) release();
+    const snapshots = await store.refreshTogether(folders, this.last.snapshots);
+    const { last } = this;
+    if (snapshots === last.snapshots) return last;
+    const offer = new Offer(folders, snapshots);
+    if (offer.startsWith(last)) offer.continues = last;
+    // Or each offer would keep all those before it in memory.
+    last.continues = undefined;
+    this.last = offer;
+    return offer;
+  }
 }

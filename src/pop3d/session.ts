@@ -14,11 +14,10 @@ import {
   transact,
 } from '../pop3/index.ts';
 import { reportInterruptedSends } from '../send/in-flight.ts';
-import { openFolder } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { commitDeletion } from './deletion.ts';
-import { MessageReader } from './message-reader.ts';
-import { currentOffer, Offer, servedFolders } from './offer.ts';
+import { MessageReader, SmallMessages } from './message-reader.ts';
+import { LatestOffer, Offer } from './offer.ts';
 import { makeReport, withReport } from './report.ts';
 
 export async function servePop3(socket: net.Socket, session: Session, handover: Handover): Promise<Ending> {
@@ -40,17 +39,17 @@ export async function servePop3(socket: net.Socket, session: Session, handover: 
 }
 
 async function openMaildrop(session: Session): Promise<Maildrop<MessageTable>> {
-  const { profile, log } = session;
-  await reportInterruptedSends(profile, log);
+  const { profile, store, log } = session;
+  await reportInterruptedSends(store);
   await takeInMail(session);
-  let offer = await currentOffer(servedFolders(profile, log));
-  const unfinished = unfinishedId(profile);
+  let offer = await store.shared(LatestOffer).refresh(store);
+  const unfinished = unfinishedId(store);
   if (unfinished !== undefined) {
-    const inbox = openFolder(profile, profile.settings.inbox);
+    const inbox = store.folder(profile.settings.inbox);
     offer = new Offer(offer.folders, offer.snapshots, (folder, id) => folder === inbox && id === unfinished);
   }
   const report = makeReport(profile, offer);
-  const reader = new MessageReader(offer);
+  const reader = new MessageReader(offer, store.shared(SmallMessages));
   const { length } = offer;
   return {
     messages: report ? withReport(offer, report) : offer,

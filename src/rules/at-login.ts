@@ -1,24 +1,30 @@
-// The rules as a login runs them. Nothing here fails a login, and none waits for the network.
-import type { Profile } from '../config/profile.ts';
+// The rules as a login runs them. None waits for the network.
+import { LockTimeout } from '../mh/lock.ts';
+import type { Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import type { Log } from '../system/log.ts';
 import { SharedRun } from '../system/shared-run.ts';
 import { ActionLog } from './actions.ts';
-import { applyRuleSet } from './engine.ts';
+import { applyRuleSet, type RunOptions } from './engine.ts';
 import { rulesPath } from './presence.ts';
 import { sendWaiting } from './redirect.ts';
-import { describeErrors, readRules } from './rules-file.ts';
+import { describeErrors, type RulesCache, readRules } from './rules-file.ts';
 
 const MAX_WARNINGS = 20;
 
-const sending = new SharedRun();
-/** Logins that come during the sending share one more round of it, with the latest one's rules and settings. */
-let sendLatest: () => Promise<unknown>;
+/** What all of a user's logins share. */
+class AtLogin {
+  readonly cache: RulesCache = {};
+  readonly sending = new SharedRun();
+  /** Logins that come during the sending share one more round of it, with the latest one's rules and settings. */
+  sendLatest: (() => Promise<unknown>) | undefined;
+}
 
-/** The caller holds the sort lock. `incStarted` is when the inc before began, if there was one. It never rejects. */
-export async function applyRules(profile: Profile, log: Log, incStarted?: number): Promise<void> {
+/** The caller holds the sort lock. It rejects only with a LockTimeout, when another program is at work in a folder. */
+export async function applyRules(store: Store, options: Pick<RunOptions, 'incStarted' | 'waitMs'>): Promise<void> {
+  const { profile, log } = store;
+  const shared = store.shared(AtLogin);
   try {
-    const file = readRules(profile, rulesPath(profile));
+    const file = readRules(profile, rulesPath(profile), shared.cache);
     const { rules } = file;
     for (const reason of describeErrors(file)) log.warn('no rule was applied', { reason });
     if (!rules) return;
@@ -27,12 +33,13 @@ export async function applyRules(profile: Profile, log: Log, incStarted?: number
       done: (action) => log.debug('rule applied', { action }),
       failed: (reason) => void (++warnings <= MAX_WARNINGS && log.warn('rule failed', { reason })),
     });
-    await applyRuleSet({ profile, rules, incStarted, actions, log });
-    sendLatest = () => sendWaiting(profile, rules, actions);
-    sending
-      .run(async () => void (await sendLatest()))
+    await applyRuleSet({ ...options, store, rules, actions });
+    shared.sendLatest = () => sendWaiting(store, rules, actions);
+    shared.sending
+      .run(async () => void (await shared.sendLatest?.()))
       .catch((error) => log.warn('mail was not redirected', { reason: errorMessage(error) }));
   } catch (error) {
+    if (error instanceof LockTimeout) throw error;
     log.warn('the rules were not all applied', { reason: errorMessage(error) });
   }
 }

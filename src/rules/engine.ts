@@ -1,18 +1,16 @@
 // One run of the rules over the folders.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Profile } from '../config/profile.ts';
 import { type HeaderDecoder, loadHeaderDecoder } from '../message/header-text.ts';
-import { OVERWRITERS, waitForMh } from '../mh/overwriters.ts';
-import { type Folder, isPopped, type Message, MessageChanged, openFolder } from '../store/index.ts';
+import { LockTimeout } from '../mh/lock.ts';
+import { isPopped, type Message, MessageChanged, type Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { syncPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
-import type { Log } from '../system/log.ts';
 import { Pace } from '../system/pace.ts';
 import { type ActionLog, describeSetting, nameMessage } from './actions.ts';
 import { decide } from './decide.ts';
 import { type Expired, removeExpired } from './expiry.ts';
-import { fileMoving, WAIT_MS } from './filing.ts';
+import { fileMoving } from './filing.ts';
 import { MessageHeader } from './headers.ts';
 import { type Entry, Ledger } from './ledger.ts';
 import { enqueue } from './redirect-queue.ts';
@@ -21,39 +19,51 @@ import type { RuleSet } from './rule-set.ts';
 import { Tracker } from './tracker.ts';
 
 export interface RunOptions {
-  profile: Profile;
+  store: Store;
   rules: RuleSet;
   /** When the inc before this run began, if there was one. */
   incStarted?: number;
   actions: ActionLog;
-  log: Log;
+  /** How long to wait for an MH program to leave a folder. The next run tries again. */
+  waitMs: number;
 }
 
 /** MH stores messages first, and writes the sequences afterwards. In between, unseen mail looks seen. */
 const SETTLE_MS = 500;
 const MAX_SETTLE_WAITS = 3;
 
-/** What the last run learned. It is kept for as long as the store keeps the inbox open. */
-const trackers = new WeakMap<Folder, Tracker>();
+/** What the last run learned. */
+class Memory {
+  tracker: Tracker | undefined;
+
+  close(): void {
+    this.tracker?.release();
+  }
+}
 
 /** The caller holds the sort lock. Messages to redirect are only queued. */
 export async function applyRuleSet(options: RunOptions): Promise<void> {
-  const { profile, rules, actions, log } = options;
-  const open = (name: string): Folder => openFolder(profile, name, log);
-  const inbox = open(rules.inbox);
-  let tracker = trackers.get(inbox);
+  const { store, rules, actions, waitMs } = options;
+  const { profile, log } = store;
+  const memory = store.shared(Memory);
+  let { tracker } = memory;
   // After a failure, memory may be ahead of the disk.
-  trackers.delete(inbox);
-  const hasUnseen = profile.settings.unseenSequence !== undefined;
-  if (tracker?.rules !== rules || tracker.hasUnseen !== hasUnseen || !tracker.ledger.isCurrent()) {
-    tracker = new Tracker(profile, rules, await Ledger.load(profile), open);
+  memory.tracker = undefined;
+  if (!tracker?.fits(profile, rules)) {
+    tracker?.release();
+    tracker = new Tracker(store, rules, await Ledger.load(profile), waitMs);
   }
-  tracker.folder = open;
+  tracker.store = store;
   const { doubt, file } = tracker.ledger;
   if (doubt && doubt !== 'missing')
     log.warn(`the rules' ledger was ${doubt}; mail that it lacks is not redirected`, { file });
-  await new Run(options, tracker).perform().finally(() => actions.flush());
-  trackers.set(inbox, tracker);
+  try {
+    await new Run(options, tracker).perform();
+    memory.tracker = tracker;
+  } finally {
+    if (!memory.tracker) tracker.release();
+    actions.flush();
+  }
 }
 
 class Run {
@@ -62,7 +72,7 @@ class Run {
   private readonly subjects = new Map<Entry, string>();
   /** The digests of messages that could not be filed. No copy of one expires in this run. */
   private readonly held = new Set<string>();
-  private readonly queued: Entry[] = [];
+  private hasQueued = false;
 
   constructor(options: RunOptions, tracker: Tracker) {
     this.options = options;
@@ -70,7 +80,7 @@ class Run {
   }
 
   async perform(): Promise<void> {
-    const { profile, rules, incStarted } = this.options;
+    const { store, rules, incStarted } = this.options;
     const { tracker } = this;
     const { ledger } = tracker;
     await tracker.start(incStarted);
@@ -85,10 +95,9 @@ class Run {
     await this.waitForSequences();
     await this.forEach(tracker.pending, (...args) => this.judge(...args));
     await ledger.commit();
-    if (this.queued.length > 0) {
+    if (this.hasQueued) {
       // Nothing is sent before the ledger says for good that it was queued.
-      await Promise.all([syncPath(profile.mhDirectory), syncPath(ledger.file)]);
-      await tracker.observeHandled(this.queued);
+      await Promise.all([syncPath(store.profile.mhDirectory), syncPath(ledger.file)]);
     }
     await this.file();
     await ledger.commit();
@@ -112,7 +121,7 @@ class Run {
     const folders = new Set(lookingSeen().map(({ entry }) => entry.folder));
     if (folders.size === 0) return;
     // An inc that fetches over a network may pause for any time between two messages.
-    for (const name of folders) await waitForMh(OVERWRITERS, tracker.folder(name).directory, WAIT_MS);
+    for (const name of folders) await tracker.folder(name).waitUntilQuiet(tracker.waitMs);
     await tracker.observe(folders);
 
     // Other deliverers cannot be looked for, so they are given time.
@@ -120,14 +129,14 @@ class Run {
     const isFresh = ({ message }: { message: Message }): boolean => Math.abs(Date.now() - message.ctimeMs) < SETTLE_MS;
     for (let waits = 0; lookingSeen().some(isFresh); waits++) {
       if (waits === MAX_SETTLE_WAITS)
-        throw new Error('another program is storing or renumbering mail; try again later');
+        throw new LockTimeout('another program is storing or renumbering mail; try again later');
       await sleep(SETTLE_MS);
       await tracker.observe();
     }
   }
 
   private judge(entry: Entry, message: Message, header: MessageHeader): void {
-    const { profile, rules, actions } = this.options;
+    const { store, rules, actions } = this.options;
     const { tracker } = this;
     const { outcomes, isClaimed, redirects } = decide(rules, entry, tracker.statusOf(message), header);
     const name = (): string => nameMessage(entry.folder, message.number, header.subject());
@@ -135,7 +144,7 @@ class Run {
     if (!stays) this.subjects.set(entry, header.subject());
 
     const lists = redirects.filter((rule) => {
-      const objection = whyNotRedirected(profile, rule, entry, header);
+      const objection = whyNotRedirected(store.profile, rule, entry, header);
       if (objection !== undefined && (entry.stage !== 'unclaimed' || isClaimed)) {
         actions.done(name(), `not redirected: ${objection}`, rule.line);
       }
@@ -143,7 +152,7 @@ class Run {
     });
     if (lists.length > 0) {
       enqueue(rules, lists, tracker.folder(entry.folder), message);
-      this.queued.push(entry);
+      this.hasQueued = true;
     }
     for (const rule of new Set(outcomes.flatMap(({ set }) => set))) {
       actions.done(name(), describeSetting(rule), rule.line);
@@ -161,7 +170,7 @@ class Run {
   }
 
   private async expire(): Promise<void> {
-    const { rules, actions, log } = this.options;
+    const { store, rules, actions, waitMs } = this.options;
     const { tracker } = this;
     const now = Date.now();
     const candidates = tracker.dueEntries(now).filter(({ digest }) => !this.held.has(digest));
@@ -175,7 +184,7 @@ class Run {
       expired.push({ entry, message, name: nameMessage(folder, message.number, header.subject()), line: expiredBy });
     });
     for (const [name, group] of groupBy(expired, ({ entry }) => entry.folder)) {
-      await removeExpired(tracker.folder(name), group, actions, log);
+      await removeExpired(store, tracker.folder(name), group, actions, waitMs);
     }
     await tracker.observeHandled(expired.map(({ entry }) => entry));
   }

@@ -1,7 +1,7 @@
 // Carries out the moves that the ledger holds. A message is in all its new folders before it leaves the old one, and
 // any step can be repeated.
 import fs from 'node:fs';
-import { copy, type Filed, isInPlace, type Message, remove } from '../store/index.ts';
+import type { Message } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { syncPath } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
@@ -14,13 +14,11 @@ interface Move {
   entry: Entry;
   message: Message;
   to: Placement;
-  filed?: Filed;
+  filed?: Message;
 }
 
 /** So many folders are filled at once, and share their syncs. Each holds a few descriptors meanwhile. */
 const FOLDERS_AT_ONCE = 16;
-/** How long a login may wait for an MH program to leave a folder. The next run tries again. */
-export const WAIT_MS = 2000;
 
 /** Where a message stays as well as going elsewhere. */
 const ownPlacement = ({ moving, folder }: Entry): Placement | undefined => moving?.find((to) => to.folder === folder);
@@ -83,9 +81,10 @@ async function link(tracker: Tracker, moves: readonly Move[]): Promise<void> {
   const to = tracker.folder(moves[0].to.folder);
   // To find out only after the filing would leave the messages in both folders.
   fs.accessSync(from.directory, fs.constants.W_OK);
-  if (!to.isTracked) await to.refresh();
+  await from.waitUntilQuiet(tracker.waitMs);
   const messages = moves.map(({ message }) => message);
-  const filed = await copy(from, messages, to, { origin: 'rule', once: true, waitMs: WAIT_MS });
+  const isMove = moves.every(({ entry }) => !ownPlacement(entry));
+  const filed = await from.copy(messages, to, { origin: 'rule', once: true, isMove, waitMs: tracker.waitMs });
   for (const [index, move] of moves.entries()) move.filed = filed[index];
 }
 
@@ -93,7 +92,7 @@ async function link(tracker: Tracker, moves: readonly Move[]): Promise<void> {
 async function unlink(tracker: Tracker, moves: readonly Move[]): Promise<void> {
   const byMessage = groupBy(moves, ({ message }) => message);
   const confirm = (message: Message): boolean =>
-    byMessage.get(message)?.every(({ to, filed }) => isInPlace(tracker.folder(to.folder), filed)) === true;
+    byMessage.get(message)?.every(({ to, filed }) => tracker.folder(to.folder).isInPlace(filed)) === true;
   const from = tracker.folder(moves[0].entry.folder);
-  await remove(from, [...byMessage.keys()], { unlink: true }, { confirm, waitMs: WAIT_MS });
+  await from.remove([...byMessage.keys()], { unlink: true }, { confirm, isFiled: true, waitMs: tracker.waitMs });
 }

@@ -2,7 +2,7 @@
 import { type Header, rawValues, readHeaderFrom } from '../message/header.ts';
 import type { HeaderDecoder } from '../message/header-text.ts';
 import { parseMailboxes } from '../message/mailboxes.ts';
-import { type Folder, type Message, OpenMessage } from '../store/index.ts';
+import type { Folder, Message } from '../store/index.ts';
 import { oneLine } from '../system/text.ts';
 import { RECIPIENT_FIELDS } from './targets.ts';
 
@@ -27,7 +27,7 @@ export class MessageHeader {
 
   whole(): Header {
     if (this.header) return this.header;
-    using file = new OpenMessage(this.folder, this.message);
+    using file = this.folder.open(this.message);
     this.header = readHeaderFrom(file.fd);
     return this.header;
   }

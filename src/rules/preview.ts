@@ -2,8 +2,7 @@
 import type { Profile } from '../config/profile.ts';
 import { readHeader } from '../message/header.ts';
 import { loadHeaderDecoder } from '../message/header-text.ts';
-import { folderPath } from '../mh/folder.ts';
-import { Folder, MessageChanged } from '../store/index.ts';
+import { MessageChanged, type Store } from '../store/index.ts';
 import { ifExists } from '../system/errors.ts';
 import { describeAction, describeSetting, formatTime, nameMessage } from './actions.ts';
 import { decide } from './decide.ts';
@@ -17,15 +16,11 @@ import { Tracker } from './tracker.ts';
 
 type Step = [action: string, line?: number];
 
-/** At least one line for each message in the rules' folders, and one for each that waits to be redirected. */
-export async function* preview(profile: Profile, rules: RuleSet): AsyncGenerator<string> {
+/** At least one line for each message in the rules' folders, and one for each that waits to be redirected. `store` is a dry run's. */
+export async function* preview(store: Store, rules: RuleSet, waitMs: number): AsyncGenerator<string> {
+  const { profile } = store;
   const ledger = await Ledger.load(profile);
-  const folders = new Map<string, Folder>();
-  const tracker = new Tracker(profile, rules, ledger, (name) => {
-    const folder = folders.get(name) ?? new Folder(profile, folderPath(profile, name), { isDryRun: true });
-    folders.set(name, folder);
-    return folder;
-  });
+  const tracker = new Tracker(store, rules, ledger, waitMs);
   await tracker.start();
   const decode = await loadHeaderDecoder();
 

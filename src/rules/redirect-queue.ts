@@ -1,13 +1,14 @@
-// Messages that wait to be redirected. Each is a hidden link in the MH directory, so that it can be filed or removed
+// Messages that wait to be redirected. Each is a hidden copy in the MH directory, so that it can be filed or removed
 // meanwhile, and so that sending needs neither the folders nor their lock.
 import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { statePath } from '../mh/state.ts';
-import { type Folder, holdMessage, type Message, releaseMessage } from '../store/index.ts';
+import { type Folder, type Message, MessageChanged } from '../store/index.ts';
 import { ifExists, ifPossible } from '../system/errors.ts';
-import { readBounded, replaceFile } from '../system/files.ts';
+import { readBounded, replaceFile, syncPath } from '../system/files.ts';
+import { copyAside } from '../system/link-file.ts';
 import type { RedirectRule } from './parse.ts';
 import type { RuleSet } from './rule-set.ts';
 
@@ -55,11 +56,19 @@ function ruleFinder(rules: RuleSet): (key: string) => RedirectRule | undefined {
  */
 export function enqueue(rules: RuleSet, lists: readonly RedirectRule[], folder: Folder, message: Message): void {
   const names = lists.map((rule) => statePath(folder.profile, `redirect.1.${message.digest}.${keyOf(rules, rule)}`));
-  holdMessage(
-    folder,
-    message,
-    [...new Set(names)].filter((file) => !fs.existsSync(file)),
-  );
+  const fresh = [...new Set(names)].filter((file) => !fs.existsSync(file));
+  // Not links: a stale inc that wrote over the message would change what is sent.
+  const copies: string[] = [];
+  try {
+    using file = folder.open(message);
+    // Under other names until all are made, since whoever waits for them may take each at once.
+    while (copies.length < fresh.length) copies.push(copyAside(file.fd, file.stats, folder.profile.mhDirectory));
+    if (!folder.isInPlace(message)) throw new MessageChanged(`message ${message.number} has changed`);
+    for (const [index, name] of fresh.entries()) fs.renameSync(copies[index], name);
+  } catch (error) {
+    for (const name of [...fresh, ...copies]) fs.rmSync(name, { force: true });
+    throw error;
+  }
 }
 
 /** The oldest first. */
@@ -91,6 +100,7 @@ export function writeProgress({ file }: Waiting, progress: Progress): Promise<vo
 }
 
 export async function dequeue({ file }: Waiting): Promise<void> {
-  await releaseMessage(file);
+  fs.rmSync(file, { force: true });
+  await syncPath(path.dirname(file));
   fs.rmSync(`${file}.progress`, { force: true });
 }

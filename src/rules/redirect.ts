@@ -1,5 +1,5 @@
 // Sends the messages that wait to be redirected.
-import type { Profile } from '../config/profile.ts';
+
 import { readHeaderFrom } from '../message/header.ts';
 import { loadHeaderDecoder } from '../message/header-text.ts';
 import { lockState } from '../mh/state.ts';
@@ -9,6 +9,7 @@ import { SendError, TransportDown } from '../send/errors.ts';
 import { putNotice } from '../send/notices.ts';
 import { builtInRouter, NO_TRANSPORT, type Route, type Router } from '../send/sender.ts';
 import { defaultTransport } from '../send/transport.ts';
+import type { Store } from '../store/index.ts';
 import { errorMessage, ifExists } from '../system/errors.ts';
 import { openRegular } from '../system/files.ts';
 import { groupBy } from '../system/group-by.ts';
@@ -35,7 +36,8 @@ interface Failure extends Rejection {
 }
 
 /** Resolves with whether anything waited. */
-export async function sendWaiting(profile: Profile, rules: RuleSet, actions: ActionLog): Promise<boolean> {
+export async function sendWaiting(store: Store, rules: RuleSet, actions: ActionLog): Promise<boolean> {
+  const { profile } = store;
   if ((await listWaiting(profile, rules)).length === 0) return false;
   using _lock = await lockState(profile, 'redirect');
   const router = builtInRouter(profile, defaultTransport(profile), targetRelayOf(profile, rules));
@@ -43,7 +45,7 @@ export async function sendWaiting(profile: Profile, rules: RuleSet, actions: Act
   for (const waiting of await listWaiting(profile, rules)) {
     try {
       using opened = ifExists(() => openRegular(waiting.file));
-      if (opened) await sendOne(profile, waiting, opened.fd, router, down, actions);
+      if (opened) await sendOne(store, waiting, opened.fd, router, down, actions);
       else await dequeue(waiting);
     } catch (error) {
       actions.failed(waiting.file, `not redirected: ${errorMessage(error)}`, waiting.rule?.line);
@@ -63,13 +65,14 @@ export const countAddresses = ({ length }: readonly string[]): string => `${leng
 
 /** `down` holds the routes that could not be reached in this run. A message that needs no other is left for the next. */
 async function sendOne(
-  profile: Profile,
+  store: Store,
   waiting: Waiting,
   fd: number,
   router: Router,
   down: Set<Route>,
   actions: ActionLog,
 ): Promise<void> {
+  const { profile } = store;
   const { rule } = waiting;
   const header = readHeaderFrom(fd);
   const subject = subjectOf(header, await loadHeaderDecoder());
@@ -103,7 +106,7 @@ async function sendOne(
   for (const to of batchesOf(members, (address) => router(address, header))) {
     try {
       if (router(to[0], header) === undefined) throw new SendError(NO_TRANSPORT);
-      const rejections = await dispatch(profile, { from, to }, message, router);
+      const rejections = await dispatch(store, { from, to }, message, router);
       const refused = new Map(rejections.map(({ address, reason }) => [addressKey(address), reason]));
       const reached = to.filter((address) => !refused.has(addressKey(address)));
       for (const address of to) {
@@ -126,7 +129,7 @@ async function sendOne(
     const fate = hopeless.includes(failure) ? 'given up' : 'to be tried again';
     actions.failed(name, `not redirected to ${failure.address}, ${fate}: ${failure.reason}`, rule.line);
   }
-  if (hopeless.length > 0) await notify(profile, rule, subject, hopeless);
+  if (hopeless.length > 0) await notify(store, rule, subject, hopeless);
   progress.done.push(...hopeless.map(({ address }) => address));
   if (hopeless.length === failures.length) await dequeue(waiting);
   else if (hopeless.length > 0) await writeProgress(waiting, progress);
@@ -141,8 +144,8 @@ function batchesOf(addresses: readonly string[], routeOf: (address: string) => u
   return batches;
 }
 
-async function notify(profile: Profile, rule: RedirectRule, subject: string, failures: Failure[]): Promise<void> {
-  await putNotice(profile, 'A message was not redirected to everyone', [
+async function notify(store: Store, rule: RedirectRule, subject: string, failures: Failure[]): Promise<void> {
+  await putNotice(store, 'A message was not redirected to everyone', [
     `A message for +${rule.target}, with the subject "${subject}", did not reach:`,
     '',
     ...failures.map(({ address, reason }) => `  ${address}: ${oneLine(reason, 300)}`),

@@ -1,10 +1,10 @@
 // Which messages are redirected, and the header that they leave with.
 import type { Profile } from '../config/profile.ts';
+import { annotationLength } from '../message/annotations.ts';
 import { type Header, rawValues } from '../message/header.ts';
 import { parseMailboxes } from '../message/mailboxes.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
 import { withoutDirectives } from '../send/directives.ts';
-import { annotationLength } from '../store/index.ts';
 import type { MessageHeader } from './headers.ts';
 import type { Entry } from './ledger.ts';
 import type { RedirectRule } from './parse.ts';

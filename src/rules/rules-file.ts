@@ -17,10 +17,13 @@ export interface RulesFile {
 }
 
 const MAX_PROBLEMS_OF_A_KIND = 20;
-let last: { key: string; result: RulesFile } | undefined;
 
-/** It gives the same object for as long as the file and the settings that bear on it stay the same. */
-export function readRules(profile: Profile, file: string | undefined): RulesFile {
+export interface RulesCache {
+  last?: { key: string; result: RulesFile };
+}
+
+/** With one `cache`, it gives the same object for as long as the file and the settings that bear on it stay the same. */
+export function readRules(profile: Profile, file: string | undefined, cache: RulesCache = {}): RulesFile {
   if (file === undefined) return { rules: undefined, problems: [] };
   const refused = (message: string): RulesFile => ({
     rules: undefined,
@@ -37,8 +40,9 @@ export function readRules(profile: Profile, file: string | undefined): RulesFile
 
   const meaning = JSON.stringify([VERSION, profile.settings.inbox, Object.keys(profile.targetRelays), read.lines]);
   const key = [file, profile.account.home, profile.mhDirectory, meaning].join('\0');
-  if (last?.key !== key) last = { key, result: compileRules(profile, file, read.lines, hash('sha256', meaning)) };
-  return last.result;
+  if (cache.last?.key !== key)
+    cache.last = { key, result: compileRules(profile, file, read.lines, hash('sha256', meaning)) };
+  return cache.last.result;
 }
 
 export function compileRules(profile: Profile, file: string, lines: readonly string[], fingerprint = ''): RulesFile {

@@ -2,7 +2,9 @@
 import fs from 'node:fs';
 import type { Profile } from '../config/profile.ts';
 import { folderPath } from '../mh/folder.ts';
-import { Flag, type Folder, isPopped, type Message, Snapshot } from '../store/index.ts';
+import { waitForLock } from '../mh/lock.ts';
+import { statePath } from '../mh/state.ts';
+import { Flag, type Folder, isPopped, type Message, matchMessages, Snapshot, type Store } from '../store/index.ts';
 import { groupBy } from '../system/group-by.ts';
 import { Pace } from '../system/pace.ts';
 import type { Entry, Identity, Judgement, Ledger, Stage, Status } from './ledger.ts';
@@ -14,18 +16,10 @@ interface View {
   snapshot: Snapshot;
   /** By the store's id. */
   entries: Map<number, Entry>;
+  /** Lets the store forget the folder. */
+  release?: () => void;
 }
 
-/** What an entry must share with a message to be that message's, the surest sign first. */
-const SIGNS: readonly ((each: Identity) => string)[] = [
-  ({ originalId, digest }) => `${originalId} ${digest}`,
-  // An edit changes the digest.
-  ({ originalId, ino, arrived }) => `${originalId} ${ino} ${arrived}`,
-  // Ids change when the folder's record is lost, and a version 1 ledger has none.
-  ({ digest, ino }) => `${digest} ${ino}`,
-  ({ digest }) => digest,
-];
-const SIGNS_WITH_ID = 2;
 /** So many identical copies back, the search for a message's former entry ends. */
 const MAX_COPIES = 100;
 /** A delivery gives its file a number within so long of writing it. */
@@ -50,20 +44,22 @@ export class Tracker {
   readonly moving: Set<Entry> = new Set();
   /** Whether MH keeps track of what was seen. */
   readonly hasUnseen: boolean;
-  /** Opens one of the rules' folders for the present run. */
-  folder: (name: string) => Folder;
+  /** That of the present run. */
+  store: Store;
+  /** How long to wait for an MH program to leave a folder. */
+  readonly waitMs: number;
   private readonly views = new Map<string, View>();
   /** Entries that had a message at the last look, and have not been given one at this look. */
   private readonly missing = new Set<Entry>();
-  /** The inodes of the files that the rules have just linked or removed. */
-  private handled = new Set<number>();
   private incStarted = Number.POSITIVE_INFINITY;
   private earliestDue = 0;
 
-  constructor(profile: Profile, rules: RuleSet, ledger: Ledger, open: (name: string) => Folder) {
+  constructor(store: Store, rules: RuleSet, ledger: Ledger, waitMs: number) {
+    const { profile } = store;
     this.rules = rules;
     this.ledger = ledger;
-    this.folder = open;
+    this.store = store;
+    this.waitMs = waitMs;
     this.hasUnseen = profile.settings.unseenSequence !== undefined;
     const names = new Set(rules.places.keys());
     for (const entry of ledger.entries.values()) {
@@ -75,6 +71,21 @@ export class Tracker {
     }
     for (const name of names)
       this.views.set(name, { directory: folderPath(profile, name), snapshot: Snapshot.EMPTY, entries: new Map() });
+  }
+
+  /** Whether it can serve another run. */
+  fits(profile: Profile, { fingerprint }: RuleSet): boolean {
+    const hasSameSettings =
+      this.hasUnseen === (profile.settings.unseenSequence !== undefined) && this.rules.fingerprint === fingerprint;
+    return hasSameSettings && this.ledger.file === statePath(profile, 'rules.ledger') && this.ledger.isCurrent();
+  }
+
+  folder(name: string): Folder {
+    return this.store.folder(name);
+  }
+
+  release(): void {
+    for (const view of this.views.values()) view.release?.();
   }
 
   /** Starts a run. `incStarted` is when the inc before it began. Where the ledger is in doubt, only that one's mail is new. */
@@ -131,8 +142,12 @@ export class Tracker {
       // Most subfolders that the rules could fill do not exist, and to ask is much cheaper than to refresh.
       if (view.snapshot.count === 0 && !fs.existsSync(view.directory)) continue;
       const folder = this.folder(name);
-      const snapshot = await folder.refresh();
-      if (folder.doubt !== undefined && snapshot.count > 0) throw new Error(folder.doubt);
+      view.release ??= folder.hold();
+      // The rules never act on flags or numbers that are in doubt.
+      const isSure = async (): Promise<boolean> =>
+        (await folder.refresh()).count === 0 || folder.whyUnsure === undefined;
+      await waitForLock(this.waitMs, () => folder.whyUnsure ?? '', isSure);
+      const { snapshot } = folder;
       if (snapshot !== view.snapshot) changed.set(name, this.compare(view, snapshot));
     }
     const pace = new Pace();
@@ -150,20 +165,13 @@ export class Tracker {
 
   /** Looks again after the rules have linked or removed these entries' files, in each folder that has a link to one. */
   async observeHandled(entries: readonly Entry[]): Promise<void> {
-    this.handled = new Set(entries.map(({ ino }) => ino));
+    const inodes = new Set(entries.map(({ ino }) => ino));
     const names = new Set(entries.flatMap(({ moving = [] }) => moving.map(({ folder }) => folder)));
     for (const digest of new Set(entries.map((entry) => entry.digest))) {
-      for (const { ino, folder, id } of this.ledger.withDigest(digest)) {
-        if (id === undefined || !this.handled.has(ino)) continue;
-        names.add(folder);
-        // Its ctime has changed, which raises no event in its folder.
-        const { snapshot, survey } = this.folder(folder);
-        const message = snapshot.get(id);
-        if (message) survey.suspect([message.number]);
-      }
+      for (const { ino, folder, id } of this.ledger.withDigest(digest))
+        if (id !== undefined && inodes.has(ino)) names.add(folder);
     }
     await this.observe(names);
-    this.handled.clear();
   }
 
   private view(name: string): View {
@@ -215,22 +223,19 @@ export class Tracker {
   /** Gives one folder's missing entries their messages, and resolves with the messages that are left. */
   private async match(entries: readonly Entry[], messages: Message[]): Promise<Message[]> {
     const pace = new Pace();
-    let left = messages;
-    for (const [rank, sign] of SIGNS.entries()) {
-      const candidates = groupBy(left.length === 0 ? [] : entries.filter((entry) => this.missing.has(entry)), sign);
-      if (candidates.size === 0) break;
-      const unmatched: Message[] = [];
-      for (const message of left) {
-        // Where the store knows how a message came, it has not lost its id.
-        const mayMatch = rank < SIGNS_WITH_ID || message.origin === 'outside';
-        const entry = mayMatch ? candidates.get(sign(message))?.shift() : undefined;
-        if (entry) this.attach(this.updated(entry, message), message);
-        else unmatched.push(message);
-        if (pace.isDue) await pace.rest();
-      }
-      left = unmatched;
+    const left = new Set(messages);
+    // Ids change only when the folder's record is lost. Where the store knows how a message came, it was not.
+    const matches = matchMessages(
+      entries,
+      messages,
+      (_entry, { origin }, sign) => sign === 'id' || origin === 'outside',
+    );
+    for (const [entry, message] of matches) {
+      this.attach(this.updated(entry, message), message);
+      left.delete(message);
+      if (pace.isDue) await pace.rest();
     }
-    return left;
+    return [...left];
   }
 
   /** Brings an entry up to date with its message. An edited message gets a new one, so that both contents are known. */
@@ -238,9 +243,7 @@ export class Tracker {
     const { digest, arrived } = message;
     const identity = identityOf(message);
     if (Object.entries(identity).every(([name, value]) => entry[name as keyof Identity] === value)) return entry;
-    // To the store, a file that the rules have handled by another link may look as if it had been away.
-    const goesByFile = entry.arrived === undefined || this.handled.has(entry.ino);
-    const hasStayed = goesByFile ? hasSameFile(entry, message) : entry.arrived === arrived;
+    const hasStayed = entry.arrived === undefined ? hasSameFile(entry, message) : entry.arrived === arrived;
     const ageStart = hasStayed ? entry.ageStart : Math.max(entry.ageStart, arrived);
     const fields = { ...identity, ageStart, judged: undefined, due: undefined };
     if (digest !== entry.digest) return this.ledger.add({ ...entry, ...fields, moving: undefined });

@@ -1,12 +1,11 @@
 // Blind recipients in drafts. A mail client that resends a draft knows them only by Bcc, so that is where a draft has them.
 import fs from 'node:fs';
-import type { Profile } from '../config/profile.ts';
 import { type Header, parseHeader, rawValues, readHeaderFrom } from '../message/header.ts';
 import { loadHeaderDecoder } from '../message/header-text.ts';
 import { parseMailboxes } from '../message/mailboxes.ts';
+import type { Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { openFile, writeAll } from '../system/files.ts';
-import type { Log } from '../system/log.ts';
 import { oneLine } from '../system/text.ts';
 import { addressKey, canonicalAddress, type Envelope, recipientsOfOldEnvelope } from './envelope.ts';
 import { fieldText } from './fields.ts';
@@ -65,14 +64,14 @@ export function replaceByCopyWithDcc(link: string, fd: number): boolean {
  * Tells the user of blind recipients whom their client left out, since it could not see them: those in the Dcc of a
  * draft from the desk, and those of a draft that an earlier release kept. It does not reject.
  */
-export async function reportOverlooked(profile: Profile, header: Header, envelope: Envelope, log: Log): Promise<void> {
+export async function reportOverlooked(store: Store, header: Header, envelope: Envelope): Promise<void> {
   try {
     const hidden = [...addressesIn(header, 'Dcc', 'Resent-Dcc'), ...recipientsOfOldEnvelope(header)];
     if (hidden.length === 0) return;
     const overlooked = without(hidden, [...envelope.to, ...addressesIn(header, 'To', 'Cc', 'Bcc')]);
     if (overlooked.length === 0) return;
     const subject = (await loadHeaderDecoder())(rawValues(header, 'Subject')[0] ?? '');
-    await putNotice(profile, 'Your message left out blind recipients', [
+    await putNotice(store, 'Your message left out blind recipients', [
       `Your message with the subject "${oneLine(subject, 200)}" does not go to:`,
       '',
       ...overlooked.map((address) => `  ${oneLine(address, 300)}`),
@@ -81,6 +80,6 @@ export async function reportOverlooked(profile: Profile, header: Header, envelop
       'To reach them, send it again with their addresses in Bcc.',
     ]);
   } catch (error) {
-    log.error('cannot put a notice in the inbox', { reason: errorMessage(error) });
+    store.log.error('cannot put a notice in the inbox', { reason: errorMessage(error) });
   }
 }

@@ -6,7 +6,7 @@ import { type Field, type Header, rawValue, rawValues, readHeaderFrom } from '..
 import { bytesToText } from '../message/header-text.ts';
 import { parseMailboxes } from '../message/mailboxes.ts';
 import { formatDate, localAddress, newMessageId } from '../mh/notice.ts';
-import { deliver, openFolder, removeDraft } from '../store/index.ts';
+import type { Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { isDirective, whyIncomplete, withoutDirectives } from './directives.ts';
 import { dispatch } from './dispatch.ts';
@@ -28,10 +28,11 @@ interface Prepared {
  * draft has become a backup with a comma before its name. It is read from `fd`, since by now `file` may be another.
  */
 export async function sendDraft(
-  profile: Profile,
+  store: Store,
   { file, fd }: { file: string; fd: number },
   router: Router,
 ): Promise<Rejection[]> {
+  const { profile } = store;
   const stats = fs.fstatSync(fd);
   const header = readHeaderFrom(fd);
   const lack = whyIncomplete(profile, header, 'run mhbuild on the draft first');
@@ -40,13 +41,14 @@ export async function sendDraft(
   const { envelope, message, fcc } = kept
     ? asSubmitted(profile, kept, header, fd)
     : await asWritten(profile, header, fd);
-  const rejections = await dispatch(profile, envelope, message, router, { fitsHeader: true });
+  const rejections = await dispatch(store, envelope, message, router, { fitsHeader: true });
   for (const folder of fcc) {
-    await deliver(openFolder(profile, folder), chunksOf(message), { unseen: false }).catch((error) =>
-      rejections.push({ address: `+${folder}`, reason: errorMessage(error) }),
-    );
+    await store
+      .folder(folder)
+      .deliver(chunksOf(message), 'read')
+      .catch((error) => rejections.push({ address: `+${folder}`, reason: errorMessage(error) }));
   }
-  if (rejections.length === 0) await removeDraft(profile, file, stats);
+  if (rejections.length === 0) await store.drafts.remove(file, stats);
   return rejections;
 }
 

@@ -2,14 +2,12 @@
 // - Under `mts: sendmail/pipe`, nmh's post prints sendmail's failure and exits with 0.
 // - nmh's post and mmh's spost send a temporary copy of the draft, and do not notice when the disk cuts it short.
 import fs from 'node:fs';
-import type { Profile } from '../config/profile.ts';
 import type { Program } from '../mh/run/find-command.ts';
 import { describeFailure, lastWords, type Outcome, runCommand } from '../mh/run/run-command.ts';
-import { keepUnfiled, lendDraft } from '../store/index.ts';
+import type { Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { groupBy } from '../system/group-by.ts';
 import { declare } from '../system/libc.ts';
-import type { Log } from '../system/log.ts';
 import { shellWord } from '../system/shell-word.ts';
 import { replaceByCopyWithDcc } from './blind-recipients.ts';
 import { sendmailArguments, sendmailFailure } from './by-sendmail.ts';
@@ -34,12 +32,13 @@ const SPARE_BYTES = 16 * 1024;
 
 /** Throws a SendError unless the mail was handed on. The draft may have been renamed all the same. */
 export async function sendBySendproc(
-  profile: Profile,
+  store: Store,
   sendproc: Sendproc,
   command: Program,
   { file, fd, envelope }: { file: string; fd: number; envelope: Envelope },
-  { log, alive }: { log: Log; alive(): void },
+  alive: () => void,
 ): Promise<Rejection[]> {
+  const { profile, log, drafts } = store;
   const { isMhSend, dialect, sendmail } = sendproc;
   const { size } = fs.fstatSync(fd);
   // post makes a second copy for Bcc. mmh's send makes two, and spost one.
@@ -57,7 +56,7 @@ export async function sendBySendproc(
   if (sendmail !== undefined) args.push('-sendmail', sendmailWrapper(sendmail, envelope));
   const shim = await prepareShim(profile, sendproc);
   args.push(...shim.args);
-  await lendDraft(profile, { file, fd }, isMhSend, async (name) => {
+  await drafts.lend({ file, fd }, isMhSend, async (name) => {
     if (isMhSend && sendproc.blindField === 'Dcc' && replaceByCopyWithDcc(name, fd)) checkRoom();
     checkOutcome(await runCommand(profile, command, [...args, name], { log, alive, env: shim.env }), sendmail);
     const full = findFull(size);
@@ -65,7 +64,9 @@ export async function sendBySendproc(
   });
   // The backup may be the only copy of mail that did not leave, and the next message would replace it.
   if (shim.mayBeBypassed && profile.settings.sentFolder === undefined) {
-    await keepUnfiled(file, fd).catch((error) => log.warn('the backup was not kept', { reason: errorMessage(error) }));
+    await drafts
+      .keepUnfiled(file, fd)
+      .catch((error) => log.warn('the backup was not kept', { reason: errorMessage(error) }));
   }
   return isMhSend && sendmail === undefined ? droppedByMh(envelope.to) : [];
 }

@@ -1,7 +1,6 @@
 // The built-in send's core: gives a message to exactly its envelope's recipients.
-import type { Profile } from '../config/profile.ts';
 import { parseHeader } from '../message/header.ts';
-import { deliver, openFolder } from '../store/index.ts';
+import type { Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
 import { groupBy } from '../system/group-by.ts';
 import { sendBySendmail } from './by-sendmail.ts';
@@ -16,12 +15,13 @@ import { NO_TRANSPORT, type Router } from './sender.ts';
  * with the recipients who did not.
  */
 export async function dispatch(
-  profile: Profile,
+  store: Store,
   envelope: Envelope,
   message: OpenMessage,
   router: Router,
   options: SmtpOptions = {},
 ): Promise<Rejection[]> {
+  const { profile } = store;
   if (envelope.to.length === 0) throw new SendError('the message has no recipient', true);
   const unfit = [...envelope.to, envelope.from || 'none'].find((address) => !isCarriable(address));
   if (unfit !== undefined) throw new SendError(`"${unfit}" is not an address`, true);
@@ -38,7 +38,7 @@ export async function dispatch(
   const rejections: Rejection[] = [];
   for (const [index, [route, to]] of ordered.entries()) {
     try {
-      if (route === 'inbox') await deliver(openFolder(profile, profile.settings.inbox), chunksOf(message));
+      if (route === 'inbox') await store.folder(profile.settings.inbox).deliver(chunksOf(message));
       else if (route.kind === 'sendmail') await sendBySendmail(profile, route.program, { ...envelope, to }, message);
       else rejections.push(...(await sendBySmtp(profile, route, { ...envelope, to }, message, options)));
     } catch (error) {

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Profile } from '../config/profile.ts';
 import { ensureStateDirectory, statePath } from '../mh/state.ts';
-import { findDraft, removeDraft } from '../store/index.ts';
+import type { Store } from '../store/index.ts';
 import { readBounded, replaceFile } from '../system/files.ts';
 import type { Envelope } from './envelope.ts';
 
@@ -26,14 +26,14 @@ export async function rememberFailure(profile: Profile, key: string, draft: stri
 }
 
 /** Removes the draft of an earlier try, if there is one. The new draft is on disk by now. */
-export async function removeEarlierTry(profile: Profile, key: string, draft: string): Promise<void> {
+export async function removeEarlierTry({ profile, drafts }: Store, key: string, draft: string): Promise<void> {
   const record = recordPath(profile, key);
   if (!fs.existsSync(record)) return;
   try {
     const wanted = readBounded(record, 1024).data.toString();
-    const earlier = findDraft(path.dirname(draft), Number(wanted.split(' ')[2]));
+    const earlier = drafts.find(path.dirname(draft), Number(wanted.split(' ')[2]));
     const stats = earlier !== undefined && earlier !== draft ? fs.lstatSync(earlier) : undefined;
-    if (earlier && stats && signature(stats) === wanted) await removeDraft(profile, earlier, stats, true);
+    if (earlier && stats && signature(stats) === wanted) await drafts.remove(earlier, stats, true);
     fs.rmSync(record);
   } catch {
     // One draft too many is no reason to hold up the mail.

@@ -1,9 +1,7 @@
 // Has a draft sent, and tells the user what became of it: in the reply, or later in the inbox.
-import type { Profile } from '../config/profile.ts';
 import { startJob } from '../mh/run/job.ts';
-import { keepDraft } from '../store/index.ts';
+import type { Store } from '../store/index.ts';
 import { errorMessage } from '../system/errors.ts';
-import type { Log } from '../system/log.ts';
 import { sendDraft } from './built-in.ts';
 import { sendBySendproc } from './by-sendproc.ts';
 import type { Envelope, Rejection } from './envelope.ts';
@@ -34,20 +32,16 @@ export interface Accepted {
 }
 
 /** Resolves when the client can be told 250, or rejects with the failure. */
-export async function sendAndReport(
-  profile: Profile,
-  carrier: Carrier,
-  draft: StoredDraft,
-  log: Log,
-): Promise<Accepted> {
+export async function sendAndReport(store: Store, carrier: Carrier, draft: StoredDraft): Promise<Accepted> {
+  const { profile } = store;
   const { inFlight } = draft;
-  const keep = (): Promise<string> => keepDraft(profile, draft.file, draft.fd);
+  const keep = (): Promise<string> => store.drafts.keep(draft.file, draft.fd);
   async function tell(heading: string, reasons: string[]): Promise<void> {
     const file = await keep().catch(() => undefined);
-    if (!(await reportOnDraft(profile, { ...draft, file }, heading, reasons, log))) await inFlight.leaveForNextLogin();
+    if (!(await reportOnDraft(store, { ...draft, file }, heading, reasons))) await inFlight.leaveForNextLogin();
   }
   async function conclude(rejections: Rejection[]): Promise<string> {
-    const aboutCopy = await fileSentCopy(profile, draft, log);
+    const aboutCopy = await fileSentCopy(store, draft);
     if (rejections.length === 0) return `sent${aboutCopy}`;
     const reasons = rejections.map(({ address, reason }) => `${address}: ${reason}`);
     await tell('Your message did not reach everyone', reasons);
@@ -56,11 +50,11 @@ export async function sendAndReport(
 
   let work: (alive: () => void) => Promise<Rejection[]>;
   if (carrier.kind === 'built-in') {
-    work = () => sendDraft(profile, draft, carrier.router);
+    work = () => sendDraft(store, draft, carrier.router);
   } else {
     const { command } = carrier.sendproc;
     if (!command) return { reply: 'kept as a draft' };
-    work = (alive) => sendBySendproc(profile, carrier.sendproc, command, draft, { log, alive });
+    work = (alive) => sendBySendproc(store, carrier.sendproc, command, draft, alive);
   }
   const job = startJob(profile.settings.sendTimeout, work);
   try {

@@ -6,9 +6,8 @@ import type { Profile } from '../config/profile.ts';
 import { type Header, MAX_HEADER_BYTES, parseHeader, rawValues } from '../message/header.ts';
 import { LockTimeout } from '../mh/lock.ts';
 import { lockState } from '../mh/state.ts';
-import { commitDraft, type NewMessage, startDraft } from '../store/index.ts';
+import type { NewMessage, Store } from '../store/index.ts';
 import { readAt } from '../system/files.ts';
-import type { Log } from '../system/log.ts';
 import { reportOverlooked, withCompleteBcc } from './blind-recipients.ts';
 import { whyIncomplete } from './directives.ts';
 import { type Envelope, formatEnvelope } from './envelope.ts';
@@ -26,15 +25,15 @@ const HELD_BYTES = 64 * 1024;
 
 /** A larger one is stored as it comes, behind its envelope, which is the form of a draft for the built-in send. */
 export class Submission {
-  private readonly profile: Profile;
+  private readonly store: Store;
   private readonly envelope: Envelope;
   private draft: NewMessage | undefined;
   private readonly held: Buffer[] = [];
   private length = 0;
   private hasNul = false;
 
-  constructor(profile: Profile, envelope: Envelope) {
-    this.profile = profile;
+  constructor(store: Store, envelope: Envelope) {
+    this.store = store;
     this.envelope = envelope;
   }
 
@@ -48,15 +47,16 @@ export class Submission {
 
   private async open(): Promise<NewMessage> {
     if (!this.draft) {
-      this.draft = await startDraft(this.profile);
+      this.draft = await this.store.drafts.start();
       this.draft.write(Buffer.concat([formatEnvelope(this.envelope), ...this.held.splice(0)]));
     }
     return this.draft;
   }
 
   /** Resolves with the text of the 250, and rejects with the failure. */
-  async commit(senders: Senders, log: Log): Promise<string> {
-    const { profile, envelope, hasNul } = this;
+  async commit(senders: Senders): Promise<string> {
+    const { store, envelope, hasNul } = this;
+    const { profile } = store;
     const cleanUps: (() => void)[] = [];
     /** Set where the sending goes on after the reply. */
     let ended: Promise<unknown> | undefined;
@@ -88,7 +88,7 @@ export class Submission {
         const { bodyStart } = rewritten;
         const head = Buffer.concat([rewritten.head, original.head.subarray(bodyStart)]);
         this.draft?.discard();
-        this.draft = await startDraft(profile);
+        this.draft = await store.drafts.start();
         for (const chunk of chunksOf({ head, fd: original.fd, bodyStart: original.bodyStart + bodyStart })) {
           this.draft.write(chunk);
         }
@@ -104,17 +104,17 @@ export class Submission {
         !isOnlyKept && (await recordInFlight(profile, { directory, ino: fs.fstatSync(fd).ino, key, subject }));
       if (inFlight) cleanUps.push(inFlight.end);
       if (directory === profile.mhDirectory) cleanUps.push(await lockSingleDraft(profile));
-      const file = await commitDraft(profile, draft);
-      await removeEarlierTry(profile, key, file);
+      const file = await store.drafts.commit(draft);
+      await removeEarlierTry(store, key, file);
 
       if (!inFlight) {
-        await reportOverlooked(profile, header, envelope, log);
+        await reportOverlooked(store, header, envelope);
         return 'kept as a draft';
       }
       const stored = { file, fd, envelope, key, subject, original, inFlight };
-      const accepted = await sendAndReport(profile, carrier, stored, log);
+      const accepted = await sendAndReport(store, carrier, stored);
       ended = accepted.ended;
-      await reportOverlooked(profile, header, envelope, log);
+      await reportOverlooked(store, header, envelope);
       return accepted.reply;
     } finally {
       if (ended) void ended.then(cleanUp);

@@ -22,9 +22,9 @@ interface Incoming {
 }
 
 export async function serveSubmissions(socket: net.Socket, session: Session): Promise<Ending> {
-  const { profile, log, signal } = session;
+  const { profile, store, log, signal } = session;
   const counts = { submitted: 0, rejected: 0, octets: 0 };
-  await reportInterruptedSends(profile, log);
+  await reportInterruptedSends(store);
   const targetRelay = await findTargetRelay(profile, (reason) => log.warn('no rule was applied', { reason }));
   let found: Senders | undefined;
   const senders = (): Senders => {
@@ -44,7 +44,7 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
     try {
       if (!incoming || failure) throw failure ?? new Error('there is no message');
       await incoming.submission.write(incoming.lineEnds.end());
-      const text = await incoming.submission.commit(senders(), log);
+      const text = await incoming.submission.commit(senders());
       counts.submitted++;
       counts.octets += incoming.facts.octets;
       if (profile.settings.logLogins) log.info('submitted', { ...incoming.facts, result: text });
@@ -107,12 +107,12 @@ export async function serveSubmissions(socket: net.Socket, session: Session): Pr
   return { reason: typeof signal.reason === 'string' ? signal.reason : 'server stopping', counts };
 }
 
-function begin({ profile }: Session, { from, to }: Envelope): Incoming {
+function begin({ store }: Session, { from, to }: Envelope): Incoming {
   if (to.length === 0 || ![from || 'none', ...to].every(isCarriable)) {
     throw new SmtpError(553, '5.1.3 an address in the envelope is malformed');
   }
   const facts = { from: from || '<>', recipients: to.length, octets: 0 };
-  return { submission: new Submission(profile, { from, to }), lineEnds: new LfConverter(), facts };
+  return { submission: new Submission(store, { from, to }), lineEnds: new LfConverter(), facts };
 }
 
 function recipientReply(senders: () => Senders, address: string): Reply {

@@ -28,8 +28,11 @@ export const Flag = {
   draft: 128,
 } as const;
 
+/** The flags that MH keeps as sequences. */
+export const SEQUENCE_FLAGS: number = Flag.seen | Flag.flagged | Flag.replied | Flag.inPopped;
+
 export interface Message extends MessageFile {
-  /** It ascends as messages come, and is never used again in this generation of the folder. */
+  /** Its IMAP UID. It ascends as messages come, and is never used again in this folder. */
   id: number;
   /** An edit makes a new message. This is the id that it had before any. */
   originalId: number;
@@ -52,19 +55,30 @@ export interface Message extends MessageFile {
   origin: Origin;
   /** Bits of `Flag`. */
   flags: number;
+  /** Those of the `SEQUENCE_FLAGS` that the sequences have yet to be told of. */
+  pending: number;
+  /** Those of the `SEQUENCE_FLAGS` that we changed last, and not the desk. */
+  own: number;
   /** IMAP's keywords, in order and with a space between. */
   keywords: string;
   /** The folder's counter when this message came, or when its flags or keywords last changed. */
   modseq: number;
 }
 
-/** A message in a folder. It has an id if the folder is tracked, and is then found again after renumbering. */
-export type Filed = MessageFile | Message;
+export type Flags = Pick<Message, 'flags' | 'keywords'>;
+
+/** A file that is named by its path, as MH's commands have them. `number` is 0 unless it is a message. */
+export interface PlainFile extends MessageFile {
+  path: string;
+}
 
 /** Withheld from POP3 clients. Both marks are needed, so a stale sequence hides no new mail, and `mark` can undo it. */
 export function isPopped(flags: number): boolean {
   return (flags & Flag.inPopped) !== 0 && (flags & Flag.popDeleted) !== 0;
 }
+
+/** A copy has its original's time to within a microsecond. */
+const SAME_TIME_MS = 0.002;
 
 export type FileState = Pick<fs.Stats, 'ino' | 'size' | 'mtimeMs' | 'ctimeMs'>;
 
@@ -76,6 +90,14 @@ export function isSameFile(file: Omit<MessageFile, 'number'>, stats: FileState |
 /** Stricter than `isSameFile`: it also notices an edit that kept the length and set the time back. */
 export function isUntouched(message: Message, stats: FileState | undefined): boolean {
   return stats?.ctimeMs === message.ctimeMs && isSameFile(message, stats);
+}
+
+/**
+ * Of two files with one digest: whether the second is the same mail delivered anew, which nobody has asked to remove.
+ * A backup keeps the file's time, and `anno` changes its length.
+ */
+export function isDeliveredAnew(before: MessageFile, now: MessageFile): boolean {
+  return before.bytes === now.bytes && Math.abs(before.mtimeMs - now.mtimeMs) >= SAME_TIME_MS;
 }
 
 export function fileOf(number: number, { ino, size, mtimeMs }: FileState): MessageFile {

@@ -13,6 +13,7 @@ const [MODIFY, ATTRIB, CLOSE_WRITE, MOVED_FROM, MOVED_TO, CREATE, DELETE] = [2, 
 const [Q_OVERFLOW, IGNORED, MASK_CREATE] = [0x4000, 0x8000, 0x10000000];
 const EVENTS = MODIFY | ATTRIB | CLOSE_WRITE | MOVED_FROM | MOVED_TO | CREATE | DELETE;
 const EVENT_BYTES = 16;
+const [ZERO, NINE] = [48, 57];
 const MAX_NAMES = 50_000;
 
 // File systems on which every change passes through this kernel: ext2 to ext4, XFS, Btrfs, tmpfs, ZFS, F2FS,
@@ -27,7 +28,7 @@ export class DirectoryWatch {
   private readonly id: number;
   /** Undefined once events were lost. */
   private names: Set<string> | undefined = new Set();
-  private hasRenames = false;
+  private hasDepartures = false;
 
   /** Undefined where events cannot be had or trusted. */
   static open(directory: string): DirectoryWatch | undefined {
@@ -43,13 +44,16 @@ export class DirectoryWatch {
     watches.set(id, this);
   }
 
-  /** The names that changed since the last call. Undefined if that is not known; the watch is then of no more use. */
-  changes(): { names: Set<string>; hasRenames: boolean } | undefined {
+  /**
+   * The names that changed since the last call, and whether one that starts with a digit was renamed or removed.
+   * Undefined if that is not known; the watch is then of no more use.
+   */
+  changes(): { names: Set<string>; hasDepartures: boolean } | undefined {
     DirectoryWatch.readEvents();
-    const { names, hasRenames } = this;
+    const { names, hasDepartures } = this;
     if (names) this.names = new Set();
-    this.hasRenames = false;
-    return names && { names, hasRenames };
+    this.hasDepartures = false;
+    return names && { names, hasDepartures };
   }
 
   close(): void {
@@ -65,7 +69,7 @@ export class DirectoryWatch {
         const name = at + EVENT_BYTES;
         if (mask & Q_OVERFLOW) for (const each of watches.values()) each.names = undefined;
         if (!watch?.names) continue;
-        if (mask & MOVED_FROM) watch.hasRenames = true;
+        if (mask & (MOVED_FROM | DELETE) && buffer[name] >= ZERO && buffer[name] <= NINE) watch.hasDepartures = true;
         // An event with no name is about the directory itself, such as a chmod that may change what we can read.
         if (mask & IGNORED || buffer.readUInt32LE(at + 12) === 0 || watch.names.size >= MAX_NAMES)
           watch.names = undefined;

@@ -37,6 +37,20 @@ export function allowInterrupts(): void {
   if (deferred) end(deferred);
 }
 
+/** Makes Ctrl-Z wait until the result is called, for a command that holds a lock which the servers need. */
+export function deferStop(): () => void {
+  if (state === 'off') return () => {};
+  let isWanted = false;
+  const note = (): void => {
+    isWanted = true;
+  };
+  process.on('SIGTSTP', note);
+  return () => {
+    process.off('SIGTSTP', note);
+    if (isWanted) process.kill(process.pid, 'SIGTSTP');
+  };
+}
+
 function receive(signal: NodeJS.Signals): void {
   if (isDeferring && !deferred) deferred = signal;
   else end(signal);

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { ignoring } from './errors.ts';
-import { temporaryPath } from './files.ts';
+import { openFile, temporaryPath } from './files.ts';
 import { declareChecked } from './libc.ts';
 
 const linkat = declareChecked('int linkat(int, const char *, int, const char *, int)');
@@ -10,20 +10,42 @@ const AT_FDCWD = -100;
 const AT_SYMLINK_FOLLOW = 0x400;
 const CANNOT_LINK = ['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP', 'ENOSYS'];
 
-/** Makes `name` a hard link, or else a synced copy with the same mode and times. Gives its inode. It never overwrites. */
-export function linkOrCopy(fd: number, stats: fs.Stats, name: string): number {
-  const source = `/proc/self/fd/${fd}`;
-  if (ignoring(CANNOT_LINK, () => linkat(AT_FDCWD, source, AT_FDCWD, name, AT_SYMLINK_FOLLOW)) === 0) return stats.ino;
-  const temporary = temporaryPath(path.dirname(name));
-  const copy = fs.openSync(temporary, 'wx', 0o600);
+/** Makes `name` a hard link, if the file system can. It never overwrites. */
+export function tryLink(fd: number, name: string): boolean {
+  return ignoring(CANNOT_LINK, () => linkat(AT_FDCWD, `/proc/self/fd/${fd}`, AT_FDCWD, name, AT_SYMLINK_FOLLOW)) === 0;
+}
+
+/** Makes a synced copy with the same mode and times under a hidden name in `directory`, and gives that name. */
+export function copyAside(fd: number, stats: fs.Stats, directory: string): string {
+  const temporary = temporaryPath(directory);
+  using copy = openFile(temporary, 'wx', 0o600);
   try {
-    fs.copyFileSync(source, temporary);
-    fs.futimesSync(copy, stats.atimeMs / 1000, stats.mtimeMs / 1000);
-    fs.fsyncSync(copy);
-    fs.linkSync(temporary, name);
-    return fs.fstatSync(copy).ino;
+    fs.copyFileSync(`/proc/self/fd/${fd}`, temporary);
+    fs.futimesSync(copy.fd, stats.atimeMs / 1000, stats.mtimeMs / 1000);
+    fs.fsyncSync(copy.fd);
+    return temporary;
+  } catch (error) {
+    fs.rmSync(temporary, { force: true });
+    throw error;
+  }
+}
+
+/** Gives a file another name, and never overwrites. Where there are no hard links, the file loses its old name. */
+export function addName(file: string, name: string): void {
+  if (ignoring(CANNOT_LINK, () => fs.linkSync(file, name) ?? true)) return;
+  // While it is open for writing, nobody of ours takes the empty file for a message.
+  using _placeholder = openFile(name, 'wx', 0o600);
+  fs.renameSync(file, name);
+}
+
+/** Makes `name` a hard link, or else a copy. Gives its inode. It never overwrites. */
+export function linkOrCopy(fd: number, stats: fs.Stats, name: string): number {
+  if (tryLink(fd, name)) return stats.ino;
+  const temporary = copyAside(fd, stats, path.dirname(name));
+  try {
+    addName(temporary, name);
+    return fs.statSync(name).ino;
   } finally {
-    fs.closeSync(copy);
     fs.rmSync(temporary, { force: true });
   }
 }

@@ -85,8 +85,8 @@ describe('the corpus', () => {
     expect(stdout.split('\n')).toHaveLength(messages.length + 3);
     expect(stdout.replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
     expectFolder(home, 'inbox', messages);
-    expect(home.read('Mail/inbox/.mh_sequences')).toBe(`unseen: 1-${messages.length}\ncur: 1\n`);
-    expect(fs.readdirSync(home.path('Mail/inbox'))).toHaveLength(messages.length + 1);
+    expect(home.sequences('inbox')).toBe(`unseen: 1-${messages.length}\ncur: 1\n`);
+    expect(home.names('inbox')).toHaveLength(messages.length + 1);
     expect(home.read('Mail/drop')).toBe('');
   });
 
@@ -164,7 +164,7 @@ describe('the maildrop', () => {
       stderr: expect.stringContaining('neither mbox, MMDF nor Maildir'),
     });
     expect(home.read('Mail/drop')).toBe(content);
-    expect(fs.readdirSync(home.path('Mail/inbox'))).toEqual([]);
+    expect(home.names('inbox')).toEqual([]);
   });
 
   test('is left untouched when it is a directory but no Maildir', async () => {
@@ -189,7 +189,7 @@ describe('the maildrop', () => {
     fs.writeFileSync(Buffer.from(home.path('Mail/drop/new/caf\xe9'), 'latin1'), message('odd'));
     expect((await inc(home)).status).toBe(0);
     expect(home.messages('inbox')).toEqual([message('odd')]);
-    expect([home.exists('Mail/drop/tmp/1'), fs.readdirSync(home.path('Mail/drop/new'))]).toEqual([true, ['.hidden']]);
+    expect([home.exists('Mail/drop/tmp/1'), home.names('drop/new')]).toEqual([true, ['.hidden']]);
   });
 });
 
@@ -207,7 +207,7 @@ test('new mail sheds the sequences of a former holder of its number, and has its
   const home = homeWith(mbox(...THREE), 'Unseen-Sequence: unseen\nMsg-Protect: 666\n');
   home.write('Mail/inbox/.mh_sequences', 'popped: 1-2\n');
   await inc(home, ['-nochangecur']);
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 1-3\n');
+  expect(home.sequences('inbox')).toBe('unseen: 1-3\n');
   expect([1, 3].map((number) => fs.statSync(home.path(`Mail/inbox/${number}`)).mode & 0o777)).toEqual([0o666, 0o666]);
 });
 

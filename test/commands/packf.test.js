@@ -1,4 +1,3 @@
-import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { expectSameAsNmh } from '../support/beside-nmh.js';
 import { Home, mbox, message } from '../support/home.js';
@@ -99,7 +98,7 @@ test('a file that cannot take all the messages is left as it was', async () => {
     stderr: expect.stringContaining('EFBIG'),
   });
   expect(home.read('box')).toBe(mbox(message('old')));
-  expect(fs.readdirSync(home.path('Mail/inbox')).sort()).toEqual(['1', '2']);
+  expect(home.names('inbox')).toEqual(['1', '2']);
 });
 
 test('a message is not packed onto its own end', async () => {

@@ -135,13 +135,13 @@ test('when the reader leaves, the sequence is still defined', async () => {
     status: 0,
     stderr: '',
   });
-  expect(home.read('Mail/inbox/.mh_sequences')).toContain('x: 2-3 5 8-9\n');
+  expect(home.sequences('inbox')).toContain('x: 2-3 5 8-9\n');
 });
 
 test('-nosequence cancels the sequences named before it', async () => {
   const home = sampleHome('pick: -sequence usual\n');
   await picked(home, ...words('+kept -nosequence -sequence other'));
-  expect(home.read('Mail/kept/.mh_sequences')).toBe('odd: 3\nother: 3\n');
+  expect(home.sequences('kept')).toBe('odd: 3\nother: 3\n');
 });
 
 test('on a terminal a failure prints no 0', async () => {

@@ -114,7 +114,7 @@ test("the destination keeps its cur, and a filed message inherits no former hold
   const home = sampleHome('');
   home.write('Mail/kept/.mh_sequences', 'cur: 3\npopped: 3-9\n');
   await runInProcess(home, words('refile 3 +kept'));
-  expect(home.read('Mail/kept/.mh_sequences')).toBe('cur: 3\npopped: 3\n');
+  expect(home.sequences('kept')).toBe('cur: 3\npopped: 3\n');
 });
 
 test('the current draft leaves its folder and its sequences', async () => {
@@ -122,7 +122,7 @@ test('the current draft leaves its folder and its sequences', async () => {
   await runInProcess(home, words('refile -draft +empty'));
   expect(home.messages('empty')).toEqual([expect.stringContaining('topic 5')]);
   expect(home.numbers('inbox')).toEqual([2, 3, 8, 9]);
-  expect(home.read('Mail/inbox/.mh_sequences')).toContain('odd: 3 9\n');
+  expect(home.sequences('inbox')).toContain('odd: 3 9\n');
 });
 
 test('a directory is not filed', async () => {
@@ -155,5 +155,5 @@ test('a read-only source is refused before anything is filed, unless it is only 
   expect((await runInProcess(home, words('refile 3 -link +empty'))).status).toBe(0);
   expect(home.read('Mail/context')).toContain(`atr-cur-${home.path('Mail/inbox')}: 3\n`);
   expect(home.read('Mail/context')).not.toContain('stale');
-  expect(home.read('Mail/inbox/.mh_sequences')).toContain('cur: 5\n');
+  expect(home.sequences('inbox')).toContain('cur: 5\n');
 });

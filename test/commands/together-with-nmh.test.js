@@ -56,7 +56,7 @@ async function workTogether() {
   for (const name of ['marked', 'picked', 'old']) expect(`${sequences.get(name)}`, name).toBe(`1-${ROUNDS}`);
   const unseen = home.numbers('inbox').filter((number) => sequences.get('unseen').has(number));
   expect(unseen.map((number) => subjectOf(home.read(`Mail/inbox/${number}`)))).toEqual(expect.arrayContaining(arrived));
-  expect(home.read('Mail/filed/.mh_sequences')).toBe(`old: 1-${ROUNDS}\n`);
+  expect(home.sequences('filed')).toBe(`old: 1-${ROUNDS}\n`);
 }
 
 // nmh sleeps for a second whenever it finds the lock taken, so several homes wait at once.

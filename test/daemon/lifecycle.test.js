@@ -267,7 +267,7 @@ describe('SIGTERM', () => {
       ['421 4.3.2 server stopping'],
       0,
     ]);
-    expect(fs.readdirSync(home.path('Mail/drafts'))).toEqual(['1']);
+    expect(home.names('drafts')).toEqual(['1']);
   });
 
   test('gives up waiting at stop-timeout, and the command still finishes', async () => {

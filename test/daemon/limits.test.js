@@ -171,7 +171,7 @@ test('max-message-size is announced, holds with and without SIZE, and leaves no 
   expect(await client.send('MAIL FROM:<reader@example.org> SIZE=204801')).toMatch(/^552 5.3.4/);
   for (const octets of [204_801, 5_000_000]) expect(await client.submit(ofSize(octets))).toMatch(/^552 5.3.4/);
   expect(await client.submit(ofSize(204_800))).toMatch(/^250/);
-  expect(fs.readdirSync(site.home.path('Mail/drafts'))).toEqual(['1']);
+  expect(site.home.names('drafts')).toEqual(['1']);
 });
 
 test('a header may have 256 KB', async () => {
@@ -181,7 +181,7 @@ test('a header may have 256 KB', async () => {
   for (const bytes of [262_145, 3_000_000])
     expect(await client.submit(ofHeader(bytes))).toMatch(/^552 5.3.4 the header is larger/);
   expect(await client.submit(ofHeader(262_144))).toMatch(/^250/);
-  expect(fs.readdirSync(site.home.path('Mail/drafts'))).toEqual(['1']);
+  expect(site.home.names('drafts')).toEqual(['1']);
 });
 
 test('max-recipients defers the next one, and the message goes to the others', async () => {

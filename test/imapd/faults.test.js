@@ -24,7 +24,7 @@ withRoot('on a full disk mail can be read, none is added by halves, and EXPUNGE 
   await client.ok('STORE 2:* +FLAGS (\\Deleted)');
   disk.fill();
   await client.ok('EXPUNGE');
-  expect(fs.readdirSync(disk.home.path('Mail/inbox'))).toEqual(['1']);
+  expect(disk.home.names('inbox')).toEqual(['1']);
   expect(await outcome(client, appending('INBOX', one))).toBe(`OK [APPENDUID ${client.validity} 41]`);
 });
 

@@ -247,7 +247,7 @@ describe('RENAME and DELETE', () => {
     await client.ok('DELETE a');
     await pushed(idler, /^\* BYE \[NONEXISTENT/);
     expect(await parent()).toBe('\\Noselect \\HasChildren');
-    expect(fs.readdirSync(site.home.path('Mail/a')).sort()).toEqual(['.mhpopd.noselect', '2026', 'b', 'link']);
+    expect(site.home.names('a')).toEqual(['.mhpopd.noselect', '2026', 'b', 'link']);
     for (const folder of ['a/b', 'a/2026', 'other']) expect(site.home.messages(folder)).toEqual([one]);
     expect([await nmh(site, 'folder -fast'), await nmh(site, 'pick flagged')]).toEqual(['a/b\n', '1\n']);
     expect(site.home.read('Mail/context').match(/^atr-/gm)).toHaveLength(1);

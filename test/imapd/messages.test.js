@@ -201,13 +201,13 @@ describe('EXPUNGE', () => {
     await nmh(site, 'mark +inbox all -sequence mine');
     expect(await (await deleting(site)).ok('EXPUNGE')).toContain('* 2 EXPUNGE');
     expect([site.home.read('Mail/inbox/,2'), site.home.messages('inbox')]).toEqual([two, [one, three]]);
-    expect(site.home.read('Mail/inbox/.mh_sequences')).toContain('mine: 1 3\n');
+    expect(site.home.sequences('inbox')).toContain('mine: 1 3\n');
   });
 
   test('leaves no backup where the profile has rmm -unlink', async () => {
     const site = imapSite({ profile: 'rmm: -unlink\n' });
     await (await deleting(site)).ok('CLOSE');
-    expect(fs.readdirSync(site.home.path('Mail/inbox')).sort()).toEqual(['1', '3']);
+    expect(site.home.names('inbox')).toEqual(['1', '3']);
   });
 
   test("runs the MH profile's rmmproc, and says so if that fails or keeps a message", async () => {
@@ -273,7 +273,7 @@ describe('APPEND, COPY and MOVE', () => {
     expect(await outcome(client, appending('nowhere', one))).toBe('NO [TRYCREATE]');
     client.socket.end(`a ${appending('INBOX', one)} {500+}\r\nSubject: cut`);
     await site.mhimapd.waitFor(/disconnect/);
-    expect(fs.readdirSync(site.home.path('Mail/inbox')).sort()).toEqual(['1', '2', '3']);
+    expect(site.home.names('inbox')).toEqual(['1', '2', '3']);
   });
 
   test('COPY and MOVE link the file, and the flags, sequences, date and bytes go along', async () => {

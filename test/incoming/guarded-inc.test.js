@@ -40,8 +40,8 @@ describe.each([
       const site = await makeSite();
       site.home.write('Mail/drop', mbox(one, text, two));
       expect(await logIn(site)).toEqual([[one, text, two], '']);
-      expect(site.home.read('Mail/inbox/.mh_sequences')).toContain('u: 1-3\n');
-      expect(fs.readdirSync(site.home.path('Mail/inbox')).sort()).toEqual(['.mh_sequences', '1', '2', '3']);
+      expect(site.home.sequences('inbox')).toContain('u: 1-3\n');
+      expect(site.home.names('inbox')).toEqual(['.mh_sequences', '1', '2', '3']);
     });
   }
 

@@ -38,7 +38,7 @@ describe.each([
     expect(['new', 'new/in', 'new/in/1'].map((name) => fs.statSync(home.path(`Mail/${name}`)).mode & 0o777)).toEqual([
       0o750, 0o750, 0o640,
     ]);
-    expect(home.read('Mail/new/in/.mh_sequences')).toContain('unseen: 1-2\n');
+    expect(home.sequences('new/in')).toContain('unseen: 1-2\n');
     expect(site.mhpopd.log).not.toMatch(/incproc|error/);
   });
 
@@ -69,7 +69,7 @@ describe.each([
       [mail[4]],
     ]);
     expect(home.exists('Mail/nothing')).toBe(false);
-    expect(home.read('Mail/a/b/.mh_sequences')).toContain('unseen: 1-2\n');
+    expect(home.sequences('a/b')).toContain('unseen: 1-2\n');
     expect(site.mhpopd.log).not.toContain('pick rule');
   });
 
@@ -263,7 +263,7 @@ withNmh("Msg-Protect and mh-sequences of .mhpopdrc hold for nmh's inc, and check
   home.write('Mail/drop', mbox(one));
   await site.download();
   expect(fs.statSync(home.path('Mail/inbox/1')).mode & 0o777).toBe(0o640);
-  expect(fs.readdirSync(home.path('Mail/inbox')).sort()).toEqual(['.seqs', '1']);
+  expect(home.names('inbox')).toEqual(['.seqs', '1']);
   expect((await home.mhctl(['check', 'reader'], { env: { MHPOPDRC: site.serverFile } })).stdout).toContain(
     'mh-sequences is .seqs here',
   );

@@ -60,7 +60,7 @@ for (const [name, it, mhPath] of [
       home.write('Mail/.pick', 'other: pick u -subject sorted');
       expect([await site.download(), place()]).toEqual([[old, fresh], AS_IT_WAS]);
       expect(home.read('Mail/context')).toContain(`atr-u-${home.path('Mail/inbox')}: 1-2\n`);
-      expect(fs.readdirSync(home.path('Mail/inbox')).sort()).toEqual(['.mh_sequences', '1', '2']);
+      expect(home.names('inbox')).toEqual(['.mh_sequences', '1', '2']);
     });
   });
 }

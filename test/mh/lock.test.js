@@ -45,7 +45,7 @@ describe.each(['fcntl', 'lockf', 'flock', 'dot'])('%s', (method) => {
     first.release();
     await expect(lockFile(file, { method, waitMs: 0 })).rejects.toThrow(LockTimeout);
     second.release();
-    expect(fs.readdirSync(home.path('Mail/inbox')).sort()).toEqual(['.mh_sequences', '1', '2']);
+    expect(home.names('inbox')).toEqual(['.mh_sequences', '1', '2']);
   });
 });
 

@@ -22,7 +22,7 @@ test('a deleted message joins popped, leaves each unseen sequence, becomes cur, 
   const site = siteWithMail({ profile: 'Unseen-Sequence: unseen new' });
   site.home.write('Mail/inbox/.mh_sequences', 'unseen: 1\n  2-3\nnew: 3\nmine: 1 3\n');
   expect(await remove(site, 3, 1)).toBe('+OK bye');
-  expect(site.home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 2\nmine: 1 3\npopped: 1 3\ncur: 1\n');
+  expect(site.home.sequences('inbox')).toBe('unseen: 2\nmine: 1 3\npopped: 1 3\ncur: 1\n');
   expect(site.home.messages('inbox')).toEqual([one, two, three]);
   expect(await site.download()).toEqual([two]);
 });
@@ -36,13 +36,13 @@ test('nothing changes without QUIT, or after RSET', async () => {
   const reset = await site.pop3();
   reset.write('DELE 2\r\nRSET\r\nQUIT\r\n');
   await reset.rest();
-  expect(fs.readdirSync(site.home.path('Mail/inbox'))).toEqual(['1', '2', '3']);
+  expect(site.home.names('inbox')).toEqual(['1', '2', '3']);
 });
 
 test('mh-sequences names the sequences file', async () => {
   const site = siteWithMail({ rc: 'mh-sequences: .seq' });
   await remove(site, 2);
-  expect(site.home.read('Mail/inbox/.seq')).toBe('popped: 2\ncur: 2\n');
+  expect(site.home.sequences('inbox', '.seq')).toBe('popped: 2\ncur: 2\n');
   expect(await site.download()).toEqual([one, three]);
 });
 
@@ -104,7 +104,7 @@ describe('rmmproc', () => {
     site.home.mkdir('Mail/trash');
     await remove(site, 2, 3);
     expect([site.home.messages('inbox'), site.home.messages('trash')]).toEqual([[one], [two, three]]);
-    expect(site.home.read('Mail/inbox/.mh_sequences')).toBe('cur: 3\n');
+    expect(site.home.sequences('inbox')).toBe('cur: 3\n');
   });
 
   test('builtin keeps a comma backup, or with -unlink none', async () => {
@@ -112,7 +112,7 @@ describe('rmmproc', () => {
     await remove(site, 1);
     site.home.write('.mhpopdrc', 'rmmproc: builtin -unlink');
     await remove(site, 1);
-    expect(fs.readdirSync(site.home.path('Mail/inbox')).sort()).toEqual([',1', '.mh_sequences', '3']);
+    expect(site.home.names('inbox')).toEqual([',1', '.mh_sequences', '3']);
   });
 
   testWith('nmh')('rmm in the MH profile, where it would call itself forever, is refused with the fix', async () => {

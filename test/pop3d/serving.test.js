@@ -23,7 +23,7 @@ test('a whole session, from greeting to QUIT', async () => {
     new RegExp(`disconnect conn=\\w+ address=127.0.0.1 user=reader retrieved=1 deleted=0 octets=${second} reason=quit`),
   );
   // RETR alone changes nothing.
-  expect(fs.readdirSync(site.home.path('Mail/inbox'))).toEqual(['1', '2']);
+  expect(site.home.names('inbox')).toEqual(['1', '2']);
 });
 
 test('commands that come in one write with the login are all answered, also after a half-close', async () => {

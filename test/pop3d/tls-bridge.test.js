@@ -87,7 +87,7 @@ test('bytes that follow QUIT cost a slow reader none of its replies', async () =
   expect(lines.filter((line) => line === '.')).toHaveLength(400);
   expect(lines.at(-1)).toBe('+OK bye');
   expect(client.error).toBeUndefined();
-  expect(site.home.read('Mail/inbox/.mh_sequences')).toContain('popped: 1');
+  expect(site.home.sequences('inbox')).toContain('popped: 1');
   await nothingLeft();
 });
 

@@ -152,7 +152,7 @@ test("the MH profile's rmm switches and rmmproc are used, even where clients' de
   const home = new RulesHome(JUNK, { profile: 'rmm: -unlink\n' });
   home.fill('inbox', [mail('junk'), mail('b')]);
   await home.run();
-  expect(fs.readdirSync(home.path('Mail/inbox'))).toEqual(['2']);
+  expect(home.names('inbox')).toEqual(['2']);
 
   home.mkdir('bin');
   fs.appendFileSync(

@@ -101,8 +101,8 @@ test('sequences and deletion go with a message, and it inherits none from a form
   await home.pop('inbox', 2);
   await home.run();
   expect(home.tree()).toEqual({ inbox: ['a', 'd'], read: ['b', 'c'] });
-  expect(home.read('Mail/read/.mh_sequences').split('\n').sort()).toEqual(['', 'flagged: 2', 'popped: 1', 'unseen: 2']);
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 1 4\ncur: 2\n');
+  expect(home.sequences('read').split('\n').sort()).toEqual(['', 'flagged: 2', 'popped: 1', 'unseen: 2']);
+  expect(home.sequences('inbox')).toBe('unseen: 1 4\ncur: 2\n');
   home.restart();
   expect([...(await home.folder('read').refresh())].map(({ flags }) => isPopped(flags))).toEqual([true, false]);
 });

@@ -1,16 +1,15 @@
 // What the rules make of the store's ids, and of how it says that a message came.
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { append, move, NewMessage } from '../../src/store/index.ts';
 import { DAY, mail, nextFileTime, RulesHome } from '../support/rules.js';
 
 const LISTS = 'Folder lists Query "Message822:Subject=list*"';
 
 async function store(home, text, labels) {
   await nextFileTime(home);
-  const message = await NewMessage.create(home.folder('inbox'), labels);
+  const message = home.folder('inbox').startMessage({ flags: 0, ...labels });
   message.write(Buffer.from(text));
-  await append(home.folder('inbox'), [message]);
+  await home.folder('inbox').append([message]);
 }
 
 test("what a client appends or moves into the inbox stays, and our inc's mail is new whatever its file's time", async () => {
@@ -20,7 +19,7 @@ test("what a client appends or moves into the inbox stays, and our inc's mail is
   await store(home, mail('list, from a Maildir'), { origin: 'inc', date: 1000 });
   home.fill('other', [mail('list, moved')]);
   const other = home.folder('other');
-  await move(other, [...(await other.refresh())], home.folder('inbox'), { origin: 'client' });
+  await other.move([...(await other.refresh())], home.folder('inbox'), { origin: 'client' });
   await home.run();
   expect(home.tree()).toEqual({ inbox: ['list, appended', 'list, moved'], 'inbox/lists': ['list, from a Maildir'] });
 });

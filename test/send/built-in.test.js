@@ -1,5 +1,3 @@
-// The built-in send, under mhsmtpd and as mhctl send.
-import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Home } from '../support/home.js';
 import { programPath, run, testWith } from '../support/programs.js';
@@ -23,7 +21,7 @@ test("a relay gets exactly the envelope and the client's bytes, less Bcc and Fcc
     ),
   ).toBe('250 2.0.0 sent');
   expect(next.received).toMatchObject([{ from: '', to, text: SIGNED }]);
-  expect([fs.readdirSync(site.home.path('Mail/drafts')), site.home.exists('Mail/outbox')]).toEqual([[',1'], false]);
+  expect([site.home.names('drafts'), site.home.exists('Mail/outbox')]).toEqual([[',1'], false]);
 });
 
 test('a message cannot name its own envelope', async () => {
@@ -42,10 +40,7 @@ test('a message cannot name its own envelope', async () => {
 test("mail to the user's own address goes to the inbox; with no transport any other is refused at RCPT", async () => {
   const site = new Site({ profile: 'Unseen-Sequence: unseen' });
   expect(await submit(site, ['Reader@MAIL.example.org', 'reader@localhost'])).toBe('250 2.0.0 sent');
-  expect([site.home.messages('inbox', 'latin1'), site.home.read('Mail/inbox/.mh_sequences')]).toEqual([
-    [SIGNED],
-    'unseen: 1\n',
-  ]);
+  expect([site.home.messages('inbox', 'latin1'), site.home.sequences('inbox')]).toEqual([[SIGNED], 'unseen: 1\n']);
   expect(await submit(site, ['other@mail.example.org'])).toMatch(
     /^550 5.7.1 .*add "relay: smtp:\/\/HOST:587" to ~\/.mhpopdrc$/,
   );

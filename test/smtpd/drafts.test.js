@@ -94,10 +94,10 @@ test.each(['reset', 'half-close', 'close'])(
     const [worker] = site.mhsmtpd.children(/worker reader/);
     await client.begin();
     client.write(crlf(letter('cut short')) + 'x\r\n'.repeat(50_000));
-    await eventually(() => expect(fs.readdirSync(site.home.path('Mail/drafts'))).toHaveLength(1));
+    await eventually(() => expect(site.home.names('drafts')).toHaveLength(1));
     client.socket[{ reset: 'resetAndDestroy', 'half-close': 'end', close: 'destroy' }[how]]();
     await site.mhsmtpd.waitFor(/disconnect .*submitted=0/);
-    expect([fs.readdirSync(site.home.path('Mail/drafts')), site.home.exists('ran')]).toEqual([[], false]);
+    expect([site.home.names('drafts'), site.home.exists('ran')]).toEqual([[], false]);
     const open = fs.readdirSync(`/proc/${worker}/fd`).map((fd) => fs.readlinkSync(`/proc/${worker}/fd/${fd}`));
     expect(open.filter((file) => file.startsWith(site.directory))).toEqual([]);
   },

@@ -52,7 +52,7 @@ nmh('where a postproc names a sendmail of its own, no backup is replaced', async
   home.write('.mh_profile', `${home.read('.mh_profile')}postproc: ${postproc}\n`);
   const client = await site.smtp();
   for (const subject of ['one', 'two']) await client.submit(letter(subject));
-  const kept = fs.readdirSync(home.path('Mail/drafts')).filter((name) => name.startsWith('sent.unfiled'));
+  const kept = home.names('drafts').filter((name) => name.startsWith('sent.unfiled'));
   expect(subjects(kept.map((name) => home.read(`Mail/drafts/${name}`))).sort()).toEqual(['one', 'two']);
 });
 

@@ -21,7 +21,7 @@ for (const [name, sender] of Object.entries(SENDERS)) {
     const site = await siteSendingBy(name, { port: (await sink()).port, sendmail: 'exit 0', rc: RC });
     await expectSent(submit(site));
     expect(site.home.messages('outbox', 'latin1')).toEqual([LETTER]);
-    expect(fs.readdirSync(site.home.path('Mail/outbox'))).toEqual(['1']);
+    expect(site.home.names('outbox')).toEqual(['1']);
   });
 }
 
@@ -57,7 +57,7 @@ test('a copy that cannot be filed goes to the inbox with a notice, or else stays
   fs.rmSync(home.path('Mail/inbox'), { recursive: true });
   home.write('Mail/inbox', 'a file in the way');
   expect(await submit(site)).toMatch(/^250 2.0.0 sent; not filed/);
-  const kept = fs.readdirSync(home.path('Mail/drafts')).find((name) => name.startsWith('sent.unfiled-'));
+  const kept = home.names('drafts').find((name) => name.startsWith('sent.unfiled-'));
   expect(home.read(`Mail/drafts/${kept}`, 'latin1')).toContain(LETTER);
   await site.mhsmtpd.waitFor(/sent, but not filed .*sent\.unfiled-/);
 });

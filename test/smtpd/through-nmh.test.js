@@ -99,7 +99,7 @@ describe.each(['PLAIN', 'LOGIN', 'CRAM-MD5'])("Thunderbird's message, sent by sw
     expect(header).toContain('Subject: =?UTF-8?B?R3LDvMOfZQ==?=\n');
     expect(header).toContain('To: =?UTF-8?B?SsO2cmc=?= <friend@example.org>\n');
     expect(header).toContain('Cc: "Copy, A." <copy@example.org>\n');
-    expect(fs.readdirSync(site.home.path('Mail/drafts'))).toEqual([',1']);
+    expect(site.home.names('drafts')).toEqual([',1']);
   });
 
   testWith('nmh', 'swaks')('reaches sendmail under mts: sendmail/pipe', async () => {

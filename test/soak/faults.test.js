@@ -48,7 +48,7 @@ describe('on a full disk', () => {
     await site.mhpopd.waitFor(/pick rule failed.*ENOSPC/);
     disk.free();
     expect(await site.download()).toEqual([two, one]);
-    expect(disk.home.read('Mail/lists/.mh_sequences')).toBe('unseen: 1\n');
+    expect(disk.home.sequences('lists')).toBe('unseen: 1\n');
   });
 
   testWith('root')('QUIT says that it could not mark a message, and with an rmmproc it makes room', async () => {
@@ -61,7 +61,7 @@ describe('on a full disk', () => {
     expect(await site.download()).toEqual([one, two]);
     site.home.write('.mhpopdrc', 'rmmproc: builtin -unlink');
     expect(await remove(site, 1)).toBe('+OK bye');
-    expect([disk.home.messages('inbox'), disk.home.read('Mail/inbox/.mh_sequences')]).toEqual([[two], 'mine: 2\n']);
+    expect([disk.home.messages('inbox'), disk.home.sequences('inbox')]).toEqual([[two], 'mine: 2\n']);
   });
 
   testWith('root')('a submission gets 452 and leaves no file, and the same connection can try again', async () => {
@@ -71,7 +71,7 @@ describe('on a full disk', () => {
     for (const spare of [0, 20_480]) {
       disk.fill(spare);
       expect(await client.submit(large('first'))).toMatch(/^452 4.3.1 /);
-      expect(fs.readdirSync(disk.home.path('Mail/drafts'))).toEqual([]);
+      expect(disk.home.names('drafts')).toEqual([]);
     }
     disk.free();
     expect(await client.submit(large('first'))).toMatch(/^250/);

@@ -69,7 +69,7 @@ const quit = (rmmproc) => (ledger, random) => {
   const site = new Site({ profile: PROFILE, rc: `${PATIENT}incproc:\nrmmproc: ${rmmproc}` });
   const { home } = site;
   const write = inboxWriter(home);
-  const sequences = () => (home.exists('Mail/inbox/.mh_sequences') ? home.read('Mail/inbox/.mh_sequences') : '');
+  const sequences = () => (home.exists('Mail/inbox/.mh_sequences') ? home.sequences('inbox') : '');
   async function start() {
     const files = Array.from({ length: BATCH }, () => write(ledger.mint()));
     const client = await site.pop3();

@@ -88,12 +88,7 @@ export async function takeStock(site, home = site.home) {
   if (!status?.startsWith('+OK')) throw new Error(`the last login got: ${status}`);
   const offered = await client.all();
   await client.quit();
-  // A kill may leave a marker on a number, in a folder that nothing has looked at since.
-  const isMarker = (file) =>
-    fs.lstatSync(file).isSymbolicLink() && fs.readlinkSync(file).startsWith('.mhpopd-tmp.marker/');
-  const names = fs
-    .readdirSync(home.path('Mail'), { recursive: true })
-    .filter((name) => !/^\w+\/\d+$/.test(name) || !isMarker(home.path(`Mail/${name}`)));
+  const names = fs.readdirSync(home.path('Mail'), { recursive: true });
   const read = (pattern) =>
     names.filter((name) => pattern.test(name)).map((name) => home.read(`Mail/${name}`, 'latin1'));
   return { offered, stored: read(/^\w+\/\d+$/), backups: read(/^\w+\/,\d+$/) };

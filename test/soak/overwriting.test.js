@@ -4,10 +4,10 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { lockFile } from '../../src/mh/lock.ts';
-import { move, openFolder, remove } from '../../src/store/index.ts';
 import { Home, mbox, message } from '../support/home.js';
 import { NMH, programPath, testWith } from '../support/programs.js';
 import { eventually, gate, Site } from '../support/servers.js';
+import { numbered, openFolder, openStore } from '../support/store.js';
 import { startUntilCall } from '../support/strace.js';
 
 const withStrace = testWith('nmh', 'strace');
@@ -27,7 +27,7 @@ withStrace('mail that a login incorporates is not overwritten by a sortm that is
   home.write('Mail/drop', mbox(fresh));
   const sortm = await heldBeforeRename(home, 'sortm +inbox');
   await site.download();
-  expect([await sortm.exit, home.messages('inbox')]).toEqual([0, [one, two, fresh]]);
+  expect([await sortm.exit, await site.download()]).toEqual([0, [one, two, fresh]]);
 });
 
 withStrace('mail to oneself is not overwritten by a sortm that is under way', async () => {
@@ -36,10 +36,10 @@ withStrace('mail to oneself is not overwritten by a sortm that is under way', as
   site.home.fill('inbox', [two, one]);
   const sortm = await heldBeforeRename(site.home, 'sortm +inbox');
   expect(await client.submit(fresh, { to: ['reader@mail.example.org'] })).toBe('250 2.0.0 sent');
-  expect([await sortm.exit, site.home.messages('inbox')]).toEqual([
-    0,
-    [one, two, expect.stringContaining('Body of day 4')],
-  ]);
+  expect(await sortm.exit).toBe(0);
+  await eventually(() =>
+    expect(site.home.messages('inbox')).toEqual([one, two, expect.stringContaining('Body of day 4')]),
+  );
 });
 
 withStrace('a message is not sorted onto the spare number of a sortm that is under way', async () => {
@@ -62,7 +62,7 @@ withStrace('the built-in inc files an overwritten message again, and its sequenc
   fs.renameSync(home.path('Mail/inbox/1'), home.path('Mail/inbox/2'));
   expect(await exited).toEqual([0, null]);
   expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([[one, three, two], '']);
-  expect(home.read('Mail/inbox/.mh_sequences')).toContain('unseen: 3-4\n');
+  expect(home.sequences('inbox')).toContain('unseen: 3-4\n');
 });
 
 testWith('nmh')('no second inc starts beside the one that a killed worker left', async () => {
@@ -81,9 +81,10 @@ testWith('nmh')('no second inc starts beside the one that a killed worker left',
   expect(home.read('runs')).toBe('started\n');
 });
 
-function moveFirst(home, destination) {
-  const [from, to] = ['inbox', destination].map((name) => openFolder(home.profile(), name));
-  return move(from, from.files([1]), to, { origin: 'rule', withoutSequences: true });
+async function moveFirst(home, destination) {
+  const store = openStore(home);
+  const inbox = store.folder('inbox');
+  await inbox.move(await numbered(inbox, 1), store.folder(destination), { origin: 'rule' });
 }
 
 for (const unlink of [true, false]) {
@@ -96,24 +97,22 @@ for (const unlink of [true, false]) {
       fs.renameSync(`${inbox}/2`, `${inbox}/1`);
       return true;
     };
-    const folder = openFolder(home.profile(), inbox);
-    await remove(folder, folder.files([1]), { unlink }, { confirm });
-    expect([fs.readdirSync(inbox), home.messages('inbox')]).toEqual([
+    const folder = openFolder(home);
+    await folder.remove(await numbered(folder, 1), { unlink }, { confirm });
+    expect([home.names('inbox'), home.messages('inbox')]).toEqual([
       ['1', '3'],
       [two, one],
     ]);
   });
 }
 
-/** Runs `meddle` when the move has filed the message, and waits for the lock on the inbox's sequences. */
+/** Runs `meddle` when the move has filed the message, and before it removes the original. */
 async function moveWithMeddling(home, destination, meddle) {
-  const lock = await lockFile(home.write('Mail/inbox/.mh_sequences', ''), { method: 'fcntl' });
-  const moved = moveFirst(home, destination);
-  await eventually(() => expect(fs.readdirSync(destination)).toEqual(['1']));
-  await openFolder(home.profile(), destination).idle();
-  meddle();
-  lock.release();
-  await moved;
+  const store = openStore(home, { runProgram: async () => meddle() });
+  store.profile.mhEntries.set('ref-hook', 'meddle');
+  const [inbox, to] = ['inbox', destination].map(store.folder);
+  await inbox.move(await numbered(inbox, 1), to, { origin: 'rule' });
+  await to.refresh();
 }
 
 test('a sorted message is filed again if its new name was overwritten', async () => {
@@ -134,23 +133,6 @@ test('after a copy to another file system, other mail with the old number and in
   await moveWithMeddling(home, far, () => home.write('Mail/inbox/1', message('new')));
   expect(home.messages('inbox')).toEqual([message('new')]);
 });
-
-testWith('nmh')(
-  "what nmh's rmm removes by mistake, in a folder that was packed as it started, is put back",
-  async () => {
-    const site = new Site();
-    const { home } = site;
-    home.script('bin/rmm', `${NMH}/folder +inbox -pack; exec ${NMH}/rmm "$@"`);
-    home.write('.mhpopdrc', `rmmproc: ${home.path('bin/rmm')}\nrmm-timeout: 0`);
-    home.write('Mail/inbox/2', one);
-    home.write('Mail/inbox/3', two);
-    const client = await site.pop3();
-    await client.send('DELE 1');
-    expect(await client.quit()).toMatch(/^-ERR .*renumbered while rmm ran/);
-    expect(home.messages('inbox')).toEqual([one, two]);
-    expect(await site.download()).toEqual([two]);
-  },
-);
 
 test('QUIT deletes a message that was renumbered while it waited for the lock', async () => {
   const site = new Site({ rc: 'rmmproc: builtin' });

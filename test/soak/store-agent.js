@@ -2,10 +2,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { defaultConfig } from '../../src/config/config.ts';
 import { loadProfile } from '../../src/config/profile.ts';
-import * as store from '../../src/store/index.ts';
+import { UserMail } from '../../src/store/index.ts';
+import { createLog } from '../../src/system/log.ts';
 
 const { profile } = loadProfile(JSON.parse(process.argv[2]), defaultConfig());
-const open = (name) => store.openFolder(profile, name);
+const store = new UserMail({ staysOpen: true }).storeFor(
+  profile,
+  createLog(() => {}),
+);
+const open = (name) => store.folder(name);
 
 async function find(name, digests) {
   return [...(await open(name).refresh())].filter(({ digest }) => digests.includes(digest));
@@ -13,11 +18,11 @@ async function find(name, digests) {
 
 const operations = {
   async look({ folder }) {
-    let announced = await store.announce(open(folder));
-    // New mail is held back while any refile of this user's runs, and that may be another test's.
-    while (announced.snapshot.count < open(folder).snapshot.count) {
+    let announced = await open(folder).announce();
+    // The other process may have nmh's lock for a moment.
+    while (announced.snapshot.count < open(folder).snapshot.count || open(folder).whyUnsure) {
       await sleep(20);
-      announced = await store.announce(open(folder));
+      announced = await open(folder).announce();
     }
     const { snapshot, generation } = announced;
     return { generation, messages: Array.from(snapshot, ({ id }) => open(folder).snapshot.get(id)) };
@@ -25,22 +30,22 @@ const operations = {
   async append({ folder, texts, flags, keywords }) {
     const messages = [];
     for (const text of texts) {
-      messages.push(await store.NewMessage.create(open(folder), { origin: 'client', flags, keywords }));
+      messages.push(open(folder).startMessage({ origin: 'client', flags, keywords }));
       messages.at(-1).write(Buffer.from(text));
     }
-    await store.append(open(folder), messages);
+    await open(folder).append(messages);
   },
   async copy({ folder, digests, to }) {
-    await store.copy(open(folder), await find(folder, digests), open(to), { origin: 'client' });
+    await open(folder).copy(await find(folder, digests), open(to), { origin: 'client' });
   },
   async move({ folder, digests, to }) {
-    await store.move(open(folder), await find(folder, digests), open(to), { origin: 'client' });
+    await open(folder).move(await find(folder, digests), open(to), { origin: 'client' });
   },
   async remove({ folder, digests, unlink }) {
-    await store.remove(open(folder), await find(folder, digests), { unlink });
+    await open(folder).remove(await find(folder, digests), { unlink });
   },
   async flag({ folder, digests, flags, keywords }) {
-    await store.setFlags(open(folder), await find(folder, digests), () => ({ flags, keywords }));
+    await open(folder).setFlags(await find(folder, digests), () => ({ flags, keywords }));
   },
 };
 

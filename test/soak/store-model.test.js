@@ -3,7 +3,6 @@
 import { fork } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
@@ -68,7 +67,6 @@ class World {
   /** Every id that was ever seen, with the entry of the model that had it. */
   holders = new Map();
   generations = new Map();
-  stoppedIncs = [];
 
   constructor(agentFile) {
     this.home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
@@ -126,8 +124,9 @@ class World {
     if (type === 'restart') return () => agent.restart();
     if (agent) return () => agent.ask({ ...operation, to, texts, digests });
 
-    if (type === 'inc') return () => this.inc(folder, texts);
+    if (type === 'inc') this.home.write('Mail/drop', mbox(...texts));
     const command = {
+      inc: ['inc', `+${folder}`, '-silent'],
       sortm: ['sortm', `+${folder}`, ...(step === 1 ? [] : ['-textfield', 'subject', '-limit', '0'])],
       pack: ['folder', `+${folder}`, '-pack'],
       refile: numbers.length > 0 && ['refile', '-src', `+${folder}`, ...numbers, '-retainsequences', `+${to}`],
@@ -142,37 +141,20 @@ class World {
     };
   }
 
-  /** An inc that starts just as the store chooses its numbers stops at the marker, and leaves the maildrop. */
-  async inc(folder, texts) {
-    this.home.write('Mail/drop', mbox(...texts));
-    const { status, stderr } = await this.home.nmh(['inc', `+${folder}`, '-silent']);
-    if (status === 0) return;
-    expect([stderr, this.home.read('Mail/drop')]).toEqual([expect.stringMatching(/unable to write/), mbox(...texts)]);
-    this.stoppedIncs.push({ folder, texts });
-  }
-
   async play(round) {
     this.busy = new Set();
     const actions = round.map((operation, index) => this.plan(operation, this.agents[index - 1]));
     await Promise.all(actions.map((action, index) => sleep(round[index].delayMs).then(action)));
-    for (const { folder, texts } of this.stoppedIncs.splice(0)) {
-      // What it had stored is in no sequence, so it is taken away before the next try.
-      for (const number of this.home.numbers(folder)) {
-        const file = `Mail/${folder}/${number}`;
-        if (texts.includes(this.home.read(file))) fs.rmSync(this.home.path(file));
-      }
-      await this.agents[0].ask({ type: 'look', folder });
-      await this.inc(folder, texts);
-    }
   }
 
   async check() {
     for (const [folder, expected] of this.model) {
+      // A look repairs what nmh has overwritten.
+      const views = await Promise.all(this.agents.map((agent) => agent.ask({ type: 'look', folder })));
       const bodies = this.home.messages(folder).map((text) => text.replace(/^(X-Note: .*\n)+/, ''));
       expect(bodies.sort(), `the files of +${folder}`).toEqual(
         [...expected.keys()].map((digest) => this.texts.get(digest)).sort(),
       );
-      const views = await Promise.all(this.agents.map((agent) => agent.ask({ type: 'look', folder })));
       for (const { generation, messages } of views) {
         expect(generation).toBe(this.generations.get(folder) ?? generation);
         this.generations.set(folder, generation);

@@ -1,23 +1,18 @@
-// What keeps its id, what gets a new one, and when a folder starts a new generation.
-import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { announce, Flag, Folder, setFlags } from '../../src/store/index.ts';
+import { describe, expect, test } from 'vitest';
+import { Flag } from '../../src/store/index.ts';
 import { Home, message } from '../support/home.js';
 import { testWith } from '../support/programs.js';
+import { openFolder } from '../support/store.js';
 
 const dated = (day) => `Date: ${day} Jan 2026 10:00:00 +0000\n${message(`day ${day}`)}`;
 const [one, two, three] = [1, 2, 3].map(dated);
 
 /** The inbox, as a process that has just started sees it. */
-function inboxOf(home) {
-  const folder = new Folder(home.profile(), home.path('Mail/inbox'));
-  onTestFinished(() => folder.close());
-  return folder;
-}
+const inboxOf = (home) => openFolder(home);
 const idsAndNumbers = async (folder) => Array.from(await folder.refresh(), ({ id, number }) => [id, number]);
 const label = async (folder, id, keywords) =>
-  setFlags(folder, [(await folder.refresh()).get(id)], () => ({ flags: Flag.seen | Flag.deleted, keywords }));
+  folder.setFlags([(await folder.refresh()).get(id)], () => ({ flags: Flag.seen | Flag.deleted, keywords }));
 
 for (const [when, again] of [
   ['while it is watched', (_home, folder) => folder],
@@ -95,12 +90,10 @@ test('a file that is still being written is no message yet', async () => {
   expect(await idsAndNumbers(folder)).toEqual([[1, 1]]);
 });
 
-test('a marker that a killed process left is removed, and that of a live one stays', async () => {
+test('a marker that an earlier version left is removed', async () => {
   const home = new Home();
-  const dead = spawnSync('true').pid;
-  fs.symlinkSync(`.mhpopd-tmp.marker/${dead}`, home.path('Mail/inbox/1'));
-  fs.symlinkSync(`.mhpopd-tmp.marker/${process.ppid}`, home.path('Mail/inbox/2'));
-  expect([await idsAndNumbers(inboxOf(home)), fs.readdirSync(home.path('Mail/inbox'))]).toEqual([[], ['2']]);
+  fs.symlinkSync('.mhpopd-tmp.marker/123', home.path('Mail/inbox/1'));
+  expect([await idsAndNumbers(inboxOf(home)), home.names('inbox')]).toEqual([[], []]);
 });
 
 test('a snapshot never changes, and stays the same object while the folder does', async () => {
@@ -124,10 +117,10 @@ describe('the generation', () => {
     home.fill('inbox', [one, two]);
     const folder = inboxOf(home);
     await label(folder, 2, 'work');
-    const files = [folder.record.file, folder.lockFile];
+    const files = [folder.state.record.file, folder.state.record.lock.file];
     const backup = files.map((file) => fs.readFileSync(file));
     home.write('Mail/inbox/3', three);
-    return { home, folder, files, backup, generation: (await announce(folder)).generation };
+    return { home, folder, files, backup, generation: (await folder.announce()).generation };
   }
 
   const MISHAPS = {
@@ -148,9 +141,10 @@ describe('the generation', () => {
     test(`rises, for every process, when the record ${mishap}`, async () => {
       const before = await history();
       happen(before);
-      const { generation, snapshot } = await announce(before.folder);
+      const { generation, snapshot } = await before.folder.announce();
       expect([generation > before.generation, generation < 2 ** 31, snapshot.count]).toEqual([true, true, 3]);
-      expect((await announce(inboxOf(before.home))).generation).toBe(generation);
+      expect(snapshot.at(0).id, 'no id is given twice').toBeGreaterThan(3);
+      expect((await inboxOf(before.home).announce()).generation).toBe(generation);
     });
   }
 
@@ -161,7 +155,7 @@ describe('the generation', () => {
     fs.writeFileSync(files[1], stamp);
     fs.appendFileSync(files[0], Buffer.from([200, 0, 0, 0, 1, 2, 3]));
     for (const each of [inboxOf(home), folder, inboxOf(home)]) {
-      const now = await announce(each);
+      const now = await each.announce();
       expect([now.generation, now.snapshot.keywords(0)]).toEqual([generation, 'kept']);
     }
   });
@@ -171,7 +165,7 @@ describe('the generation', () => {
     const other = inboxOf(home);
     await other.refresh();
     for (let round = 0; round < 250; round++) await label(folder, 1, `word${round}`);
-    const now = await announce(other);
+    const now = await other.announce();
     expect([now.generation, now.snapshot.keywords(0), now.snapshot.keywords(1)]).toEqual([
       generation,
       'word249',
@@ -182,8 +176,8 @@ describe('the generation', () => {
 
   test('a record of a later version is left alone', async () => {
     const { folder, files } = await history();
-    fs.writeFileSync(files[0], 'mhpopd-record 2\n');
+    fs.writeFileSync(files[0], 'mhpopd-record 3\n');
     await expect(folder.refresh()).rejects.toThrow(/later version/);
-    expect(fs.readFileSync(files[0], 'utf8')).toBe('mhpopd-record 2\n');
+    expect(fs.readFileSync(files[0], 'utf8')).toBe('mhpopd-record 3\n');
   });
 });

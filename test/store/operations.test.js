@@ -3,30 +3,14 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import {
-  copy,
-  deliver,
-  Flag,
-  Folder,
-  move,
-  NewMail,
-  refreshTogether,
-  remove,
-  setFlags,
-} from '../../src/store/index.ts';
+import { Flag, findMessages } from '../../src/store/index.ts';
 import { Home, message } from '../support/home.js';
 import { NMH, testWith } from '../support/programs.js';
+import { deliverText, openFolder as open, openStore } from '../support/store.js';
 
 const dated = (day) => `Date: ${day} Jan 2026 10:00:00 +0000\n${message(`day ${day}`)}`;
 const [one, two, three] = [1, 2, 3].map(dated);
 const adding = (flag) => (message) => ({ flags: message.flags | flag, keywords: '' });
-
-/** The folder as a process that has just started sees it. */
-function open(home, name = 'inbox') {
-  const folder = new Folder(home.profile(), home.path(`Mail/${name}`));
-  onTestFinished(() => folder.close());
-  return folder;
-}
 
 /** Runs `act` just before the first call of `fs[name]` that `isMoment` holds for. */
 function before(name, isMoment, act) {
@@ -52,29 +36,29 @@ testWith('nmh')('sequences that sortm has renumbered just before a removal are n
   const inbox = open(home);
   const last = (await inbox.refresh()).get(3);
   before('openSync', isSequencesWrite, () => nmhNow(home, 'sortm', '+inbox'));
-  expect(await remove(inbox, [last], { unlink: true })).toEqual([]);
-  expect([home.messages('inbox'), home.read('Mail/inbox/.mh_sequences')]).toEqual([[one, two], 'flagged: 2\n']);
+  expect(await inbox.remove([last], { unlink: true })).toEqual([]);
+  expect([home.messages('inbox'), home.sequences('inbox')]).toEqual([[one, two], 'flagged: 2\n']);
 });
 
-testWith('nmh')('a message that sortm has put on the number of new mail keeps its own sequences', async () => {
+testWith('nmh')('a sortm just before new mail takes the lock leaves each message its own sequences', async () => {
   const home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
-  home.fill('inbox', [two]);
+  home.fill('inbox', [three, two]);
   home.write('Mail/inbox/.mh_sequences', 'flagged: 1\n');
   before('openSync', isSequencesWrite, () => nmhNow(home, 'sortm', '+inbox'));
-  expect((await deliver(open(home), [Buffer.from(one)])).number).toBe(1);
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('flagged: 2\nunseen: 1\n');
+  await deliverText(open(home), one);
+  expect([home.messages('inbox'), home.sequences('inbox')]).toEqual([[two, three, one], 'flagged: 2\nunseen: 3\n']);
 });
 
 test('on a full disk, a flag that cannot be stored does not change the ids, so the message can be removed', async () => {
   const home = new Home();
   home.fill('inbox', [one, two, three]);
   const inbox = open(home);
-  vi.spyOn(inbox.record, 'save').mockRejectedValue(noRoom());
-  await remove(inbox, [(await inbox.refresh()).get(1)], { unlink: true });
+  vi.spyOn(inbox.state.record, 'save').mockRejectedValue(noRoom());
+  await inbox.remove([(await inbox.refresh()).get(1)], { unlink: true });
   const second = inbox.snapshot.get(2);
-  await expect(setFlags(inbox, [second], adding(Flag.popDeleted))).rejects.toThrow(/no space/);
+  await expect(inbox.setFlags([second], adding(Flag.popDeleted))).rejects.toThrow(/no space/);
   expect((await inbox.refresh()).get(2)).toEqual(second);
-  await remove(inbox, [second], { unlink: true });
+  await inbox.remove([second], { unlink: true });
   expect(home.messages('inbox')).toEqual([three]);
 });
 
@@ -86,13 +70,13 @@ test('on a full disk, a message that has just taken the number of the one to rem
     fs.renameSync(home.write('other', two), home.path('Mail/inbox/1'));
     throw noRoom();
   });
-  await remove(inbox, inbox.files([1]), { unlink: true });
+  await inbox.removeFiles(findMessages(inbox.directory, [1]), { unlink: true });
   expect(home.messages('inbox')).toEqual([two]);
 });
 
 for (const [what, act, flags] of [
-  ['flagged', (inbox, first) => setFlags(inbox, [first], adding(Flag.flagged)).then(() => inbox), Flag.flagged],
-  ['copied', (inbox, first, to) => copy(inbox, [first], to, { origin: 'client' }).then(() => to), 0],
+  ['flagged', (inbox, first) => inbox.setFlags([first], adding(Flag.flagged)).then(() => inbox), Flag.flagged],
+  ['copied', (inbox, first, to) => inbox.copy([first], to, { origin: 'client' }).then(() => to), 0],
 ]) {
   test(`a message that was annotated through a link elsewhere can be ${what}`, async () => {
     const home = new Home();
@@ -101,6 +85,7 @@ for (const [what, act, flags] of [
     const first = (await inbox.refresh()).get(1);
     fs.linkSync(home.path('Mail/inbox/1'), home.path('link'));
     fs.writeFileSync(home.path('link'), `Resent: ann\n${one}`);
+    home.mkdir('Mail/other');
     const folder = await act(inbox, first, open(home, 'other'));
     expect([...(await folder.refresh())]).toMatchObject([{ digest: first.digest, flags: Flag.seen | flags }]);
   });
@@ -112,7 +97,7 @@ test('to flag the messages of a folder that has been removed is no fault', async
   const inbox = open(home);
   const all = [...(await inbox.refresh())];
   fs.rmSync(inbox.directory, { recursive: true });
-  await expect(setFlags(inbox, all, adding(Flag.popDeleted))).resolves.toBeUndefined();
+  await expect(inbox.setFlags(all, adding(Flag.popDeleted))).resolves.toBeUndefined();
 });
 
 test('a record that is put back from a backup does not bring back \\Deleted', async () => {
@@ -120,10 +105,10 @@ test('a record that is put back from a backup does not bring back \\Deleted', as
   home.fill('inbox', [one]);
   const inbox = open(home);
   const all = [...(await inbox.refresh())];
-  await setFlags(inbox, all, adding(Flag.deleted | Flag.draft));
-  const backup = fs.readFileSync(inbox.record.file);
-  await setFlags(inbox, all, () => ({ flags: Flag.seen | Flag.draft, keywords: '' }));
-  fs.writeFileSync(inbox.record.file, backup);
+  await inbox.setFlags(all, adding(Flag.deleted | Flag.draft));
+  const backup = fs.readFileSync(inbox.state.record.file);
+  await inbox.setFlags(all, () => ({ flags: Flag.seen | Flag.draft, keywords: '' }));
+  fs.writeFileSync(inbox.state.record.file, backup);
   expect((await open(home).refresh()).at(0).flags).toBe(Flag.seen | Flag.draft);
 });
 
@@ -131,7 +116,7 @@ test('a second copy keeps its POP3 UID when another process is the first to see 
   const home = new Home();
   home.fill('inbox', [one, one]);
   home.mkdir('Mail/other');
-  const offer = () => refreshTogether([open(home), open(home, 'other')], []);
+  const offer = (store = openStore(home)) => store.refreshTogether([store.folder('inbox'), store.folder('other')], []);
   await offer();
   fs.rmSync(home.path('Mail/inbox/1'));
   fs.renameSync(home.path('Mail/inbox/2'), home.path('Mail/other/1'));
@@ -140,52 +125,32 @@ test('a second copy keeps its POP3 UID when another process is the first to see 
   expect((await offer())[1].at(0).copy).toBe(2);
 });
 
-test('messages keep their own numbers when some are in the folder already', async () => {
-  const home = new Home();
-  home.fill('inbox', [one, two, three]);
-  home.mkdir('Mail/other');
-  fs.linkSync(home.path('Mail/inbox/1'), home.path('Mail/other/9'));
-  const inbox = open(home);
-  await copy(inbox, inbox.files([1, 2, 3]), open(home, 'other'), { origin: 'outside', once: true, preserve: true });
-  expect(home.numbers('other')).toEqual([2, 3, 9]);
-});
-
-test('messages that have all gone cost no search for MH programs each', async () => {
-  const home = new Home();
-  home.fill('inbox', [one, two, three]);
-  const inbox = open(home);
-  const files = inbox.files([1, 2, 3]);
-  for (const { number } of files) fs.rmSync(home.path(`Mail/inbox/${number}`));
-  const readdir = vi.spyOn(fs, 'readdirSync');
-  onTestFinished(() => readdir.mockRestore());
-  expect(await copy(inbox, files, open(home, 'other'), { origin: 'outside' })).toEqual(files.map(() => undefined));
-  expect(readdir.mock.calls.length).toBeLessThan(2);
-});
-
 testWith('nmh')('a move is completed though sortm renumbers the new folder just before the removal', async () => {
   const home = new Home();
   home.fill('inbox', [one]);
   home.fill('other', [two]);
   home.write('Mail/inbox/.mh_sequences', 'cur: 1\n');
   const inbox = open(home);
-  const isRemoval = (file, flags) => isSequencesWrite(file, flags) && file.includes('inbox');
+  const isRemoval = (file, flags) =>
+    isSequencesWrite(file, flags) && file.includes('inbox') && home.exists('Mail/other/2');
   before('openSync', isRemoval, () => nmhNow(home, 'sortm', '+other'));
-  const [filed] = await move(inbox, [...(await inbox.refresh())], open(home, 'other'), { origin: 'client' });
-  expect([filed.number, home.messages('inbox'), home.messages('other')]).toEqual([1, [], [one, two]]);
+  await inbox.move([...(await inbox.refresh())], open(home, 'other'), { origin: 'client' });
+  expect([home.messages('inbox'), home.messages('other')]).toEqual([[], [one, two]]);
 });
 
-test('new mail that is taken back leaves the sequences as they were', async () => {
+test("a client's message that the record cannot take is taken back, and leaves the sequences as they were", async () => {
   const home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
   home.fill('inbox', [one]);
   home.write('Mail/inbox/.mh_sequences', 'cur: 1\nunseen: 1\n');
   const inbox = open(home);
   await inbox.refresh();
-  vi.spyOn(inbox, 'update').mockResolvedValueOnce().mockRejectedValue(new Error('input/output error'));
-  const mail = await NewMail.open(inbox, { makeCurrent: true, warn() {}, onProgress() {} });
-  fs.writeSync(await mail.staging.startFile(), two);
-  mail.staging.endFile();
-  await expect(mail.commit().finally(() => mail.staging.remove())).rejects.toThrow(/input/);
-  expect([home.numbers('inbox'), home.read('Mail/inbox/.mh_sequences')]).toEqual([[1], 'cur: 1\nunseen: 1\n']);
+  vi.spyOn(inbox.state.record, 'save').mockRejectedValue(new Error('input/output error'));
+  const message = inbox.startMessage({ origin: 'client', flags: Flag.flagged });
+  message.write(Buffer.from(two));
+  await expect(inbox.append([message])).rejects.toThrow(/input/);
+  expect([fs.readdirSync(inbox.directory).sort(), home.read('Mail/inbox/.mh_sequences'), inbox.snapshot.count]).toEqual(
+    [['.mh_sequences', '1'], 'cur: 1\nunseen: 1\n', 1],
+  );
 });
 
 test('a message that a killed removal had taken aside by mistake comes back, and the one that it meant does not', async () => {
@@ -196,9 +161,9 @@ test('a message that a killed removal had taken aside by mistake comes back, and
   home.write(`Mail/inbox/.mhpopd-tmp.b.removing-${ino}`, two);
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 120_000 });
   onTestFinished(() => vi.useRealTimers());
-  await deliver(open(home), [Buffer.from(three)]);
-  expect([fs.readdirSync(home.path('Mail/inbox')), home.messages('inbox')]).toEqual([
-    ['1', '2'],
+  await deliverText(open(home), three);
+  expect([home.names('inbox'), home.messages('inbox')]).toEqual([
+    ['.mh_sequences', '1', '2'],
     [two, three],
   ]);
 });

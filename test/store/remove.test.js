@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { deliver, openFolder, remove as removeMessages } from '../../src/store/index.ts';
-import { Home, message } from '../support/home.js';
+import { Home, message, withoutWitness } from '../support/home.js';
+import { deliverText, numbered, openFolder } from '../support/store.js';
 
 function setUp(count = 3) {
   const home = new Home({ profile: 'Unseen-Sequence: unseen\n' });
@@ -11,10 +11,10 @@ function setUp(count = 3) {
   );
   home.write('Mail/inbox/.mh_sequences', `cur: 1\nold: 1-${count}\n`);
   const directory = home.path('Mail/inbox');
-  const inbox = openFolder(home.profile(), 'inbox');
-  const remove = (numbers, { unlink = false, confirm } = {}) =>
-    removeMessages(inbox, inbox.files(numbers), { unlink }, { confirm });
-  return { home, directory, remove, names: () => fs.readdirSync(directory).sort() };
+  const inbox = openFolder(home);
+  const remove = async (numbers, { unlink = false, confirm } = {}) =>
+    inbox.remove(await numbered(inbox, ...numbers), { unlink }, { confirm });
+  return { home, directory, remove, names: () => home.names('inbox') };
 }
 
 test('a removed message becomes a backup and leaves every sequence but cur', async () => {
@@ -23,8 +23,8 @@ test('a removed message becomes a backup and leaves every sequence but cur', asy
   await remove([1, 99]);
   expect(names()).toEqual([',1', '.mh_sequences', '2', '3']);
   expect(home.read('Mail/inbox/,1')).toBe(message('m1'));
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('cur: 1\nold: 2-3\n');
-  expect(home.read('Mail/context')).toBe(`atr-mine-${directory}: 2\n`);
+  expect(home.sequences('inbox')).toBe('cur: 1\nold: 2-3\n');
+  expect(withoutWitness(home.read('Mail/context'))).toBe(`atr-mine-${directory}: 2\n`);
 });
 
 test('unlink leaves no backup', async () => {
@@ -45,7 +45,7 @@ test('a subfolder and a message that is not confirmed are left alone', async () 
   home.mkdir('Mail/inbox/2024');
   await remove([1, 2, 2024], { confirm: ({ number }) => number !== 2 });
   expect(names()).toEqual([',1', '.mh_sequences', '2', '2024', '3']);
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('cur: 1\nold: 2-3\n');
+  expect(home.sequences('inbox')).toBe('cur: 1\nold: 2-3\n');
 });
 
 test('after a failure the sequences hold exactly the messages that are left', async () => {
@@ -53,17 +53,17 @@ test('after a failure the sequences hold exactly the messages that are left', as
   home.mkdir('Mail/inbox/,2/occupied');
   await expect(remove([1, 2, 3])).rejects.toThrow(/,2/);
   expect(home.numbers('inbox')).toEqual([2, 3]);
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('cur: 1\nold: 2-3\n');
+  expect(home.sequences('inbox')).toBe('cur: 1\nold: 2-3\n');
 });
 
 test('new mail that takes a freed number stays unseen', async () => {
   const { home, directory, remove } = setUp();
   let delivery;
   const confirm = () => {
-    delivery = deliver(openFolder(home.profile(), directory), [Buffer.from(message('new'))]);
+    delivery = deliverText(openFolder(home), message('new'));
     return true;
   };
   await remove([3], { confirm });
-  expect((await delivery).number).toBe(3);
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('cur: 1\nold: 1-2\nunseen: 3\n');
+  expect(await delivery).toBe(`${directory}/3`);
+  expect(home.sequences('inbox')).toBe('cur: 1\nold: 1-2\nunseen: 3\n');
 });

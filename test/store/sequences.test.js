@@ -2,8 +2,9 @@ import { expect, test } from 'vitest';
 import { currentFolder, setCurrentFolder } from '../../src/mh/context.ts';
 import { NumberSet } from '../../src/mh/number-set.ts';
 import { readSequences } from '../../src/mh/sequences.ts';
-import { addTo, pruneSequences, removeFrom, updateSequences } from '../../src/store/sequences.ts';
+import { addTo, removeFrom, updateSequences } from '../../src/store/files/sequences.ts';
 import { Home } from '../support/home.js';
+import { openFolder } from '../support/store.js';
 
 const FILE = 'Mail/inbox/.mh_sequences';
 
@@ -17,11 +18,9 @@ function setUp(text, profile) {
     read: async () =>
       [...(await readSequences(home.profile(), directory))].map(([name, numbers]) => `${name}=${numbers}`),
     add: (name, number, visibility) =>
-      updateSequences(
-        { profile: home.profile(), directory },
-        (all) => addTo(all, name, NumberSet.of([number])),
+      updateSequences({ profile: home.profile(), directory }, (all) => addTo(all, name, NumberSet.of([number])), {
         visibility,
-      ),
+      }),
   };
 }
 
@@ -80,7 +79,7 @@ test('the profile may name another file', async () => {
 test('pruning drops missing messages from all but cur', async () => {
   const { home, directory } = setUp('cur: 9\na: 1-999999999\nb: 7\n');
   home.fill('inbox', ['', '']);
-  await pruneSequences({ profile: home.profile(), directory });
+  await openFolder(home, directory).select({ prunes: true });
   expect(home.read(FILE)).toBe('cur: 9\na: 1-2\n');
 });
 

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'vitest';
 import { splitQuoted } from '../../src/config/words.ts';
-import { Home, message } from './home.js';
+import { Home, isSpare, message, withoutWitness } from './home.js';
 import { runInProcess } from './in-process.js';
 
 export const words = (line) => splitQuoted(line);
@@ -28,15 +28,19 @@ export function sampleHome(profile = 'Previous-Sequence: pseq\nSequence-Negation
   return home;
 }
 
-/** Every file and directory. Sequences and the context count as sets of unfolded lines, and an empty one as none. */
+/** Every file and directory but the store's own. Sequences and the context count as sets of unfolded lines, and an empty one as none. */
 export function snapshot(home) {
   const entries = {};
-  for (const name of fs.readdirSync(home.directory, { recursive: true })) {
+  const names = fs.readdirSync(home.directory, { recursive: true });
+  const spares = names.filter(isSpare).map((name) => fs.statSync(home.path(name)).ino);
+  for (const name of names.filter((each) => !/\/\.mhpopd[.-](?!tmp|inc|waiting)/.test(each))) {
     const stats = fs.statSync(home.path(name));
     const mode = (stats.mode & 0o777).toString(8);
-    const text = stats.isDirectory() ? '' : home.read(name).replaceAll(home.directory, '~');
+    const text = stats.isDirectory() ? '' : withoutWitness(home.read(name)).replaceAll(home.directory, '~');
     if (!['context', '.mh_sequences', '.server-rc'].includes(path.basename(name))) {
-      entries[name] = stats.isDirectory() ? { mode } : { mode, links: stats.nlink, text };
+      entries[name] = stats.isDirectory()
+        ? { mode }
+        : { mode, links: stats.nlink - spares.filter((ino) => ino === stats.ino).length, text };
     } else if (text !== '') {
       entries[name] = text.replace(/\n\s+/g, ' ').trim().split('\n').sort();
     }

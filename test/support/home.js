@@ -22,14 +22,11 @@ export const message = (subject, body = `Body of ${subject}.\n`, from = 'sender@
 export const mbox = (...messages) =>
   messages.map((text) => `From sender@example.org Thu Jan  1 00:00:00 2026\n${text}\n`).join('');
 
-/** For a moment the store holds a number with a symbolic link, which is no message. */
-function isMarker(file) {
-  try {
-    return fs.readlinkSync(file).startsWith('.mhpopd-tmp.marker/');
-  } catch {
-    return false;
-  }
-}
+/** The text of a sequences file or a context, without the store's witness. */
+export const withoutWitness = (text) => text.replace(/^(atr-)?mhpopd[a-z]{5}\d+\b.*\n/gm, '');
+
+/** Whether a name is that of a spare, which each message that we add has for a day. */
+export const isSpare = (name) => path.basename(name).startsWith('.mhpopd-spare.');
 
 export class Home {
   /** `profile` is added to a .mh_profile whose MailDrop is Mail/drop, which keeps every inc off the real spool. */
@@ -86,9 +83,22 @@ export class Home {
   numbers(folder) {
     const names = this.exists(`Mail/${folder}`) ? fs.readdirSync(this.path(`Mail/${folder}`)) : [];
     return names
-      .filter((name) => /^\d+$/.test(name) && !isMarker(this.path(`Mail/${folder}/${name}`)))
+      .filter((name) => /^\d+$/.test(name))
       .map(Number)
       .sort((a, b) => a - b);
+  }
+
+  /** What is in a folder's directory, but for the spares. */
+  names(folder) {
+    return fs
+      .readdirSync(this.path(`Mail/${folder}`))
+      .filter((name) => !isSpare(name))
+      .sort();
+  }
+
+  /** The user's sequences, as the folder's file has them. */
+  sequences(folder, file = '.mh_sequences') {
+    return withoutWitness(this.read(`Mail/${folder}/${file}`));
   }
 
   messages(folder, encoding = 'utf8') {

@@ -6,9 +6,10 @@ import { ActionLog } from '../../src/rules/actions.ts';
 import { applyRuleSet } from '../../src/rules/engine.ts';
 import { sendWaiting } from '../../src/rules/redirect.ts';
 import { readRules } from '../../src/rules/rules-file.ts';
-import { deliver, Flag, Folder, openFolder, setFlags } from '../../src/store/index.ts';
+import { Flag, UserMail } from '../../src/store/index.ts';
 import { createLog } from '../../src/system/log.ts';
 import { Home } from './home.js';
+import { deliverText, openFolder } from './store.js';
 
 export const [MINUTE, DAY] = [60_000, 86_400_000];
 
@@ -29,7 +30,7 @@ export async function nextFileTime(home) {
 }
 
 export class RulesHome extends Home {
-  #opened = new Set();
+  #mail = new UserMail();
   #ahead = 0;
 
   constructor(rules, { rc = '', ...options } = {}) {
@@ -59,37 +60,40 @@ export class RulesHome extends Home {
 
   /** Forgets all that is in memory. */
   restart() {
-    for (const folder of this.#opened) folder.close();
-    this.#opened.clear();
+    this.#mail.close();
+    this.#mail = new UserMail();
   }
 
   /** A folder as the rules of this process have it open. */
   folder(name) {
-    const folder = openFolder(this.profile(), name);
-    this.#opened.add(folder);
-    return folder;
+    return this.#store().folder(name);
+  }
+
+  #store() {
+    return this.#mail.storeFor(
+      this.profile(),
+      createLog(() => {}),
+    );
   }
 
   /** Gives a line for each action, and one that starts with `!` for each failure. */
   async run() {
-    const profile = this.profile();
-    const { rules, problems } = readRules(profile, this.path('Mail/.rules'));
+    const store = this.#store();
+    const { rules, problems } = readRules(store.profile, this.path('Mail/.rules'));
     expect(rules, problems.map(describeProblem).join('\n')).toBeDefined();
     const lines = [];
     const audience = { done: (text) => lines.push(text), failed: (text) => lines.push(`! ${text}`) };
     const actions = new ActionLog(rules.logfile, audience);
-    const log = createLog(() => {});
-    for (const name of rules.places.keys()) this.#opened.add(openFolder(profile, name));
-    await applyRuleSet({ profile, rules, actions, log });
-    await sendWaiting(profile, rules, actions);
+    await applyRuleSet({ store, rules, actions, waitMs: 2000 });
+    await sendWaiting(store, rules, actions);
     return lines;
   }
 
   /** Delivers new mail to the inbox, as another process does. */
   async receive(...messages) {
     await nextFileTime(this);
-    const inbox = new Folder(this.profile(), this.path('Mail/inbox'));
-    for (const text of messages) await deliver(inbox, [Buffer.from(text)]);
+    const inbox = openFolder(this);
+    for (const text of messages) await deliverText(inbox, text);
   }
 
   /** What QUIT does for messages that a client deleted. */
@@ -97,7 +101,7 @@ export class RulesHome extends Home {
     const messages = [...(await this.folder(folder).refresh())].filter(({ number }) => numbers.includes(number));
     const marks = Flag.seen | Flag.inPopped | Flag.popDeleted;
     const asDeleted = ({ flags, keywords }) => ({ flags: flags | marks, keywords });
-    await setFlags(this.folder(folder), messages, asDeleted, { makeCurrent: true });
+    await this.folder(folder).setFlags(messages, asDeleted, { makeCurrent: true });
   }
 
   /** Files a message as refile does, and gives its new number. */
@@ -106,11 +110,6 @@ export class RulesHome extends Home {
     const next = (this.numbers(to).at(-1) ?? 0) + 1;
     fs.renameSync(this.path(`Mail/${from}/${number}`), this.path(`Mail/${to}/${next}`));
     return next;
-  }
-
-  /** A run that is killed may leave the store's marker, which is a link that leads nowhere. */
-  numbers(folder) {
-    return super.numbers(folder).filter((number) => this.exists(`Mail/${folder}/${number}`));
   }
 
   subjects(folder) {

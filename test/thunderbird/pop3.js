@@ -73,7 +73,7 @@ test.each([
   await inside(deleteMessage, 'two');
   const kept = [MAIL[0], MAIL[2]];
   expect(await check()).toEqual({ inbox: kept, counts: 'retrieved=0 deleted=1', commands: ['DELE 2'] });
-  expect(home.read('Mail/inbox/.mh_sequences')).toMatch(/^popped: 2$/m);
+  expect(home.sequences('inbox')).toMatch(/^popped: 2$/m);
   const other = await site.pop3('reader', { tls: { ca: authority, servername: 'localhost' } });
   expect(await other.all()).toEqual(kept);
   await other.quit();

@@ -12,7 +12,7 @@ import type { Config } from '../../config/config.ts';
 import { describeProblem } from '../../config/problem.ts';
 import { type Account, loadProfile, type Profile } from '../../config/profile.ts';
 import type { Credentials } from '../../sasl/credentials.ts';
-import { useSecondThread } from '../../store/index.ts';
+import { type Store, UserMail } from '../../store/index.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import type { Log } from '../../system/log.ts';
 import { becomeUser } from '../../system/privileges.ts';
@@ -27,6 +27,7 @@ import { passwordSource } from './password-check.ts';
 /** A login whose proof was accepted. The profile is read anew for each. */
 export interface Session {
   profile: Profile;
+  store: Store;
   /** The mail password, for incprompt. Undefined if only its hash is stored and the client did not send it. */
   password: string | undefined;
   log: Log;
@@ -51,6 +52,10 @@ export function runWorker(program: string, serve: ServeSession): void {
   const logins = new Map<number, Session | undefined>();
   const sockets = new Map<number, net.Socket>();
   const warned = new Set<string>();
+  const mail = new UserMail({
+    staysOpen: true,
+    threadFile: path.resolve(process.argv[1], '../../threads/worker-thread.cjs'),
+  });
   let self: { account: Account; config: Config; open: OpenLogins } | undefined;
 
   const link = linkToSupervisor<ToWorker, FromWorker>({
@@ -72,12 +77,12 @@ export function runWorker(program: string, serve: ServeSession): void {
   });
   process.title = `${program}: spare worker`;
   loadTrustedCertificates();
-  useSecondThread(path.resolve(process.argv[1], '../../threads/worker-thread.cjs'));
 
   // Nothing here calls exit: the process ends by itself when its last commit and command are over.
   function stop(): void {
     isStopping = true;
     self?.open.endAll();
+    if (sockets.size === 0) mail.close();
     link.unref();
   }
 
@@ -135,7 +140,7 @@ export function runWorker(program: string, serve: ServeSession): void {
     }
     const sent = 'password' in credentials ? credentials.password : undefined;
     const password = secret.kind === 'plain' ? secret.password : sent;
-    if (logins.has(id)) logins.set(id, { profile, password, log, signal });
+    if (logins.has(id)) logins.set(id, { profile, store: mail.storeFor(profile, log), password, log, signal });
     open.watchPassword(id, { secret, source: passwordSource(profile) });
     return { outcome: 'granted' };
   }
@@ -149,6 +154,7 @@ export function runWorker(program: string, serve: ServeSession): void {
       try {
         socket = streamOver(fd).on('error', () => {});
         sockets.set(id, socket);
+        void mail.sweep(session.profile, session.log);
         ending = await serve(socket, session, handover);
       } catch (error) {
         session.log.error('session failed', { reason: errorMessage(error) });
@@ -161,6 +167,7 @@ export function runWorker(program: string, serve: ServeSession): void {
     }
     sockets.delete(id);
     forget(id);
+    if (isStopping && sockets.size === 0) mail.close();
     link.send({ type: 'ended', id, ending });
   }
 }

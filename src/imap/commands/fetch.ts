@@ -12,8 +12,12 @@ import { vanishedEarlier } from '../view/vanished.ts';
 import type { View } from '../view/view.ts';
 import { FetchWriter } from './fetch-writer.ts';
 
-/** How many messages get `\Seen` at a time, just before they are sent. A broken FETCH leaves the rest unread. */
-const SEEN_BATCH = 256;
+/**
+ * Messages get `\Seen` in batches, just before they are sent, so that a broken FETCH leaves the rest unread. Each batch
+ * may cost a store as much as the whole mailbox, so a long FETCH has larger ones, not more.
+ */
+const MIN_SEEN_BATCH = 256;
+const MAX_SEEN_BATCHES = 20;
 
 export const SOME_REMOVED: Completion = { code: 'EXPUNGEISSUED', text: 'some of the messages have been removed' };
 
@@ -70,10 +74,11 @@ async function sendContent(
   const { connection } = session;
   const writer = new FetchWriter(session, view, items);
   const marksSeen = !view.readOnly && items.some((item) => item.kind === 'section' && item.marksSeen);
+  const batch = Math.max(MIN_SEEN_BATCH, Math.ceil(indexes.length / MAX_SEEN_BATCHES));
   let someRemoved = false;
   let failure: ImapError | undefined;
   for (let next = 0; next < indexes.length; next++) {
-    if (marksSeen && next % SEEN_BATCH === 0) await markSeen(session, view, indexes.slice(next, next + SEEN_BATCH));
+    if (marksSeen && next % batch === 0) await markSeen(session, view, indexes.slice(next, next + batch));
     try {
       // Once the command is sure to fail, no other message is waited for.
       const answer = readMessage(view, indexes[next], writer.writeContent, failure && [0]);

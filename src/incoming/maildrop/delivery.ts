@@ -24,6 +24,8 @@ export interface Destination {
 export interface Delivery {
   /** Whether the source gives up the mail after a commit. */
   truncate: boolean;
+  /** How long to wait for a maildrop that is locked. */
+  waitMs?: number;
   /** Called once, when there is mail. The caller of the source closes the result. */
   open(): Promise<Destination>;
   /** Bytes so far, and in all if that is known. */

@@ -38,7 +38,7 @@ export async function drainFile(file: string, method: LockMethod, delivery: Deli
   // This may ask a question, so it comes before the lock.
   const destination = await delivery.open();
   // The delivery agent's dot lock is beside the file itself, not beside a link to it.
-  const lock = await lockSpool(fs.realpathSync(file), { method, shared: !delivery.truncate });
+  const lock = await lockSpool(fs.realpathSync(file), { method, shared: !delivery.truncate, waitMs: delivery.waitMs });
   await drainLocked(file, lock, destination, delivery).finally(lock.release);
 }
 

@@ -24,7 +24,7 @@ export function* checkCommands(profile: Profile): Findings {
   const inc = yield* attempt('command', 'correct incproc', findInc, origins.incproc);
   const findRmm = () => rmmproc && findCommand(profile, rmmproc, 'rmm', 'rmmproc');
   const rmm = yield* attempt('command', 'correct rmmproc', findRmm, origins.rmmproc);
-  const tryRmm = () => rmmproc && findRemover(profile, rmmproc, NO_LOG);
+  const tryRmm = () => rmmproc && findRemover(profile, NO_LOG);
   if (rmm) yield* attempt('command', 'correct rmmproc', tryRmm, origins.rmmproc);
   // A sendproc that cannot be found is among the findings about sending.
   const send = sendproc && ifPossible(() => findCommand(profile, sendproc, 'send', 'sendproc'));

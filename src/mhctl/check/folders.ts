@@ -4,7 +4,7 @@ import path from 'node:path';
 import { isExclusion, matchesSomeFolder } from '../../config/folder-pattern.ts';
 import type { Profile } from '../../config/profile.ts';
 import { folderPath, listMessages, messagePath } from '../../mh/folder.ts';
-import { servedFolders } from '../../pop3d/offer.ts';
+import { servedDirectories } from '../../pop3d/offer.ts';
 import { findGroupId } from '../../system/passwd.ts';
 import { may } from '../../system/privileges.ts';
 import { shellWord } from '../../system/shell-word.ts';
@@ -18,7 +18,7 @@ function directoriesInUse(profile: Profile): string[] {
   const outgoing = [draftFolder, sentFolder].flatMap((folder) =>
     folder === undefined ? [] : folderPath(profile, folder),
   );
-  const served = servedFolders(profile).map(({ directory }) => directory);
+  const served = servedDirectories(profile);
   return [...new Set([folderPath(profile, inbox), ...served, ...outgoing])];
 }
 

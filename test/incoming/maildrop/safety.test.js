@@ -6,10 +6,11 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { END } from '../../../src/incoming/maildrop/delivery.ts';
 import { PackFile } from '../../../src/incoming/maildrop/pack-file.ts';
 import { lockSpool } from '../../../src/incoming/maildrop/spool-lock.ts';
+import { findAtWork } from '../../../src/mh/at-work.ts';
 import { lockFile } from '../../../src/mh/lock.ts';
-import { findAtWork } from '../../../src/mh/overwriters.ts';
 import { readSequences } from '../../../src/mh/sequences.ts';
-import { Staging } from '../../../src/store/staging.ts';
+import { WorkDirectory } from '../../../src/store/files/work-directory.ts';
+import { Staging } from '../../../src/store/intake/staging.ts';
 import { Home, mbox, message } from '../../support/home.js';
 import { runInProcess } from '../../support/in-process.js';
 import { NMH, programPath, run, testWith } from '../../support/programs.js';
@@ -20,7 +21,7 @@ const NOBODY = 65534;
 const mmdf = (...messages) => messages.map((text) => MARK + text + MARK).join('');
 const numbered = (count, kind = 'number') => Array.from({ length: count }, (_, index) => message(`${kind} ${index}`));
 const inc = (home, args = [], extra = {}) => runInProcess(home, ['inc', '-silent', ...args], extra);
-const strays = (home) => fs.readdirSync(home.path('Mail/inbox')).filter((name) => !/^(\d+|\.mh_sequences)$/.test(name));
+const strays = (home) => home.names('inbox').filter((name) => !/^(\d+|\.mh_sequences)$/.test(name));
 const INC = [process.execPath, programPath('mhctl'), 'inc', '-silent'];
 
 function homeWith(drop) {
@@ -167,7 +168,7 @@ describe('an interrupted command leaves no lock and no half-done work', () => {
       const drop = mbox(...numbered(200), large);
       const home = homeWith(drop);
       expect((await interrupt(home, ['inc'], signal, 'pread64', 'Mail/drop', 3)).signal).toBe(signal);
-      expect([fs.readdirSync(home.path('Mail/inbox')), home.exists('Mail/drop.lock')]).toEqual([[], false]);
+      expect([home.names('inbox'), home.exists('Mail/drop.lock')]).toEqual([[], false]);
       expect(home.read('Mail/drop') === drop).toBe(true);
     });
   }
@@ -225,7 +226,7 @@ testWith('strace')('a program ends though the file that takes its output cannot 
 
 test("the files of a run that is still going are not cleared by another's", async () => {
   const home = homeWith(mbox(message('one')));
-  const staging = await Staging.create(home.path('Mail/inbox'), 0o600);
+  const staging = new Staging(await WorkDirectory.create(home.path('Mail/inbox')), 0o600);
   await staging.startFile();
   await inc(home);
   expect(fs.existsSync(staging.path(0))).toBe(true);
@@ -304,7 +305,7 @@ describe('mail from a writer that takes no lock', () => {
     const home = homeWith(pack(one, two));
     expect((await incWith(home, (drop) => fs.appendFileSync(drop, pack(three)))).status).toBe(0);
     expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([[one, two, three], '']);
-    expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 1-3\ncur: 1\n');
+    expect(home.sequences('inbox')).toBe('unseen: 1-3\ncur: 1\n');
   });
 
   test.each([
@@ -449,7 +450,7 @@ testWith('nmh')('a number that rcvstore takes while inc files its messages is pa
   const listed = [...stdout.matchAll(/^(\d) (.*)$/gm)];
   expect(listed.map(([, number]) => home.read(`Mail/inbox/${number}`))).toEqual([one, two, three]);
   expect(home.read('Mail/inbox/1')).toBe(message('stored'));
-  expect(home.read('Mail/inbox/.mh_sequences')).toBe('unseen: 2-4\ncur: 2\n');
+  expect(home.sequences('inbox')).toBe('unseen: 2-4\ncur: 2\n');
 });
 
 testWith('nmh')("nmh's inc, when it starts while ours holds the maildrop, goes first", async () => {
@@ -458,7 +459,10 @@ testWith('nmh')("nmh's inc, when it starts while ours holds the maildrop, goes f
   let theirs;
   const spy = vi.spyOn(Staging.prototype, 'sync').mockImplementationOnce(async function () {
     theirs = home.nmh(['inc', '-silent']);
-    await vi.waitUntil(() => findAtWork(['inc'], home.path('Mail/inbox')), 30_000);
+    await vi.waitUntil(
+      () => findAtWork(['inc'], { profile: home.profile(), directory: home.path('Mail/inbox') }),
+      30_000,
+    );
     return sync.call(this);
   });
   onTestFinished(() => spy.mockRestore());

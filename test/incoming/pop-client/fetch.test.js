@@ -250,7 +250,7 @@ describe('from a scripted server', () => {
         stdout: '',
         stderr: '127.0.0.1 closed the connection\n',
       });
-      expect([fs.readdirSync(home.path('Mail/inbox')), home.read('box'), heard.at(-1)]).toEqual([[], '', 'RETR 2']);
+      expect([home.names('inbox'), home.read('box'), heard.at(-1)]).toEqual([[], '', 'RETR 2']);
     },
   );
 

@@ -14,9 +14,9 @@ import { formatDataFile, parseDataFile } from '../../../src/mh/data-file.ts';
 import { NumberSet } from '../../../src/mh/number-set.ts';
 import { parseRules } from '../../../src/rules/parse.ts';
 import { writeMhHeader } from '../../../src/send/mh-header.ts';
-import { decodeBatches, encodeBatch } from '../../../src/store/record-format.ts';
-import { Snapshot } from '../../../src/store/snapshot.ts';
-import { parseIndex } from '../../../src/store/version-1.ts';
+import { decodeBatches, encodeBatch } from '../../../src/store/record/format.ts';
+import { Snapshot } from '../../../src/store/record/snapshot.ts';
+import { parseIndex } from '../../../src/store/record/version-1.ts';
 import { inChunks, unless } from './inputs.js';
 
 const entriesOf = (input) => parseEntries(decodeLines(input), 'file').entries;

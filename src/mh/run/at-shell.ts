@@ -1,0 +1,19 @@
+// Runs a program of the user's for a command at a shell, with that command's terminal and variables.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { errorMessage } from '../../system/errors.ts';
+import type { Caller } from '../caller.ts';
+
+/** Rejects if it fails. `role` is what the program is to the user, such as `rmmproc`. */
+export async function runAtShell(
+  { env, input }: Pick<Caller, 'env' | 'input'>,
+  role: string,
+  [program, ...args]: readonly string[],
+  cwd?: string,
+): Promise<void> {
+  const child = spawn(program, args, { cwd, env, stdio: input ? 'inherit' : 'ignore' });
+  const [status, signal] = await once(child, 'exit').catch((error) => {
+    throw new Error(`cannot run the ${role} ${program}: ${errorMessage(error)}`);
+  });
+  if (status !== 0) throw new Error(`the ${role} ${program} failed with ${signal ?? `status ${status}`}`);
+}

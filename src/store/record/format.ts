@@ -1,0 +1,85 @@
+// The bytes of a folder's record: a heading, then batches of changes. docs/formats.md describes them.
+import { crc32 } from 'node:zlib';
+import type { Message } from '../message.ts';
+import { ROW_BYTES, ROW_BYTES_1, Snapshot } from './snapshot.ts';
+
+export const HEADING: Buffer = Buffer.from('mhpopd-record 2\n');
+export const HEADING_1: Buffer = Buffer.from('mhpopd-record 1\n');
+/** A batch starts with its length and its checksum. */
+export const FRAME_BYTES = 8;
+
+/** The sequences of our own that we last wrote. Each is named by a stem and then the version. */
+export interface Witness {
+  stems: readonly string[];
+  /** The folder's modseq at that time. */
+  version: number;
+  /** They held the messages from `firstId` up to, but not including, `endId`. */
+  firstId: number;
+  endId: number;
+}
+
+export interface Counters {
+  /** Ids of different generations have nothing to do with each other. */
+  generation: number;
+  nextId: number;
+  /** It rises with every message that comes, goes or changes its flags. */
+  modseq: number;
+  /** POP3 clients may have been offered the ids below this. */
+  offered: number;
+  /** IMAP clients may have been told of the ids below this. */
+  announced: number;
+  /** No IMAP session has yet had the ids from this one on as \Recent. */
+  recent: number;
+  /** The latest removals, oldest first. The first may stand for many. */
+  departures: readonly (readonly [modseq: number, lowestId: number, highestId: number])[];
+  /** The latest messages to leave whose POP3 UID had a suffix. They keep it if they turn up in another folder. */
+  departedCopies: readonly Pick<Message, 'digest' | 'ino' | 'copy'>[];
+  witness?: Witness;
+  /** Whether the context holds any of the folder's sequences. Undefined until it has been read. */
+  hasPrivate?: boolean;
+  /** The directory in which the messages were last seen. */
+  directory?: { ino: number; isMountPoint: boolean };
+  /** New mail takes no lower number than this until then. */
+  floor?: { number: number; until: number };
+}
+
+export interface Batch {
+  counters: Counters;
+  put: Snapshot;
+  dropped: readonly number[];
+}
+
+export function encodeBatch({ counters, put, dropped }: Batch): Buffer {
+  const { data, keywords } = put.encode();
+  const json = Buffer.from(JSON.stringify({ ...counters, count: put.count, keywords, dropped }));
+  // The columns start at a multiple of 8, so that they can be used where they lie.
+  const padding = Buffer.from(`${' '.repeat(7 - (json.length % 8))}\n`);
+  const batch = Buffer.concat([Buffer.alloc(FRAME_BYTES), json, padding, data]);
+  batch.writeUInt32LE(batch.length - FRAME_BYTES, 0);
+  batch.writeUInt32LE(crc32(batch.subarray(FRAME_BYTES)), 4);
+  return batch;
+}
+
+/** The batches up to the first that is not whole, each with where it starts and ends in `data`. */
+export function* decodeBatches(data: Buffer, version = 2): Generator<Batch & { start: number; end: number }> {
+  const rowBytes = version === 1 ? ROW_BYTES_1 : ROW_BYTES;
+  for (let start = 0, end = 0; start + FRAME_BYTES <= data.length; start = end) {
+    end = start + FRAME_BYTES + data.readUInt32LE(start);
+    const body = data.subarray(start + FRAME_BYTES, end);
+    if (end > data.length || body.length === 0 || crc32(body) !== data.readUInt32LE(start + 4)) return;
+    const columnsStart = body.indexOf('\n') + 1;
+    const { count, keywords, dropped, ...counters } = JSON.parse(body.toString('utf8', 0, columnsStart));
+    if (body.length !== columnsStart + count * rowBytes) return;
+    yield { counters, put: Snapshot.decode(body.subarray(columnsStart), count, keywords), dropped, start, end };
+  }
+}
+
+/** What several batches come to. To apply them one by one would copy a large folder's columns for each. */
+export function mergeBatches(batches: readonly Batch[]): { put: Message[]; dropped: number[] } {
+  const put = new Map<number, Message>();
+  for (const batch of batches) {
+    for (const message of batch.put) put.set(message.id, message);
+    for (const id of batch.dropped) put.delete(id);
+  }
+  return { put: [...put.values()], dropped: batches.flatMap(({ dropped }) => dropped) };
+}

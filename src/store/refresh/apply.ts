@@ -1,0 +1,85 @@
+// Puts what a look has found into the record.
+import { NumberSet } from '../../mh/number-set.ts';
+import type { Sequences } from '../../mh/sequences.ts';
+import { canPublish, forget } from '../files/sequences.ts';
+import type { WaitingLabels } from '../files/waiting.ts';
+import { Flag, type Message, SEQUENCE_FLAGS } from '../message.ts';
+import { withCopies } from '../record/counting.ts';
+import type { Counters } from '../record/format.ts';
+import type { Snapshot } from '../record/snapshot.ts';
+import { importVersion1 } from '../record/version-1.ts';
+import type { FolderState } from '../state.ts';
+import type { Marks } from './marks.ts';
+import { mergeFlags } from './merge-flags.ts';
+import type { Changes } from './recognise.ts';
+import { clearCurAbove } from './write-flags.ts';
+
+/** Changes the record in memory. Gives what the next write of the sequences has to do besides the flags. */
+export function applyChanges(
+  folder: FolderState,
+  changes: Changes,
+  marks: Marks | undefined,
+  isUnsaved: boolean,
+  filed: ReadonlyMap<number, WaitingLabels>,
+): (sequences: Sequences) => void {
+  const { record } = folder;
+  const { snapshot, counters } = record;
+  const { changed, added, gone } = changes;
+  const returned = labelFiled(snapshot, changes, filed);
+  const last = folder.fitsMarks ? folder.marks : undefined;
+  // Without the sequences, new messages stay unread.
+  const merged = marks && mergeFlags(snapshot, changes, counters.witness, { now: marks, last, isUnsaved });
+  const news: Partial<Counters> = { nextId: counters.nextId + added.length };
+  if (counters.modseq === 1 && added.length > 0)
+    news.departedCopies = withCopies(counters.departedCopies, importVersion1(folder, added, marks !== undefined));
+  if (marks) news.hasPrivate = marks.sequences.privateNames.size > 0 || !canPublish(folder);
+  const moves = changed.flatMap(({ id, number: to }) => {
+    const from = snapshot.columns.number[snapshot.rowOf(id)];
+    return from === to ? [] : { from, to };
+  });
+  if (moves.length > returned.length) news.floor = undefined;
+  record.change([...changed, ...added, ...(merged?.reflagged ?? [])], gone, news);
+
+  folder.isRenumbering = false;
+  folder.fitsMarks = marks !== undefined;
+  folder.marks = marks ?? folder.marks;
+  folder.owesSequences ||= merged?.wasStale === true || record.snapshot.column('pending').some(Boolean);
+  return (sequences) => {
+    if (isUnsaved) renumber(sequences, moves);
+    forget(sequences, NumberSet.of(returned));
+    if (merged?.wasStale && counters.floor) clearCurAbove(sequences, record.snapshot.highestNumber());
+  };
+}
+
+/** Gives the messages that had waited their flags, and gives their numbers. */
+function labelFiled(
+  snapshot: Snapshot,
+  { changed, added }: Changes,
+  filed: ReadonlyMap<number, WaitingLabels>,
+): number[] {
+  if (filed.size === 0) return [];
+  const numbers: number[] = [];
+  const byInode = new Map(added.map((message) => [message.ino, message]));
+  for (const message of [...changed, ...added]) {
+    const labels = filed.get(message.ino);
+    if (!labels) continue;
+    const was = snapshot.get(message.id);
+    const own: Partial<Message> = was ? { flags: was.flags, arrived: was.arrived } : labels;
+    Object.assign(message, own, { pending: SEQUENCE_FLAGS, own: SEQUENCE_FLAGS });
+    numbers.push(message.number);
+    // The mail that was written into its file is in its sequences too. It is new, and no edit of this message.
+    const intruder = was && byInode.get(was.ino);
+    if (!intruder) continue;
+    const pending = was.flags & SEQUENCE_FLAGS & ~Flag.seen;
+    Object.assign(intruder, { originalId: intruder.id, origin: 'outside', keywords: '', flags: 0, pending });
+  }
+  return numbers;
+}
+
+function renumber(sequences: Sequences, moves: readonly { from: number; to: number }[]): void {
+  const vacated = NumberSet.of(moves.flatMap(({ from, to }) => [from, to]));
+  for (const [name, members] of sequences) {
+    const moved = NumberSet.of(moves.flatMap(({ from, to }) => (members.has(from) ? to : [])));
+    sequences.set(name, members.minus(vacated).union(moved));
+  }
+}
