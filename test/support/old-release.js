@@ -1,20 +1,25 @@
-// The last release before the store, built from this repository's history.
+// Earlier releases, built from this repository's history.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { ROOT, run } from './programs.js';
 
-const COMMIT = 'c9bad809c15430bea807da557fd59ac0cebd9597';
+/** The last release before the store. It has no mhimapd. */
+export const BEFORE_STORE = 'c9bad809c15430bea807da557fd59ac0cebd9597';
+/** The last whose folder records are of version 1. */
+export const FIRST_STORE = '7331d94b926cad8738481090bd6a4d9129e4ea3b';
 const CACHE = path.join(ROOT, 'node_modules/.cache');
 
 /** For `testWith`. A shallow clone lacks the commit. */
-export const OLD_RELEASE = {
-  file: (await run('git', ['cat-file', '-e', COMMIT], { cwd: ROOT })).status === 0 ? ROOT : '',
-  hint: `git fetch --unshallow, since commit ${COMMIT} is missing`,
-};
+export const inHistory = async (commit) => ({
+  file: (await run('git', ['cat-file', '-e', commit], { cwd: ROOT })).status === 0 ? ROOT : '',
+  hint: `git fetch --unshallow, since commit ${commit} is missing`,
+});
 
-/** Gives the directory of its programs. It is built once, with the libraries that are installed. Only it needs pino. */
-export function buildOldRelease(name = COMMIT) {
+export const OLD_RELEASE = await inHistory(BEFORE_STORE);
+
+/** Gives the directory of a commit's programs, built once with the installed libraries. BEFORE_STORE needs pino. */
+export function buildOldRelease(name = BEFORE_STORE) {
   const commit = execFileSync('git', ['rev-parse', '--verify', `${name}^{commit}`], {
     cwd: ROOT,
     encoding: 'utf8',
@@ -31,7 +36,13 @@ export function buildOldRelease(name = COMMIT) {
     fs.writeFileSync(script, fs.readFileSync(script, 'utf8').split('const bundled =')[0]);
     execFileSync(process.execPath, [script], { cwd: building });
     fs.chmodSync(building, 0o755);
-    fs.renameSync(building, directory);
+    try {
+      fs.renameSync(building, directory);
+    } catch (error) {
+      // Another test file may have built it meanwhile.
+      if (error.code !== 'ENOTEMPTY') throw error;
+      fs.rmSync(building, { recursive: true });
+    }
   }
   return path.join(directory, 'dist/bin');
 }
