@@ -12,10 +12,14 @@ import { options } from './rig/options.js';
 import { startOurs } from './rig/ours.js';
 import { printTables } from './rig/report.js';
 
-const COMPARABLE = ['poll', 'download', 'submit', 'commands', 'rules'];
-const CASES = options.beside
-  ? [...COMPARABLE, 'scaling']
-  : ['imap-read', 'imap-change', ...COMPARABLE, 'memory', 'scaling'];
+const bin = options.beside && buildOldRelease(options.beside);
+const peerHasImap = !bin || fs.existsSync(`${bin}/mhimapd.js`);
+const CASES = [
+  ...(peerHasImap ? ['imap-read', 'imap-change'] : []),
+  ...['poll', 'download', 'submit', 'commands', 'rules'],
+  ...(bin ? [] : ['memory']),
+  'scaling',
+];
 const MAX_MINUTES = 45;
 
 function quit(reason) {
@@ -55,7 +59,6 @@ const dovecot = await startPeerDovecot(certificate);
 const syncingDovecot = await startPeerDovecot(certificate, { syncs: true });
 let started = 0;
 const startServers = (how) => startOurs(`${directory}/ours-${++started}`, certificate, how);
-const bin = options.beside && buildOldRelease(options.beside);
 try {
   for (const rowsFor of cases.filter((each) => namesOf(each).some(isChosen))) {
     const ours = await startServers();
@@ -65,7 +68,7 @@ try {
       earlier,
       startServers,
       dovecot: earlier ?? dovecot,
-      syncingDovecot,
+      syncingDovecot: earlier ?? syncingDovecot,
       floor,
       directory,
     });

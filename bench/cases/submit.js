@@ -15,13 +15,14 @@ async function compareSubmissions({ ours, earlier, directory }) {
     return async () => {
       const ms = await submit(servers.smtp.plain, name, messages, 10);
       const drafts = `${home}/Mail/drafts`;
-      const stored = fs.readdirSync(drafts).map((file) => bodyOf(fs.readFileSync(`${drafts}/${file}`)));
+      const numbers = fs.readdirSync(drafts).filter((name) => /^\d+$/.test(name));
+      const stored = numbers.map((file) => bodyOf(fs.readFileSync(`${drafts}/${file}`)));
       assert.ok(stored.sort().join() === bodies.join(), 'the drafts are wrong');
       fs.rmSync(drafts, { recursive: true });
       return ms;
     };
   }
-  const postfix = await startPostfix(`${directory}/postfix`);
+  const postfix = earlier ? undefined : await startPostfix(`${directory}/postfix`);
   async function toPostfix() {
     const before = postfix.countHeld();
     const ms = await submit(postfix.smtp, undefined, messages, 10);
@@ -34,7 +35,7 @@ async function compareSubmissions({ ours, earlier, directory }) {
       await sample({ runs: 5 }, submittingTo(ours), earlier ? submittingTo(earlier) : toPostfix),
     );
   } finally {
-    await postfix.stop();
+    await postfix?.stop();
   }
 }
 
