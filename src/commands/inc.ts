@@ -23,6 +23,7 @@ export async function inc(invocation: Invocation, complain: Complain): Promise<v
       await print(`${count} message${count === 1 ? '' : 's'} added to ${path.resolve(cwd, pack)}`);
     if (source?.file !== undefined && !truncates) await print(`${source.file} not zero'd`);
   }
+  if (count === 0 && pack === undefined) await store.folder(folder.directory).clearAbandoned();
   if (count === 0 && problems.length === 0) complain('no mail to incorporate');
   for (const problem of problems) complain(problem);
 }

@@ -5,6 +5,7 @@ import { folderPath } from '../mh/folder.ts';
 import { dropServersCopies } from './drafts/sent-copies.ts';
 import { waitUntilQuiet } from './files/quiet.ts';
 import { recordSelection } from './files/selection.ts';
+import { clearAbandoned } from './files/work-directory.ts';
 import { Batch } from './intake/batch.ts';
 import { takeFromProgram } from './intake/outside-inc.ts';
 import type { Folder } from './interface.ts';
@@ -77,6 +78,7 @@ export class OpenFolder implements Folder {
 
   waitUntilQuiet: Folder['waitUntilQuiet'] = (waitMs) => waitUntilQuiet(this.state, OVERWRITERS, waitMs);
   startMessage: Folder['startMessage'] = (labels) => new NewMessage(this.state, labels);
+  clearAbandoned: Folder['clearAbandoned'] = () => clearAbandoned(this.directory);
   startBatch: Folder['startBatch'] = (options) => Batch.open(this.state, options);
   copy: Folder['copy'] = (messages, to, options) => copy(this.state, messages, stateOf(to), options);
   move: Folder['move'] = (messages, to, options) => move(this.state, messages, stateOf(to), options);

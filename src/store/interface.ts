@@ -64,6 +64,8 @@ export interface Folder {
   append(messages: readonly NewMessage[]): Promise<Message[]>;
   deliver(content: Iterable<Uint8Array>, as?: 'new mail' | 'read' | 'sent copy'): Promise<string>;
   startBatch(options: BatchOptions): Promise<Batch>;
+  /** Removes what a batch left when its process was killed. */
+  clearAbandoned(): Promise<void>;
   copy(messages: readonly Message[], to: Folder, options: CopyOptions): Promise<(Message | undefined)[]>;
   move(messages: readonly Message[], to: Folder, options: CopyOptions): Promise<(Message | undefined)[]>;
   remove(messages: readonly Message[], remover: Remover, options?: RemoveOptions<Message>): Promise<Message[]>;

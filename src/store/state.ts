@@ -130,8 +130,13 @@ export class FolderState implements Place {
     if (!fs.existsSync(this.reminder)) ifPossible(() => fs.writeFileSync(this.reminder, name, { mode: 0o600 }));
   }
 
+  /** Puts off the chores. */
+  rest(ms: number): void {
+    this.restUntil = performance.now() + ms;
+  }
+
   choreFailed(message: string, error: unknown): void {
-    this.restUntil = performance.now() + REST_AFTER_FAULT_MS;
+    this.rest(REST_AFTER_FAULT_MS);
     this.warn(message, error);
   }
 

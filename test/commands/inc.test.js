@@ -85,7 +85,7 @@ describe('the corpus', () => {
     expect(stdout.split('\n')).toHaveLength(messages.length + 3);
     expect(stdout.replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
     expectFolder(home, 'inbox', messages);
-    expect(home.sequences('inbox')).toBe(`unseen: 1-${messages.length}\ncur: 1\n`);
+    expect(home.sequences('inbox')).toBe(`cur: 1\nunseen: 1-${messages.length}\n`);
     expect(home.names('inbox')).toHaveLength(messages.length + 1);
     expect(home.read('Mail/drop')).toBe('');
   });

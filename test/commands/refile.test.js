@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { linkOrCopy } from '../../src/system/link-file.ts';
+import { tryLink } from '../../src/system/link-file.ts';
 import { sampleHome, snapshot, words } from '../support/beside-nmh.js';
-import { message } from '../support/home.js';
+import { isSpare, message } from '../support/home.js';
 import { runInProcess } from '../support/in-process.js';
 import { programPath, run, testWith } from '../support/programs.js';
 
@@ -17,11 +17,11 @@ function otherFileSystem(home) {
 
 /** Has another program do something just before, or just after, refile's first link. */
 function atFirstLink({ before, after }) {
-  vi.mocked(linkOrCopy).mockImplementationOnce((...args) => {
+  vi.mocked(tryLink).mockImplementationOnce((...args) => {
     before?.();
-    const inode = linkOrCopy(...args);
+    const isLinked = tryLink(...args);
     after?.();
-    return inode;
+    return isLinked;
   });
 }
 
@@ -32,7 +32,12 @@ test('across file systems the copy has the bytes, mode and time, and overwrites 
   fs.utimesSync(home.write('Mail/inbox/3', bytes, 0o640), 1e9, 1e9);
   fs.writeFileSync(`${far}/3`, 'taken');
   expect((await runInProcess(home, ['refile', '3', '-preserve', `+${far}`])).status).toBe(0);
-  expect(fs.readdirSync(far).sort()).toEqual(['.mh_sequences', '3', '4']);
+  expect(
+    fs
+      .readdirSync(far)
+      .filter((name) => !isSpare(name))
+      .sort(),
+  ).toEqual(['.mh_sequences', '3', '4']);
   expect(fs.readFileSync(`${far}/3`, 'utf8')).toBe('taken');
   expect(fs.readFileSync(`${far}/4`).equals(bytes)).toBe(true);
   expect(fs.statSync(`${far}/4`)).toMatchObject({ mode: 0o100640, mtimeMs: 1e12 });
@@ -48,10 +53,10 @@ testWith('strace')('each destination is on disk before the source goes', async (
   expect((await run('strace', [...trace, ...command], { env: home.env({ UV_USE_IO_URING: '0' }) })).status).toBe(0);
   const calls = home.read('trace').split('\n');
   const steps = [
-    /rename.*kept\/4"/,
+    /link.*kept\/4"/,
     /fsync.*kept>/,
     /fsync.*mhpopd-tmp/,
-    /rename.*mhpopd-tmp.*\/1"/,
+    /link.*mhpopd-spare.*\/1"/,
     new RegExp(`fsync.*${far}>`),
     /rename.*inbox\/,3"/,
     /fsync.*inbox>/,

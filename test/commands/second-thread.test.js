@@ -64,8 +64,9 @@ testWith('strace')('of many new messages, one that is overwritten is filed again
   await vi.waitUntil(() => home.exists('Mail/inbox/2'), { timeout: 50_000, interval: 10 });
   fs.renameSync(home.path('Mail/inbox/1'), home.path('Mail/inbox/2'));
   const { status, stdout } = await ended;
-  const numbers = [302, ...Array.from({ length: 299 }, (_, index) => index + 3)];
-  expect(stdout.split('\n').slice(2, -1)).toEqual(numbers.map((number, index) => `${number} number ${index}`));
+  expect(stdout.split('\n').slice(2, -1)).toEqual(
+    Array.from({ length: 300 }, (_, index) => `${index + 2} number ${index}`),
+  );
   expect([status, home.read('Mail/drop')]).toEqual([0, '']);
   expect(home.messages('inbox')).toEqual([message('old'), ...DATED.slice(1, 300), DATED[0]]);
 });

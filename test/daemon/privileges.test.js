@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import { Home, mbox, message } from '../support/home.js';
+import { Home, mbox, message, withoutWitness } from '../support/home.js';
 import { programPath, ROOT, run, testWith } from '../support/programs.js';
 import { eventually, PASSWORD, Site, sink } from '../support/servers.js';
 
@@ -98,8 +98,12 @@ testWith(
   ]);
   expect([await scan(bob, 'inbox'), await scan(bob, 'work')]).toEqual(['', '1:bob work\n']);
   for (const folder of ['inbox', 'work'])
-    expect((await nmh(ann, `mark +${folder} -list`)).split('\n').sort()).toEqual(['', 'cur: 1', 'popped: 1']);
-  expect(await nmh(bob, 'mark +work -list')).toBe('unseen: 1\n');
+    expect(
+      withoutWitness(await nmh(ann, `mark +${folder} -list`))
+        .split('\n')
+        .sort(),
+    ).toEqual(['', 'cur: 1', 'popped: 1']);
+  expect(withoutWitness(await nmh(bob, 'mark +work -list'))).toBe('unseen: 1\n');
   for (const home of [ann, bob]) {
     expect(home.read(site.path(`spool/${home.name}`))).toBe('');
     const owners = fs.readdirSync(home.directory, { recursive: true }).map((name) => fs.statSync(home.path(name)).uid);

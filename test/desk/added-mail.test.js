@@ -98,7 +98,7 @@ deskTest('the next login repairs a folder that no client opens', async () => {
   await eventually(() => expect(home.messages('archive')).toEqual([fetched, filed]));
 });
 
-deskTest('new mail does not go into a hole that a stopped pack is about to fill', async () => {
+deskTest('a message is back that had gone into a hole which a stopped pack then filled', async () => {
   const { site, home, desk } = await deskSite({ isBlind: true });
   fs.rmSync(home.path('Mail/inbox/2'));
   const client = await selected(site);

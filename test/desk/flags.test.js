@@ -38,6 +38,7 @@ for (const [place, profile] of Object.entries(PLACES)) {
         await desk.run('mark 1 2 -sequence unseen');
         await desk.run('mark 3 -sequence flagged');
         const client = await selected(site);
+        await client.ok('STORE 2 +FLAGS (\\Answered)');
         const finish = await desk.stop('mhlist all', '2 fopen');
         await client.ok('STORE 1 +FLAGS (\\Flagged \\Seen)');
         await client.ok('STORE 3 -FLAGS (\\Flagged)');
@@ -47,7 +48,7 @@ for (const [place, profile] of Object.entries(PLACES)) {
         if (isCold) await desk.run('show 2 -nocheckmime');
         expect(await flagsOf(await selected(site))).toEqual({
           1: '\\Flagged \\Seen',
-          2: isCold ? '\\Seen' : '',
+          2: isCold ? '\\Answered \\Seen' : '\\Answered',
           3: '\\Seen',
         });
         expect(await membersOf(desk, 'flagged')).toBe('1');

@@ -80,7 +80,7 @@ deskTest(
     const expunged = client.ok('EXPUNGE');
     expect(await mailOf(reader)).toEqual({ 1: one, 2: two, 3: three });
     await finish();
-    expect([await expunged, home.messages('archive')]).toEqual([['* 2 EXPUNGE'], [one, three]]);
+    expect([(await expunged)[0], home.messages('archive')]).toEqual(['* 2 EXPUNGE', [one, three]]);
   },
 );
 

@@ -25,7 +25,7 @@ test('a long list of flags is the same as with the items in the other order', as
   expect(await client.ok('UID FETCH 1:* (FLAGS)')).toEqual(turned);
 });
 
-test('a moved message keeps its bytes and size, and one that was edited unnoticed is read again', async () => {
+test('a moved message keeps its bytes and size, and one that was edited unnoticed stays as a new one', async () => {
   const site = imapSite();
   const texts = [one, 'Subject: no last line end\n\nb', `Replied: yes\n${one}`, 'Subject: aaaa\n\nb\n'];
   site.home.fill('from', texts);
@@ -41,9 +41,10 @@ test('a moved message keeps its bytes and size, and one that was edited unnotice
   fs.utimesSync(site.home.path('link'), 1e9, 1e9);
 
   await client.ok('MOVE 1:4 to');
+  await client.ok('NOOP');
+  expect(await client.ok('UID FETCH 5 ENVELOPE')).toEqual([expect.stringContaining('bbbb')]);
   await client.ok('SELECT to');
-  expect(Object.values(await bytesOf(client))).toEqual(texts.map((text) => text.replaceAll('\n', '\r\n')));
-  expect((await client.ok('FETCH 4 ENVELOPE'))[0]).toContain('bbbb');
+  expect(Object.values(await bytesOf(client))).toEqual(texts.slice(0, 3).map((text) => text.replaceAll('\n', '\r\n')));
 });
 
 test('after a run of STATUS commands, the news of the selected mailbox has been told', async () => {

@@ -230,7 +230,7 @@ describe('RENAME and DELETE', () => {
     expect(site.home.messages('work')).toEqual([one]);
     fs.rmSync(site.home.path('Mail/work/notes.txt'));
     await client.ok('DELETE work');
-    expect([site.home.exists('Mail/work'), site.home.read('Mail/context')]).toEqual([false, 'Current-Folder: inbox\n']);
+    expect([site.home.exists('Mail/work'), site.home.read('Mail/context')]).toEqual([false, 'Current-Folder: work\n']);
   });
 
   test('DELETE of a parent leaves its children and a \\Noselect name, until CREATE or new mail', async () => {

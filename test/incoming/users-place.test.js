@@ -34,11 +34,11 @@ async function deleteLast(site) {
   expect(await client.quit()).toMatch(/^\+OK/);
 }
 
-/** A login takes in and sorts, and leaves the place. A deletion then moves the inbox's `cur`, as documented. */
+/** A login takes in and sorts, and leaves the place. To remove the last message then clears the inbox's `cur`. */
 async function expectPlaceKept({ site, home, place }) {
   expect([await site.download(), home.messages('other'), place()]).toEqual([[old, fresh], [sorted], AS_IT_WAS]);
   await deleteLast(site);
-  expect([home.messages('inbox'), place()]).toEqual([[old], ['lists', '2', '2']]);
+  expect([home.messages('inbox'), place()]).toEqual([[old], ['lists', undefined, '2']]);
 }
 
 for (const [name, it, mhPath] of [

@@ -22,7 +22,7 @@ test('a deleted message joins popped, leaves each unseen sequence, becomes cur, 
   const site = siteWithMail({ profile: 'Unseen-Sequence: unseen new' });
   site.home.write('Mail/inbox/.mh_sequences', 'unseen: 1\n  2-3\nnew: 3\nmine: 1 3\n');
   expect(await remove(site, 3, 1)).toBe('+OK bye');
-  expect(site.home.sequences('inbox')).toBe('unseen: 2\nmine: 1 3\npopped: 1 3\ncur: 1\n');
+  expect(site.home.sequences('inbox')).toBe('unseen: 2\nmine: 1 3\ncur: 1\npopped: 1 3\n');
   expect(site.home.messages('inbox')).toEqual([one, two, three]);
   expect(await site.download()).toEqual([two]);
 });
@@ -42,7 +42,7 @@ test('nothing changes without QUIT, or after RSET', async () => {
 test('mh-sequences names the sequences file', async () => {
   const site = siteWithMail({ rc: 'mh-sequences: .seq' });
   await remove(site, 2);
-  expect(site.home.sequences('inbox', '.seq')).toBe('popped: 2\ncur: 2\n');
+  expect(site.home.sequences('inbox', '.seq')).toBe('cur: 2\npopped: 2\n');
   expect(await site.download()).toEqual([one, three]);
 });
 
@@ -104,7 +104,7 @@ describe('rmmproc', () => {
     site.home.mkdir('Mail/trash');
     await remove(site, 2, 3);
     expect([site.home.messages('inbox'), site.home.messages('trash')]).toEqual([[one], [two, three]]);
-    expect(site.home.sequences('inbox')).toBe('cur: 3\n');
+    expect(site.home.sequences('inbox')).toBe('');
   });
 
   test('builtin keeps a comma backup, or with -unlink none', async () => {

@@ -223,8 +223,8 @@ test('a relay that is down is tried once in a run', async () => {
 testWith('strace')('a failure to queue a message for a second list does not repeat it to the first', async () => {
   const { home, sent } = await setUp({ rules: `Redirect inbox\n${A}\n\nRedirect inbox\n${B}` });
   await home.receive(mail('x'));
-  const secondLinkFails = ['-e', 'trace=/^link', '-e', 'inject=/^link:error=EIO:when=2'];
-  const command = [...secondLinkFails, process.execPath, programPath('mhctl'), 'rules'];
+  const secondCopyFails = ['-e', 'trace=utimensat', '-e', 'inject=utimensat:error=EIO:when=2'];
+  const command = [...secondCopyFails, process.execPath, programPath('mhctl'), 'rules'];
   expect((await run('strace', command, { env: home.env() })).stderr).toContain('EIO: i/o error');
   await home.mhctl(['rules']);
   expect(sent().sort()).toEqual(['x a', 'x b']);

@@ -8,7 +8,7 @@ import { eventually, gate, PASSWORD, Site } from '../support/servers.js';
 const letter = (subject, fields = '') =>
   `From: reader@example.org\nTo: friend@example.org\nSubject: ${subject}\n${fields}\nText.\n`;
 const subjects = (texts) => texts.map((text) => /^Subject: (.*)/m.exec(text)[1]);
-const visible = (directory) => fs.readdirSync(directory).filter((name) => !name.startsWith('.mhpopd.'));
+const visible = (directory) => fs.readdirSync(directory).filter((name) => !/^\.mhpopd(\.|-spare)/.test(name));
 
 /** A site whose sendproc is this shell script. */
 function withSendproc(body, rc = 'Draft-Folder: drafts') {

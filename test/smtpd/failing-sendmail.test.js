@@ -130,9 +130,9 @@ for (const name of ['nmh, smtp', 'nmh, sendmail/pipe']) {
     const site = await siteSendingBy(name, { port: next.port, sendmail: '/bin/cat > ~/got' });
     const { home } = await startOnSmallDisk(site, 'mhsmtpd');
     const submit = async (lines) => (await site.smtp()).submit(letter('large') + `${'x'.repeat(99)}\n`.repeat(lines));
-    // The disk holds one copy of the first, and two of the second.
+    // The disk holds one copy of the first. It holds the second with its spare, and one copy more.
     expect(await submit(3500)).toMatch(/^45[12] .*no room/);
-    expect(await submit(2000)).toMatch(/^451 .*no room .*the copies that MH makes/);
+    expect(await submit(1400)).toMatch(/^451 .*no room .*the copies that MH makes/);
     expect([next.received, home.exists('got'), home.numbers('drafts')]).toEqual([[], false, [1]]);
   });
 }

@@ -1,7 +1,7 @@
 // A worker that dies while it is sending.
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { draftsBeingSent } from '../../src/send/in-flight.ts';
+import { draftsBeingSent } from '../../src/mh/sending-records.ts';
 import { message } from '../support/home.js';
 import { sendsInFlight, siteSendingBy } from '../support/senders.js';
 import { eventually, gate, sink } from '../support/servers.js';

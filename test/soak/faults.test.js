@@ -189,10 +189,7 @@ describe('a damaged', () => {
     damageEach(stateFile('.record'), expectDeletionHolds(['made a directory'])));
 
   test('sequences file hides no mail', () =>
-    damageEach(
-      (home) => home.path('Mail/inbox/.mh_sequences'),
-      expectDeletionHolds(['grown to 5 GB', 'made a FIFO', 'made a directory']),
-    ));
+    damageEach((home) => home.path('Mail/inbox/.mh_sequences'), expectDeletionHolds([])));
 
   test('sequences file that calls every number popped hides no mail', async () => {
     const site = new Site();

@@ -31,7 +31,8 @@ test('the audit catches a lost APPEND, a cut message, and a STORE, MOVE and EXPU
 
   fs.rmSync(file('inbox/1'));
   site.home.write('Mail/inbox/2', texts[1].slice(0, -70));
-  site.home.write('Mail/inbox/.mh_sequences', 'unseen: 3 6-8\nflagged: 6-8\n');
+  const witness = site.home.read('Mail/inbox/.mh_sequences').match(/^mhpopd.*\n/m)[0];
+  site.home.write('Mail/inbox/.mh_sequences', `unseen: 3 6-8\nflagged: 6-8\n${witness}`);
   fs.renameSync(file('other/1'), file('inbox/4'));
   fs.renameSync(file('inbox/,5'), file('inbox/5'));
   // A MOVE that was never answered, and took a message from one mailbox without putting it into the other.

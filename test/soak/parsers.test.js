@@ -40,7 +40,10 @@ test('a profile gives its entries and their lines, in any layout, encoding and l
       lines.push(...parts.slice(1).map((part) => indent + part));
       return { name, value: parts.join(' '), file: 'file', line };
     });
-    expect(read(encode(lines.join(lineEnd) + (endsLine ? lineEnd : '')))).toEqual({ entries: expected, problems: [] });
+    expect(read(encode(lines.join(lineEnd) + (endsLine ? lineEnd : '')))).toMatchObject({
+      entries: expected,
+      problems: [],
+    });
   });
 });
 

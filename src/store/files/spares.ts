@@ -4,6 +4,7 @@
 // file, and so shows later whether that was written over, or when it lost its number. Neither is synced: a crash of
 // the machine also ends the program that they guard against.
 import fs from 'node:fs';
+import path from 'node:path';
 import { errorCode, ifExists, ifPossible, ignoring, isMissing } from '../../system/errors.ts';
 import { openFile, openRegular, temporaryPath, writeAll } from '../../system/files.ts';
 import { addName, copyAside, tryLink } from '../../system/link-file.ts';
@@ -22,6 +23,8 @@ export interface Source {
 export interface Prepared {
   contents: Contents;
   copy: string;
+  /** The hidden name that is to become the spare's link. Until then, its maker clears up after a crash. */
+  own?: string;
 }
 
 /** Reads a file, and gives each piece to `use`. Undefined if it changed meanwhile. */
@@ -66,8 +69,10 @@ export async function prepareFile(
 ): Promise<Prepared | undefined> {
   let { stats } = source;
   if (own !== undefined) {
-    fs.renameSync(own, spareLinkPath(directory, stats.ino));
-  } else if (asCopy || !tryNewLink(source, spareLinkPath(directory, stats.ino))) {
+    const prepared = await makeCopy(path.dirname(own), source);
+    return prepared && { ...prepared, own };
+  }
+  if (asCopy || !tryNewLink(source, spareLinkPath(directory, stats.ino))) {
     const file = copyAside(source.fd, stats, directory);
     stats = fs.statSync(file);
     fs.renameSync(file, spareLinkPath(directory, stats.ino));
@@ -99,6 +104,7 @@ export function installSpare(directory: string, { contents, copy }: Prepared): v
 
 /** Gives a prepared file the first free number from `lowest` on, but for `avoided`. Its spare comes first. */
 export function numberFile(directory: string, prepared: Prepared, lowest: number, avoided?: number): number {
+  if (prepared.own !== undefined) fs.renameSync(prepared.own, spareLinkPath(directory, prepared.contents.ino));
   installSpare(directory, prepared);
   return useFreeName(
     directory,

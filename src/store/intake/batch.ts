@@ -3,6 +3,7 @@ import { findAtWork, OVERWRITERS } from '../../mh/at-work.ts';
 import { ensureDirectory } from '../../mh/folder.ts';
 import { LockTimeout } from '../../mh/lock.ts';
 import { openRegular } from '../../system/files.ts';
+import { linkOrCopy } from '../../system/link-file.ts';
 import { Pace } from '../../system/pace.ts';
 import { waitUntilQuiet } from '../files/quiet.ts';
 import { prepareFile } from '../files/spares.ts';
@@ -101,9 +102,10 @@ export class Batch {
 
   private async prepare(staged: string): Promise<Addition> {
     using opened = openRegular(staged);
-    const file = await prepareFile(this.folder.directory, opened, {
-      own: this.options.keepsFiles ? undefined : staged,
-    });
+    const own = this.options.keepsFiles ? `${staged}.filed` : staged;
+    const isSameFile = own === staged || linkOrCopy(opened.fd, opened.stats, own) === opened.stats.ino;
+    using source = isSameFile ? undefined : openRegular(own);
+    const file = await prepareFile(this.folder.directory, source ?? opened, { own });
     if (!file) throw new Error(`another program has changed ${staged}`);
     return { file, facts: { origin: 'inc', flags: flagsOfNewMail(this.folder) }, sequences: this.options.sequences };
   }

@@ -39,8 +39,8 @@ export interface Counters {
   hasPrivate?: boolean;
   /** The directory in which the messages were last seen. */
   directory?: { ino: number; isMountPoint: boolean };
-  /** New mail takes no lower number than this until then. */
-  floor?: { number: number; until: number };
+  /** The highest number that we have removed lately. A `folder -pack` that listed it fills the holes that it saw below. */
+  formerTop?: { number: number; until: number };
 }
 
 export interface Batch {

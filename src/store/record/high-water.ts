@@ -34,7 +34,7 @@ export function readHighWater(link: string): HighWater | undefined {
 }
 
 /** Call it once the record is on disk. It does not throw: without the link, the record's own stamp decides. */
-export function writeHighWater(link: string, { generation, nextId, modseq }: Counters): void {
+export function writeHighWater(link: string, { generation, nextId, modseq }: Omit<HighWater, 'isTrusted'>): void {
   const temporary = temporaryPath(path.dirname(link));
   try {
     fs.mkdirSync(path.dirname(link), { recursive: true, mode: 0o700 });

@@ -74,7 +74,8 @@ export class FolderRecord {
 
     // It is lost, damaged or restored, so clients may know ids that it lacks.
     const earlier = Number(generation) || 0;
-    const mayBeKnown = highWater !== undefined || (this.saved ? this.counters.announced : earlier) > 0;
+    const wasRemoved = !stats && highWater?.modseq === 0;
+    const mayBeKnown = !wasRemoved && (highWater !== undefined || (this.saved ? this.counters.announced : earlier) > 0);
     const above = Math.max(this.counters.nextId, highWater?.nextId ?? 0, highWater?.isTrusted ? 0 : idAboveAll());
     const [snapshot, counters] = salvaged(this.snapshot, this.counters, mayBeKnown ? above : 0);
     this.snapshot = snapshot;
@@ -110,6 +111,9 @@ export class FolderRecord {
   /** Removes the files. The lock's stays if nothing else remembers a generation that clients know. */
   remove(): void {
     fs.rmSync(this.file, { force: true });
+    const highWater = readHighWater(this.highWater);
+    // No record has this modseq, so the next folder of this name is known to be a new one.
+    if (highWater) writeHighWater(this.highWater, { ...highWater, generation: highWater.generation + 1, modseq: 0 });
     if (this.counters.announced === 0 || readHighWater(this.highWater)) this.lock.remove();
   }
 
@@ -153,11 +157,11 @@ export class FolderRecord {
     }
   }
 
-  /** Puts every id and flag on disk, with those that other processes have written. The rest is not worth a wait. */
-  async sync(): Promise<void> {
+  /** Puts every id and flag on disk, with those that other processes have written. The rest waits for `isWhole`. */
+  async sync({ isWhole = false } = {}): Promise<void> {
     const { version, saved } = this;
     const state = saved ? `${saved.generation} ${saved.modseq} ${saved.announced}` : version;
-    if (!version || state === this.synced) return;
+    if (!version || (state === this.synced && !isWhole)) return;
     await syncPath(this.file);
     this.synced = state;
     if (saved?.announced) writeHighWater(this.highWater, saved);

@@ -14,6 +14,8 @@ import { mergeFlags } from './merge-flags.ts';
 import type { Changes } from './recognise.ts';
 import { clearCurAbove } from './write-flags.ts';
 
+const REMOVAL_MS = 500;
+
 /** Changes the record in memory. Gives what the next write of the sequences has to do besides the flags. */
 export function applyChanges(
   folder: FolderState,
@@ -37,9 +39,12 @@ export function applyChanges(
     const from = snapshot.columns.number[snapshot.rowOf(id)];
     return from === to ? [] : { from, to };
   });
-  if (moves.length > returned.length) news.floor = undefined;
+  if (moves.length > returned.length && !isUnsaved) news.formerTop = undefined;
   record.change([...changed, ...added, ...(merged?.reflagged ?? [])], gone, news);
 
+  // rmf and `rm -r` may take the sequences file first, and would fail if we put it back.
+  if (merged?.wasStale && marks?.sequences.mtimeMs === 0 && (gone.length > 0 || last?.sequences.mtimeMs !== 0))
+    folder.rest(REMOVAL_MS);
   folder.isRenumbering = false;
   folder.fitsMarks = marks !== undefined;
   folder.marks = marks ?? folder.marks;
@@ -47,7 +52,7 @@ export function applyChanges(
   return (sequences) => {
     if (isUnsaved) renumber(sequences, moves);
     forget(sequences, NumberSet.of(returned));
-    if (merged?.wasStale && counters.floor) clearCurAbove(sequences, record.snapshot.highestNumber());
+    if (merged?.wasStale) clearCurAbove(sequences, record.snapshot.highestNumber());
   };
 }
 

@@ -9,15 +9,9 @@ import type { Message } from '../message.ts';
 import type { FolderState } from '../state.ts';
 
 /** The number after the highest that the folder is known to have. `newFiles` are those that its snapshot lacks. */
-export function numberAfterLast(
-  { snapshot, survey, record }: FolderState,
-  newFiles: readonly Message[] = [],
-  { withFloor = true } = {},
-): number {
+export function numberAfterLast({ snapshot, survey }: FolderState, newFiles: readonly Message[] = []): number {
   const others = [...survey.unfinished.keys(), ...survey.unreadable, ...newFiles.map(({ number }) => number)];
-  const next = others.reduce((highest, number) => Math.max(highest, number), snapshot.highestNumber()) + 1;
-  const { floor } = record.counters;
-  return withFloor && floor && Date.now() < floor.until ? Math.max(next, floor.number) : next;
+  return others.reduce((highest, number) => Math.max(highest, number), snapshot.highestNumber()) + 1;
 }
 
 /** Never the number of `cur`: a bare rmm would take the message before the user had seen it. */

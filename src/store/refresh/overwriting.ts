@@ -3,13 +3,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { readHeaderFrom } from '../../message/header.ts';
 import { backupPath, isBackupName, numbersByInode, statMessage } from '../../mh/folder.ts';
-import type { Place } from '../../mh/sequences.ts';
 import { FolderLister, realDirectory } from '../../mh/tree.ts';
 import { lstatPath } from '../../system/directory-reader.ts';
 import { ifPossible } from '../../system/errors.ts';
 import type { Source } from '../files/spares.ts';
 import type { Message } from '../message.ts';
-import type { Snapshot } from '../record/snapshot.ts';
+import type { FolderState } from '../state.ts';
 import type { Changes } from './recognise.ts';
 
 /** File times move in steps of up to this. */
@@ -25,68 +24,131 @@ export function isEditOf(before: Source, now: Source): boolean {
   return old.length > 0 && (identifying.length > 0 ? identifying : old).every((field) => present.includes(field));
 }
 
-/**
- * Whether a program may have renamed a file onto the message's number, and the new files that may be that one. `lostAt`
- * is when it lost the number, if that is known. `listedId` is as in `Evidence`.
- */
-export function mayHaveReplaced(
-  snapshot: Snapshot,
-  { changed, added, hasMoves, listedId }: Changes & { listedId: number },
-  was: Message | undefined,
-  lostAt: number | undefined,
-): { isPossible: boolean; newcomers: Message[] } {
-  // burst writes a file, and then renames it.
-  const cameThen = ({ mtimeMs, ctimeMs }: Message): boolean =>
-    lostAt === undefined ||
-    (mtimeMs <= lostAt && (lostAt - mtimeMs <= 2 * TICK_MS || Math.abs(ctimeMs - lostAt) <= TICK_MS));
-  const isRenumbered = hasMoves && changed.some((now) => snapshot.get(now.id)?.number !== now.number);
-  const mayHaveItsNumber = ({ number }: Message): boolean =>
-    (was && number === was.number) || (lostAt !== undefined && (!was || isRenumbered));
-  const newcomers = added.filter((each) => mayHaveItsNumber(each) && cameThen(each));
-  if (was && was.id < listedId) return { isPossible: false, newcomers };
-
-  // sortm and `burst -inplace` move some message upwards, and a second sortm may bring it back. `folder -pack` does neither.
-  const wasSorted = changed.some((now) => {
-    const before = snapshot.get(now.id);
-    if (!before || now.ino !== before.ino || now.ctimeMs < (lostAt ?? 0) - TICK_MS) return false;
-    return (
-      now.number > before.number ||
-      (now.number === before.number && now.bytes === before.bytes && now.links === before.links)
-    );
-  });
-  return { isPossible: wasSorted || newcomers.length > 0 || isReordered(snapshot, changed, lostAt), newcomers };
+/** When a message lost its number, as its spare's link tells. If it has lost other names too, it may have been earlier. */
+export interface Loss {
+  at: number;
+  isExact: boolean;
 }
 
-/** Whether two messages have changed places, which a later `folder -pack` does not hide. */
-function isReordered(snapshot: Snapshot, changed: readonly Message[], since = 0): boolean {
-  const moved = new Map(
-    changed
-      .filter(({ ctimeMs }) => ctimeMs >= since - TICK_MS)
-      .map((now) => [snapshot.get(now.id)?.number ?? 0, now.number]),
-  );
-  const inOldOrder = Array.from(Float64Array.from(moved.keys()).sort(), (number) => moved.get(number) ?? 0);
-  return inOldOrder.some((number, index) => index > 0 && number < inOldOrder[index - 1]);
+/** What a look has found. `listed` is the last write of the sequences: its time, and the highest id that it knew. */
+export interface Evidence extends Changes {
+  listed: { id: number; at: number };
 }
 
-/** Whether rmm or refile has left its backup. An inode proves that only while the spare's link keeps it from being used again. */
-export function hasBackup(directory: string, ino: number, was: Message | undefined, hasLink: boolean): boolean {
-  const own = was && lstatPath(backupPath(directory, was.number));
-  if (own && own.size === was.bytes && own.mtimeMs === was.mtimeMs) return true;
-  return (
-    hasLink &&
-    fs.readdirSync(directory).some((name) => isBackupName(name) && lstatPath(path.join(directory, name))?.ino === ino)
-  );
-}
+/** The traces in one look. Each is gathered once, since thousands of messages may have gone together. */
+export class Traces {
+  private readonly folder: FolderState;
+  private readonly evidence: Evidence;
+  private readonly moves: { was: Message; now: Message }[];
+  private readonly movedTo: Map<number, { was: Message; now: Message }>;
+  private readonly addedAt: Map<number, Message>;
+  private readonly isRenumbered: boolean;
+  /** The latest time at which the folder seems to have been sorted. */
+  private readonly sortedAt: number;
+  private backups: Set<number | undefined> | undefined;
+  private elsewhere: Promise<[string, Map<number, number>][]> | undefined;
 
-/** The other folders in which this file is a message. It reads every folder's names, so it is for rare cases. */
-export async function foldersWithFile({ profile, directory }: Place, file: fs.Stats): Promise<string[]> {
-  const others = new Set<string>();
-  await new FolderLister().list(profile.mhDirectory, (_name, real) => Boolean(others.add(real)));
-  others.delete(realDirectory(directory) ?? directory);
-  return [...others].filter((other) => {
-    const number = ifPossible(() =>
-      fs.statSync(other).dev === file.dev ? numbersByInode(other).get(file.ino) : undefined,
-    );
-    return number !== undefined && statMessage(other, number)?.ino === file.ino;
-  });
+  constructor(folder: FolderState, evidence: Evidence) {
+    this.folder = folder;
+    this.evidence = evidence;
+    this.moves = evidence.changed.flatMap((now) => {
+      const was = folder.record.snapshot.get(now.id);
+      return was ? { was, now } : [];
+    });
+    this.movedTo = new Map(this.moves.map((move) => [move.now.number, move]));
+    this.addedAt = new Map(evidence.added.map((each) => [each.number, each]));
+    this.isRenumbered = this.moves.some(({ was, now }) => was.number !== now.number);
+    this.sortedAt = this.findSorting();
+  }
+
+  /** Whether a program may have renamed a file onto the message's number, and the new files that may be that one. */
+  mayHaveReplaced(was: Message | undefined, loss: Loss | undefined): { isPossible: boolean; newcomers: Message[] } {
+    const newcomers = this.newcomers(was, loss);
+    if (was && loss && (this.wasPushedOut(was, loss) || newcomers.some(({ number }) => number === was.number)))
+      return { isPossible: true, newcomers };
+    // A program that has listed a later message since knew of this one.
+    const { listed } = this.evidence;
+    if (was && was.id < listed.id && listed.at >= (loss?.at ?? 0)) return { isPossible: false, newcomers };
+    const wasSorted = this.sortedAt >= (loss?.isExact ? loss.at - TICK_MS : 0);
+    return { isPossible: wasSorted || newcomers.length > 0, newcomers };
+  }
+
+  /** Whether rmm or refile has left its backup. An inode proves that only while the spare's link keeps it from being used again. */
+  hasBackup(ino: number, was: Message | undefined, hasLink: boolean): boolean {
+    const { directory } = this.folder;
+    const own = was && lstatPath(backupPath(directory, was.number));
+    if (own && own.size === was.bytes && own.mtimeMs === was.mtimeMs) return true;
+    const inodeOf = (name: string): number | undefined => lstatPath(path.join(directory, name))?.ino;
+    this.backups ??= new Set(fs.readdirSync(directory).filter(isBackupName).map(inodeOf));
+    return hasLink && this.backups.has(ino);
+  }
+
+  /** The other folders in which this file is a message. It reads every folder's names, so it is for rare cases. */
+  async foldersWithFile({ dev, ino }: fs.Stats): Promise<string[]> {
+    this.elsewhere ??= this.listOthers(dev);
+    return (await this.elsewhere).flatMap(([other, numbers]) => {
+      const number = numbers.get(ino);
+      return number !== undefined && statMessage(other, number)?.ino === ino ? other : [];
+    });
+  }
+
+  private async listOthers(dev: number): Promise<[string, Map<number, number>][]> {
+    const { profile, directory } = this.folder;
+    const others = new Set<string>();
+    await new FolderLister().list(profile.mhDirectory, (_name, real) => Boolean(others.add(real)));
+    others.delete(realDirectory(directory) ?? directory);
+    const numbersIn = (other: string): Map<number, number> | undefined =>
+      ifPossible(() => (fs.statSync(other).dev === dev ? numbersByInode(other) : undefined));
+    return Array.from(others, (other) => [other, numbersIn(other) ?? new Map()]);
+  }
+
+  /** The new files that may have taken its number. burst writes a file, and then renames it. */
+  private newcomers(was: Message | undefined, loss: Loss | undefined): Message[] {
+    const inItsPlace = was && this.addedAt.get(was.number);
+    const mayBeAnywhere = loss !== undefined && (!was || this.isRenumbered);
+    const candidates = mayBeAnywhere ? this.evidence.added : inItsPlace ? [inItsPlace] : [];
+    return candidates.filter(({ ino, mtimeMs, ctimeMs }) => {
+      // One with a spare is ours, and we write over nothing.
+      if (this.folder.survey.spares.has(ino)) return false;
+      if (!loss) return true;
+      const cameThen = loss.at - mtimeMs <= 2 * TICK_MS || Math.abs(ctimeMs - loss.at) <= TICK_MS;
+      return mtimeMs <= loss.at && (cameThen || !loss.isExact);
+    });
+  }
+
+  /** Whether another message was renamed to its number just as it lost that: upwards, or into a hole that it had filled. */
+  private wasPushedOut({ id, number }: Message, loss: Loss): boolean {
+    const move = this.movedTo.get(number);
+    if (!move || move.was.ino !== move.now.ino) return false;
+    const { ctimeMs } = move.now;
+    if (ctimeMs > loss.at + TICK_MS || (loss.isExact && ctimeMs < loss.at - TICK_MS)) return false;
+    const { formerTop } = this.folder.record.counters;
+    const wasInHole = formerTop !== undefined && Date.now() < formerTop.until && number < formerTop.number;
+    return move.was.number < number || (wasInHole && move.was.id > id);
+  }
+
+  /**
+   * sortm and `burst -inplace` move some message upwards, and a second sortm may bring it back. `folder -pack` does
+   * neither, and does not hide that two messages have changed places.
+   */
+  private findSorting(): number {
+    let latest = -1;
+    for (const { was, now } of this.moves) {
+      const isBack = now.number === was.number && now.bytes === was.bytes && now.links === was.links;
+      if (now.ino === was.ino && (now.number > was.number || isBack)) latest = Math.max(latest, now.ctimeMs);
+    }
+    const inOldOrder = this.moves.toSorted((a, b) => a.was.number - b.was.number).map(({ now }) => now);
+    const isReorderedSince = (time: number): boolean =>
+      inOldOrder
+        .filter(({ ctimeMs }) => ctimeMs >= time)
+        .some(({ number }, index, all) => index > 0 && number < all[index - 1].number);
+    const times = Float64Array.from(inOldOrder, ({ ctimeMs }) => ctimeMs).sort();
+    let [low, high] = [0, times.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (isReorderedSince(times[middle])) low = middle + 1;
+      else high = middle;
+    }
+    return low > 0 ? Math.max(latest, times[low - 1]) : latest;
+  }
 }

@@ -12,17 +12,12 @@ import { installSpare, openSpareLink, prepareSpare, readContents, releaseSpare, 
 import { leaveWaiting, UNREAD } from '../files/waiting.ts';
 import { isSameFile, type Message } from '../message.ts';
 import type { FolderState } from '../state.ts';
-import { foldersWithFile, hasBackup, isEditOf, mayHaveReplaced } from './overwriting.ts';
+import { type Evidence, isEditOf, Traces } from './overwriting.ts';
 import type { Changes } from './recognise.ts';
 
-const PROBATION_MS = 24 * 3600_000;
+export const PROBATION_MS = 24 * 3600_000;
 /** Spares that have had their day stay for this much longer while /proc shows a program that could overwrite them. */
 const EXTENSION_MS = 60_000;
-
-export interface Evidence extends Changes {
-  /** The highest id that the last program to write the sequences is known to have listed. */
-  listedId: number;
-}
 
 /** Within the lock. Each message that was overwritten is left waiting for a number. */
 export async function reviewSpares(folder: FolderState, evidence: Evidence): Promise<void> {
@@ -38,16 +33,21 @@ export async function reviewSpares(folder: FolderState, evidence: Evidence): Pro
   if (survey.hasNewSpares) {
     const unknown = new Set(survey.spares);
     for (const ino of snapshot.column('ino')) unknown.delete(ino);
+    for (const { ino } of changed) unknown.delete(ino);
     for (const ino of unknown) missing.set(ino, undefined);
     folder.sparesDue = Math.min(folder.sparesDue, Date.now());
   }
   // These are looked at when they are finished.
   survey.hasNewSpares = [...survey.unfinished.values()].filter((ino) => missing.delete(ino)).length > 0;
 
-  const evidenceIndex = missing.size > 0 ? indexOf(evidence) : undefined;
-  for (const [ino, was] of missing) {
-    const heir = evidenceIndex && (await settle(folder, ino, was, evidence, evidenceIndex));
-    if (heir) rewritten.push({ ino, heir });
+  if (missing.size > 0) {
+    const [traces, newFiles] = [new Traces(folder, evidence), indexOf(evidence)];
+    for (const [ino, was] of missing) {
+      const heir = await settle(folder, ino, was, traces, newFiles);
+      if (heir) rewritten.push({ ino, heir });
+    }
+    // Those that were refiled have lost the spare's link.
+    folder.owner.noteRelinked(new Set(missing.keys()));
   }
   for (const { ino } of rewritten) release(folder, ino);
   for (const { heir } of rewritten) await renew(folder, heir);
@@ -67,7 +67,7 @@ async function settle(
   folder: FolderState,
   ino: number,
   was: Message | undefined,
-  evidence: Evidence,
+  traces: Traces,
   newFiles: NewFiles,
 ): Promise<Message | undefined> {
   const { directory } = folder;
@@ -85,18 +85,19 @@ async function settle(
   if (!isIntact) {
     if (isEditOf(copy, link)) return sameFile ?? release(folder, ino);
     // Whatever was written into the file is now also in each folder that has a link to it.
-    for (const other of link.stats.nlink > 1 ? await foldersWithFile(folder, link.stats) : [])
+    for (const other of link.stats.nlink > 1 ? await traces.foldersWithFile(link.stats) : [])
       leaveWaiting(copyAside(copy.fd, copy.stats, other), was ?? UNREAD);
     return fileAgain(folder, ino, was);
   }
 
-  const signs = mayHaveReplaced(folder.record.snapshot, evidence, was, link?.stats.ctimeMs);
+  const loss = link && { at: link.stats.ctimeMs, isExact: !was || link.stats.nlink >= was.links - 1 };
+  const signs = traces.mayHaveReplaced(was, loss);
   const edited = signs.newcomers.find((each) => isEdited(directory, each, copy));
   if (edited) return edited;
-  if (!signs.isPossible || hasBackup(directory, ino, was, link !== undefined)) return release(folder, ino);
+  if (!signs.isPossible || traces.hasBackup(ino, was, link !== undefined)) return release(folder, ino);
   // A message that had other names all along may have lost only this one.
   const wasRefiled =
-    link && link.stats.nlink > 1 && (was?.links ?? 0) <= 2 && (await foldersWithFile(folder, link.stats)).length > 0;
+    link && link.stats.nlink > 1 && (was?.links ?? 0) <= 2 && (await traces.foldersWithFile(link.stats)).length > 0;
   return wasRefiled ? release(folder, ino) : fileAgain(folder, ino, was);
 }
 

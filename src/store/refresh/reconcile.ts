@@ -90,6 +90,7 @@ async function compare(
   const putOff = (reason: string): void => {
     folder.whyUnsure = reason;
     folder.isRenumbering = true;
+    if (folder.presence === 'missing') folder.presence = 'here';
     survey.recheck(differences.keys());
   };
   if (folder.isRenumbering && readMarks(folder, held) === 'busy') return false;
@@ -110,7 +111,10 @@ async function compare(
 
     const believed = marks instanceof Marks ? marks : undefined;
     if (mayWrite && survey.spares.size > 0)
-      await reviewSpares(folder, { ...changes, listedId: listedId(folder, changes, believed) });
+      await reviewSpares(folder, {
+        ...changes,
+        listed: { id: listedId(folder, changes, believed), at: believed?.sequences.mtimeMs ?? 0 },
+      });
     const isUnsaved =
       believed !== undefined && isLeftUnsaved(record.snapshot, changes, record.counters.witness, believed);
     // A message that was overwritten keeps its id only if it is back before it counts as gone.

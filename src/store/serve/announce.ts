@@ -35,6 +35,8 @@ export interface AnnounceOptions {
 export class Announcer {
   /** Whether messages are being held back. */
   isWaiting = false;
+  /** Called whenever an announcement has held some back. */
+  onWaiting: (() => void) | undefined;
   private readonly folder: FolderState;
   private readonly runs = new SharedRun();
   private last: Announcement | undefined;
@@ -94,6 +96,7 @@ export class Announcer {
     if (record.counters !== record.saved || record.counters.announced < record.counters.nextId) await this.saveReady();
     // It is not cleared during the run, since the feed may ask then, and would never look again.
     this.isWaiting = (record.saved?.announced ?? 0) < record.counters.nextId;
+    if (this.isWaiting) this.onWaiting?.();
 
     const { generation, announced: nextId } = record.saved ?? record.counters;
     const { counters } = record;

@@ -34,6 +34,7 @@ export class Feed {
   constructor(folder: FolderState, announcer: Announcer) {
     this.folder = folder;
     this.announcer = announcer;
+    announcer.onWaiting = () => this.subscribers.size > 0 && this.lookIn(this.retryMs);
   }
 
   /** Calls `wake` whenever an announcement may have something new, until the function that it gives is called. */

@@ -33,9 +33,9 @@ export class FolderReader {
     this.folder = folder;
   }
 
-  /** Throws MessageChanged. */
-  open(message: Message): OpenMessage {
-    const opened = this.openIf(message.number, (stats) => isUntouched(message, stats)) ?? this.findMoved(message);
+  /** Throws MessageChanged. A caller that checks the bytes itself can do with a looser `isRight`. */
+  open(message: Message, isRight: typeof isUntouched = isUntouched): OpenMessage {
+    const opened = this.openIf(message.number, (stats) => isRight(message, stats)) ?? this.findMoved(message);
     if (!opened) throw this.changed(message);
     const read = (buffer: Buffer, position: number): Buffer => {
       const length = Math.max(0, Math.min(buffer.length, message.bytes - position));

@@ -114,6 +114,9 @@ export async function move(
     { unlink: true },
     { waitMs, isFiled: true },
   );
+  // Their count of links has changed, and it tells later how one has lost its number.
+  await refresh(to, { quick: true });
+  await to.record.sync({ isWhole: true });
   return filed;
 }
 
@@ -125,11 +128,12 @@ async function prepareMessage(
   to: FolderState,
 ): Promise<Prepared | undefined> {
   try {
-    using file = reader.open(source);
+    using file = reader.open(source, isSameFile);
     // A message and its copy in one folder must not share a spare.
     const prepared = await prepareFile(to.directory, file, { asCopy: from.directory === to.directory });
     if (prepared?.contents.digest === source.digest) return prepared;
     if (prepared) discardPrepared(to.directory, prepared);
+    from.survey.recheck([source.number]);
   } catch (error) {
     if (!(error instanceof MessageChanged)) throw error;
   }

@@ -4,11 +4,10 @@ import path from 'node:path';
 import { ensureDirectory, messagePath } from '../../mh/folder.ts';
 import { LockTimeout } from '../../mh/lock.ts';
 import type { Place } from '../../mh/sequences.ts';
-import { ifExists, isMissing } from '../../system/errors.ts';
+import { errorCode, ifExists, isMissing } from '../../system/errors.ts';
 import { fsync, openRegular, syncPath, temporaryPath, writeAll } from '../../system/files.ts';
 import { onInterrupt } from '../../system/interrupt.ts';
 import { BRIEF_WAIT_MS } from '../files/quiet.ts';
-import { spareLinkPath } from '../files/spare-names.ts';
 import { prepareFile } from '../files/spares.ts';
 import { leaveWaiting } from '../files/waiting.ts';
 import { Flag, type Message, type Origin } from '../message.ts';
@@ -43,7 +42,7 @@ export class NewMessage {
       fs.fchmodSync(this.fd, profile.settings.msgProtect);
     } catch (error) {
       this.discard();
-      throw isMissing(error) ? noSuchFolder() : error;
+      throw errorCode(error) === 'ENOENT' ? noSuchFolder() : error;
     }
   }
 
@@ -124,22 +123,22 @@ export async function appendOrLeaveWaiting(
   withoutIds = false,
 ): Promise<Delivered> {
   const { directory } = folder;
-  const addition = await prepare(folder, message).finally(() => message.discard());
+  const addition = await prepare(folder, message).catch((error) =>
+    Promise.reject(error).finally(() => message.discard()),
+  );
   try {
     const [added] = await add(folder, [addition], { waitMs: BRIEF_WAIT_MS, withoutIds });
     return { file: messagePath(directory, added.number), message: added };
   } catch (error) {
-    const { file, facts } = addition;
-    const waiting =
-      error instanceof LockTimeout &&
-      'contents' in file &&
-      leaveWaiting(spareLinkPath(directory, file.contents.ino), facts);
+    const waiting = error instanceof LockTimeout && leaveWaiting(message.temporary, addition.facts);
     discardAll(folder, [addition]);
     if (!waiting) throw error;
     folder.survey.noteHidden(path.basename(waiting), true);
     folder.leaveReminder();
     await syncPath(directory);
     return { file: waiting };
+  } finally {
+    message.discard();
   }
 }
 

@@ -11,13 +11,12 @@ import { forget, tryReadSequences, updateSequences } from '../files/sequences.ts
 import type { Message, MessageFile } from '../message.ts';
 import { type Rmmproc, runOnStage } from '../programs/staged-removal.ts';
 import { numberAfterLast } from '../refresh/numbering.ts';
+import { PROBATION_MS } from '../refresh/probation.ts';
 import { reconcile, refresh } from '../refresh/reconcile.ts';
 import { isWitnessName } from '../refresh/witness.ts';
 import { clearCurAbove, writeFlags } from '../refresh/write-flags.ts';
 import type { FolderState } from '../state.ts';
 import { changeFolder } from './change.ts';
-
-const FLOOR_MS = 24 * 3600_000;
 
 /** How messages are removed: for good, as MH's backups such as `,5`, or by the user's program. */
 export type Remover = { unlink: boolean } | Rmmproc;
@@ -140,6 +139,7 @@ async function removeAsAsked<Each>(
     remover,
     alive,
   );
+  folder.owner.noteRelinked(new Set(files.map(([, { ino }]) => ino)));
   if (taken.size > 0)
     await removeNow(
       files.flatMap(([message, file]) => (taken.has(file) ? [message] : [])),
@@ -176,24 +176,16 @@ function removeByIds(
       alive,
     );
     const numbers = NumberSet.of(removed.map(({ number }) => number));
-    record.change([], removed, floorAfter(numbers, top));
+    const { formerTop } = record.counters;
+    const highest = Math.max(top, formerTop && Date.now() < formerTop.until ? formerTop.number : 0);
+    const leavesHoles = numbers.has(top) && top > record.snapshot.count;
+    record.change([], removed, leavesHoles ? { formerTop: { number: highest, until: Date.now() + PROBATION_MS } } : {});
     folder.owner.noteRelinked(new Set(removed.map(({ ino }) => ino)));
     const change = (all: Sequences): void => {
       forget(all, numbers);
-      if (numbers.has(top)) clearCurAbove(all, numberAfterLast(folder, [], { withFloor: false }) - 1);
+      if (numbers.has(top)) clearCurAbove(all, numberAfterLast(folder) - 1);
     };
     if (held && removed.length > 0) writeFlags(folder, held, { change });
     if (failure) throw failure;
   });
-}
-
-/**
- * A `folder -pack` that has listed the folder fills the holes that it saw. So after we have removed the last messages,
- * new mail starts where they did, and not in a hole below them.
- */
-function floorAfter(removed: NumberSet, top: number): { floor?: { number: number; until: number } } {
-  if (!removed.has(top)) return {};
-  let number = top;
-  while (removed.has(number - 1)) number--;
-  return { floor: { number, until: Date.now() + FLOOR_MS } };
 }
