@@ -19,7 +19,7 @@ const LAYERS = [
   ['auth'],
   ['config'],
   ['pop3', 'imap'],
-  ['sasl', 'message'],
+  ['protocol', 'message'],
   ['system'],
 ];
 /** Each protocol library is used by its own server alone, through its index. */
@@ -114,6 +114,17 @@ const CHANGES_DISK = new RegExp(
 const writersAmong = (files) =>
   [...files].flatMap(([file, text]) => (!/^(store|system)\//.test(file) && CHANGES_DISK.test(text) ? file : []));
 
+/** A variable or an empty collection at the top of a file. */
+const STATE = /^(export )?(let |const \w+(: (?!readonly)[^=]+)? = (new (Weak)?(Map|Set)(<.*>)?\(\)|\[\]|\{\});)/m;
+const stateAmong = (files) =>
+  [...files].flatMap(([file, text]) =>
+    /^(store|incoming|rules|send|pop3d|imapd|commands)\//.test(file) && STATE.test(text) ? file : [],
+  );
+
+test("what is known of a user's mail belongs to its owner, and not to a module", () => {
+  expect(stateAmong(sources)).toEqual([]);
+});
+
 test('imports point down, and reach the store and the libraries through their indexes', () => {
   expect(wrongImports(sources)).toEqual([]);
 });
@@ -131,6 +142,7 @@ test('the checks find what they are for', () => {
     ['mh/a.ts', "import { b } from '../rules/b.ts';"],
     ['rules/b.ts', "import type { A } from '../mh/a.ts';\nawait import('../store/add.ts');\nfs.renameSync(from, to);"],
     ['smtpd/c.ts', "import { c } from '../pop3/index.ts';"],
+    ['send/d.ts', 'const running = new Map<string, number>();'],
   ]);
   expect(wrongImports(planted)).toEqual([
     'mh/a.ts imports rules/b.ts',
@@ -138,5 +150,6 @@ test('the checks find what they are for', () => {
     'smtpd/c.ts imports pop3/index.ts',
   ]);
   expect(findCircle(planted)).toEqual(['mh/a.ts', 'rules/b.ts', 'mh/a.ts']);
+  expect(stateAmong(planted)).toEqual(['send/d.ts']);
   expect(writersAmong(planted)).toEqual(['rules/b.ts']);
 });

@@ -1,4 +1,4 @@
-import { type Credentials, verifyCredentials } from '../sasl/credentials.ts';
+import { type Credentials, verifyCredentials } from '../protocol/credentials.ts';
 import { matchesHash, type Secret } from './password-file.ts';
 
 /** Why the credentials do not prove that the client knows the secret, or undefined if they do. */

@@ -1,5 +1,5 @@
 import type { Settings } from '../config/settings.ts';
-import type { ConnectionOptions } from '../sasl/connection.ts';
+import type { ConnectionOptions } from '../protocol/connection.ts';
 import { errorMessage } from '../system/errors.ts';
 import { isLogged, type Log } from '../system/log.ts';
 import { readProgress } from './read-progress.ts';

@@ -3,8 +3,8 @@
 import type { Config } from '../config/config.ts';
 import type { Account } from '../config/profile.ts';
 import type { Settings } from '../config/settings.ts';
-import type { Epoch } from '../sasl/challenge.ts';
-import type { Credentials } from '../sasl/credentials.ts';
+import type { Epoch } from '../protocol/challenge.ts';
+import type { Credentials } from '../protocol/credentials.ts';
 import type { LogFields, LogLevel } from '../system/log.ts';
 import type { Credentials as Ids } from '../system/privileges.ts';
 

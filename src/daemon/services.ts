@@ -2,8 +2,8 @@
 // Its front and its worker are src/bin/children/NAME-front.ts and NAME-worker.ts.
 import type { Config } from '../config/config.ts';
 import type { Settings } from '../config/settings.ts';
-import { MECHANISMS, type Mechanism } from '../sasl/credentials.ts';
-import { isSasl } from '../sasl/exchange.ts';
+import { MECHANISMS, type Mechanism } from '../protocol/credentials.ts';
+import { isSasl } from '../protocol/exchange.ts';
 
 export const SERVICES = {
   mhpopd: {

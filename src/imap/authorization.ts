@@ -1,6 +1,6 @@
-import { type Credentials, isPlaintext, randomChallenge } from '../sasl/credentials.ts';
-import { isSasl, readCredentials, saslExchange } from '../sasl/exchange.ts';
-import type { LoginOptions } from '../sasl/login-options.ts';
+import { type Credentials, isPlaintext, randomChallenge } from '../protocol/credentials.ts';
+import { isSasl, readCredentials, saslExchange } from '../protocol/exchange.ts';
+import type { LoginOptions } from '../protocol/login-options.ts';
 import { type CapabilityOptions, capabilities } from './capabilities.ts';
 import type { Command } from './command.ts';
 import { id, logout, noop } from './commands/any-state.ts';

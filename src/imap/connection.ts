@@ -1,7 +1,12 @@
 import type { Duplex } from 'node:stream';
-import { type ConnectionOptions as CommonOptions, Connection, type Dialect, replyText } from '../sasl/connection.ts';
-import type { Refusal } from '../sasl/errors.ts';
-import { MAX_REPLY_TEXT } from '../sasl/limits.ts';
+import {
+  type ConnectionOptions as CommonOptions,
+  Connection,
+  type Dialect,
+  replyText,
+} from '../protocol/connection.ts';
+import type { Refusal } from '../protocol/errors.ts';
+import { MAX_REPLY_TEXT } from '../protocol/limits.ts';
 import { ImapError, type ResponseCode } from './errors.ts';
 import { Output } from './output.ts';
 

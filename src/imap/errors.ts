@@ -1,6 +1,6 @@
-import { Refusal } from '../sasl/errors.ts';
+import { Refusal } from '../protocol/errors.ts';
 
-export { Hangup } from '../sasl/errors.ts';
+export { Hangup } from '../protocol/errors.ts';
 
 /** The response codes that explain a refusal: those of RFC 5530, and a few from RFCs 3501, 4469 and 6154. */
 export type ResponseCode =

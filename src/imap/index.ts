@@ -1,5 +1,5 @@
 // mhpopd/imap: an IMAP server library. docs/imap-library.md shows its use.
-export { type Credentials, verifyCredentials } from '../sasl/credentials.ts';
+export { type Credentials, verifyCredentials } from '../protocol/credentials.ts';
 export { type SessionSummary, serveAuthenticated } from './authenticated.ts';
 export { type AuthorizationOptions, authorize, type Login, MECHANISMS, type Mechanism } from './authorization.ts';
 export * from './backend.ts';

@@ -1,4 +1,4 @@
-import { MAX_BAD_COMMANDS, MAX_FAILED_LOGINS, MAX_LINE_BYTES } from '../sasl/limits.ts';
+import { MAX_BAD_COMMANDS, MAX_FAILED_LOGINS, MAX_LINE_BYTES } from '../protocol/limits.ts';
 
 /** What one client may ask for. docs/imap-library.md says what happens past each. */
 export const LIMITS = {

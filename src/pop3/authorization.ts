@@ -1,7 +1,7 @@
-import { type Credentials, isPlaintext, MECHANISMS, type Mechanism, randomChallenge } from '../sasl/credentials.ts';
-import { isSasl, readCredentials, saslExchange } from '../sasl/exchange.ts';
-import { MAX_FAILED_LOGINS } from '../sasl/limits.ts';
-import type { LoginOptions } from '../sasl/login-options.ts';
+import { type Credentials, isPlaintext, MECHANISMS, type Mechanism, randomChallenge } from '../protocol/credentials.ts';
+import { isSasl, readCredentials, saslExchange } from '../protocol/exchange.ts';
+import { MAX_FAILED_LOGINS } from '../protocol/limits.ts';
+import type { LoginOptions } from '../protocol/login-options.ts';
 import type { Pop3Connection } from './connection.ts';
 import { converse, type Handler, sendCapabilities } from './dialogue.ts';
 import { BadCommand, Hangup, Pop3Error } from './errors.ts';

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
-import { Connection, type ConnectionOptions, type Dialect, replyText } from '../sasl/connection.ts';
-import type { Refusal } from '../sasl/errors.ts';
-import { MAX_LINE_BYTES } from '../sasl/limits.ts';
+import { Connection, type ConnectionOptions, type Dialect, replyText } from '../protocol/connection.ts';
+import type { Refusal } from '../protocol/errors.ts';
+import { MAX_LINE_BYTES } from '../protocol/limits.ts';
 import { Pop3Error, type ResponseCode } from './errors.ts';
 import { Output } from './output.ts';
 

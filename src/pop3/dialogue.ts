@@ -1,5 +1,5 @@
 // The command loop that both states run, each with its own table.
-import { MAX_BAD_COMMANDS } from '../sasl/limits.ts';
+import { MAX_BAD_COMMANDS } from '../protocol/limits.ts';
 import type { Pop3Connection } from './connection.ts';
 import { BadCommand, Hangup, Pop3Error } from './errors.ts';
 

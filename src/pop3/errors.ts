@@ -1,6 +1,6 @@
-import { Refusal } from '../sasl/errors.ts';
+import { Refusal } from '../protocol/errors.ts';
 
-export { Hangup } from '../sasl/errors.ts';
+export { Hangup } from '../protocol/errors.ts';
 
 /** The response codes of RFC 2449 §8 and RFC 3206. */
 export type ResponseCode = 'AUTH' | 'SYS/TEMP' | 'SYS/PERM' | 'IN-USE' | 'LOGIN-DELAY';

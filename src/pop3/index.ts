@@ -1,7 +1,7 @@
 // mhpopd/pop3: a POP3 server library. docs/pop3-library.md shows its use.
 export { messageSize, SizeCounter } from '../message/wire.ts';
-export type { ConnectionOptions } from '../sasl/connection.ts';
-export { type Credentials, type Mechanism, verifyCredentials } from '../sasl/credentials.ts';
+export type { ConnectionOptions } from '../protocol/connection.ts';
+export { type Credentials, type Mechanism, verifyCredentials } from '../protocol/credentials.ts';
 export { type AuthorizationOptions, authorize, loginCapabilities } from './authorization.ts';
 export { Pop3Connection } from './connection.ts';
 export { Hangup, Pop3Error, type ResponseCode } from './errors.ts';

@@ -1,5 +1,5 @@
 // The replies that cover every message. They are kept for as long as the maildrop keeps its messages.
-import { writeNumber } from '../sasl/write-number.ts';
+import { writeNumber } from '../protocol/write-number.ts';
 import { Pop3Error } from './errors.ts';
 import type { MessageInfo, Messages, MessageTable } from './maildrop.ts';
 

@@ -1,7 +1,7 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { ConnectionOptions } from '../sasl/connection.ts';
-import { MECHANISMS } from '../sasl/credentials.ts';
+import type { ConnectionOptions } from '../protocol/connection.ts';
+import { MECHANISMS } from '../protocol/credentials.ts';
 import { type AuthorizationOptions, authorize, loginCapabilities } from './authorization.ts';
 import { Pop3Connection } from './connection.ts';
 import { Hangup } from './errors.ts';

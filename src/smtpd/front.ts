@@ -5,7 +5,7 @@ import { serverName } from '../config/server-config.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Client, Protocol } from '../daemon/front/client.ts';
 import type { Ending } from '../daemon/messages.ts';
-import { MAX_LINE_BYTES } from '../sasl/limits.ts';
+import { MAX_LINE_BYTES } from '../protocol/limits.ts';
 import { SmtpError } from '../send/errors.ts';
 import { deferred } from '../system/deferred.ts';
 import { noteSpentBuffer } from '../system/memory.ts';

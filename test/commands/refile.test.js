@@ -55,7 +55,7 @@ testWith('strace')('each destination is on disk before the source goes', async (
   const steps = [
     /link.*kept\/4"/,
     /fsync.*kept>/,
-    /fsync.*mhpopd-tmp/,
+    new RegExp(`fsync.*${far}/.mhpopd-tmp`),
     /link.*mhpopd-spare.*\/1"/,
     new RegExp(`fsync.*${far}>`),
     /rename.*inbox\/,3"/,
@@ -91,7 +91,7 @@ test('messages that are gone, or go meanwhile, are reported and the others are f
   expect([status, stderr]).toEqual([1, `message 99 doesn't exist\n${home.path('Mail/inbox/5')} is gone\n`]);
   expect([home.numbers('inbox'), home.numbers('empty')]).toEqual([
     [2, 9],
-    [1, 3],
+    [1, 2],
   ]);
 });
 

@@ -253,7 +253,7 @@ test('a run reads only the new mail, lists no folder, and adds to the ledger', a
   onTestFinished(() => vi.restoreAllMocks());
   expect(await home.run()).toHaveLength(1);
   expect(listDirectory).not.toHaveBeenCalled();
-  const opened = open.mock.calls.flatMap(([file]) => /inbox\/(.*\/)?\d+$/.exec(file) ?? []);
+  const opened = open.mock.calls.flatMap(([file]) => /inbox\/(?:.*\/)?\d+$/.exec(file) ?? []);
   expect(new Set(opened)).toEqual(new Set(['inbox/202']));
   expect(listers.flatMap(({ mock }) => mock.calls).filter(([directory]) => directory.includes('inbox'))).toEqual([]);
   expect(home.read('Mail/.mhpopd.rules.ledger').startsWith(ledger)).toBe(true);

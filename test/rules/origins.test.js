@@ -1,6 +1,7 @@
 // What the rules make of the store's ids, and of how it says that a message came.
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { isSpare } from '../support/home.js';
 import { DAY, mail, nextFileTime, RulesHome } from '../support/rules.js';
 
 const LISTS = 'Folder lists Query "Message822:Subject=list*"';
@@ -32,6 +33,8 @@ test('when a lost record gives the ids to other messages, each keeps its own att
   home.refile('inbox/lists', 1, 'inbox');
   await home.run();
   home.restart();
+  for (const name of fs.readdirSync(home.path('Mail/inbox')).filter(isSpare))
+    fs.unlinkSync(home.path(`Mail/inbox/${name}`));
   fs.unlinkSync(home.path('Mail/inbox/1'));
   const records = fs.readdirSync(home.path('Mail')).filter((name) => name.endsWith('.record'));
   expect(records).toHaveLength(2);

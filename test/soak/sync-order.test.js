@@ -205,7 +205,7 @@ withStrace('all that an IMAP command has changed is on disk before its OK', asyn
   const named = calls
     .map((call) => call.replace(/Mail\/\.mhpopd\.(\w+)\.\w+\.record/g, '$1 record'))
     // A hidden file or a stale record that comes back after a power cut does no harm.
-    .filter((call) => !/^unlink "[^"]*(mhpopd-tmp[^"]*| record)"/.test(call));
+    .filter((call) => !/^unlink "[^"]*(mhpopd-tmp[^"]*| record|\.reminder|\.lock)"/.test(call));
   let start = 0;
   for (const [index, [command, files]] of commands.entries()) {
     const acknowledgement = new RegExp(`^write "(socket|TCP).*tag${index} OK`);

@@ -2,7 +2,7 @@
 import type net from 'node:net';
 import type tls from 'node:tls';
 import type { Settings } from '../../config/settings.ts';
-import type { Credentials } from '../../sasl/credentials.ts';
+import type { Credentials } from '../../protocol/credentials.ts';
 import type { Log } from '../../system/log.ts';
 import type { Ending } from '../messages.ts';
 import type { LoginResult } from './gate.ts';

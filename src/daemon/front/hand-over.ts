@@ -2,8 +2,8 @@
 // process, so the front bridges it: it carries the bytes to and from the worker.
 import type net from 'node:net';
 import tls from 'node:tls';
-import { closeStream, LINGER_MS } from '../../sasl/close-stream.ts';
-import { IdleTimer, LOOKS_PER_TIMEOUT } from '../../sasl/idle-timer.ts';
+import { closeStream, LINGER_MS } from '../../protocol/close-stream.ts';
+import { IdleTimer, LOOKS_PER_TIMEOUT } from '../../protocol/idle-timer.ts';
 import { duplicate } from '../../system/fcntl.ts';
 import { noteSpentBuffer } from '../../system/memory.ts';
 import { descriptorOf, socketPair, streamOver, untakenBytes } from '../../system/sockets.ts';

@@ -2,9 +2,9 @@
 import type net from 'node:net';
 import tls from 'node:tls';
 import { serverName } from '../../config/server-config.ts';
-import type { Connection } from '../../sasl/connection.ts';
-import { Hangup } from '../../sasl/errors.ts';
-import type { LoginOptions } from '../../sasl/login-options.ts';
+import type { Connection } from '../../protocol/connection.ts';
+import { Hangup } from '../../protocol/errors.ts';
+import type { LoginOptions } from '../../protocol/login-options.ts';
 import type { Ending, Handover } from '../messages.ts';
 import { acceptTls, watchHandshake } from '../tls.ts';
 import type { Client } from './client.ts';

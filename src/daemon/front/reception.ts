@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import net from 'node:net';
 import type tls from 'node:tls';
 import { plaintextPolicy, serverName } from '../../config/server-config.ts';
-import { newChallenge } from '../../sasl/challenge.ts';
+import { newChallenge } from '../../protocol/challenge.ts';
 import { errorMessage } from '../../system/errors.ts';
 import { childLog } from '../child.ts';
 import type { Link } from '../link.ts';

@@ -1,5 +1,5 @@
 // Turns what a child sent into a message of a known shape and bounded size, or throws. Nothing else is copied.
-import type { Credentials } from '../../sasl/credentials.ts';
+import type { Credentials } from '../../protocol/credentials.ts';
 import { LOG_LEVELS, type LogFields } from '../../system/log.ts';
 import type { Ending, FromFront, FromWorker, LogMessage, Verdict } from '../messages.ts';
 

@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import { findLogin, isAccountName, ownIds, plainestSpelling } from '../../auth/accounts.ts';
 import type { Config } from '../../config/config.ts';
 import type { Account } from '../../config/profile.ts';
-import { Challenges } from '../../sasl/challenge.ts';
+import { Challenges } from '../../protocol/challenge.ts';
 import { errorMessage } from '../../system/errors.ts';
 import type { Log, LogFields } from '../../system/log.ts';
 import type { Link } from '../link.ts';

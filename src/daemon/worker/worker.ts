@@ -11,7 +11,7 @@ import { whyUnproven } from '../../auth/proof.ts';
 import type { Config } from '../../config/config.ts';
 import { describeProblem } from '../../config/problem.ts';
 import { type Account, loadProfile, type Profile } from '../../config/profile.ts';
-import type { Credentials } from '../../sasl/credentials.ts';
+import type { Credentials } from '../../protocol/credentials.ts';
 import { type Store, UserMail } from '../../store/index.ts';
 import { errorCode, errorMessage } from '../../system/errors.ts';
 import type { Log } from '../../system/log.ts';

@@ -1,6 +1,6 @@
 // The responses to `UID FETCH 1:* (FLAGS)`, which many clients send whenever they look at a mailbox. They are written
 // byte by byte, since to join a few strings for each message would take several times as long.
-import { writeNumber } from '../../sasl/write-number.ts';
+import { writeNumber } from '../../protocol/write-number.ts';
 import type { Output } from '../output.ts';
 import type { View } from '../view/view.ts';
 

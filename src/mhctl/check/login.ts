@@ -8,7 +8,7 @@ import type { Account, Profile } from '../../config/profile.ts';
 import { SETTINGS } from '../../config/settings.ts';
 import { readLines } from '../../config/text-file.ts';
 import { mechanismsOf, PROGRAMS, programsOf, SERVICES } from '../../daemon/services.ts';
-import { isPlaintext } from '../../sasl/credentials.ts';
+import { isPlaintext } from '../../protocol/credentials.ts';
 import { attempt, type Findings } from './finding.ts';
 
 export function* checkAccess({ settings, origins }: Config, account: Account): Findings {

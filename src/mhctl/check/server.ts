@@ -9,7 +9,7 @@ import { SETTINGS } from '../../config/settings.ts';
 import { mechanismsOf, programsOf, SERVICES } from '../../daemon/services.ts';
 import { pidFilePath } from '../../daemon/supervisor/pid-file.ts';
 import { frontCredentials } from '../../daemon/supervisor/supervisor.ts';
-import { isPlaintext } from '../../sasl/credentials.ts';
+import { isPlaintext } from '../../protocol/credentials.ts';
 import { shellWord } from '../../system/shell-word.ts';
 import { at, attempt, type Findings } from './finding.ts';
 import { anyoneCanRead, mayCreateIn } from './rights.ts';

@@ -39,6 +39,7 @@ export class Batch {
   readonly staging: Staging;
   /** The number of each message that is committed. */
   readonly numbers: number[] = [];
+  private readonly inodes = new Set<number>();
   private readonly folder: FolderState;
   private readonly options: BatchOptions;
 
@@ -82,7 +83,10 @@ export class Batch {
         waitMs,
         onProgress: (done: number) => onProgress((count + done) >> 1, count),
       };
-      for (const { number } of await add(folder, additions, options)) numbers.push(number);
+      for (const { number, ino } of await add(folder, additions, options)) {
+        numbers.push(number);
+        this.inodes.add(ino);
+      }
     } catch (error) {
       discardAll(folder, additions);
       throw error;
@@ -92,6 +96,7 @@ export class Batch {
   /** Removes what was not committed, and runs the add-hook on what was. Call it once the source is unlocked. */
   async close(alive?: () => void): Promise<void> {
     await this.staging.remove();
+    if (this.options.keepsFiles) this.folder.owner.noteRelinked(this.inodes);
     await lookAgain(this.folder);
     await runAddHook(
       this.folder,

@@ -43,8 +43,8 @@ export function applyChanges(
   record.change([...changed, ...added, ...(merged?.reflagged ?? [])], gone, news);
 
   // rmf and `rm -r` may take the sequences file first, and would fail if we put it back.
-  if (merged?.wasStale && marks?.sequences.mtimeMs === 0 && (gone.length > 0 || last?.sequences.mtimeMs !== 0))
-    folder.rest(REMOVAL_MS);
+  const lacksFile = merged?.wasStale && marks?.sequences.mtimeMs === 0 && canPublish(folder);
+  if (lacksFile && (gone.length > 0 || last?.sequences.mtimeMs !== 0)) folder.rest(REMOVAL_MS);
   folder.isRenumbering = false;
   folder.fitsMarks = marks !== undefined;
   folder.marks = marks ?? folder.marks;

@@ -109,7 +109,7 @@ export class Traces {
     const candidates = mayBeAnywhere ? this.evidence.added : inItsPlace ? [inItsPlace] : [];
     return candidates.filter(({ ino, mtimeMs, ctimeMs }) => {
       // One with a spare is ours, and we write over nothing.
-      if (this.folder.survey.spares.has(ino)) return false;
+      if (!was && this.folder.survey.spares.has(ino)) return false;
       if (!loss) return true;
       const cameThen = loss.at - mtimeMs <= 2 * TICK_MS || Math.abs(ctimeMs - loss.at) <= TICK_MS;
       return mtimeMs <= loss.at && (cameThen || !loss.isExact);

@@ -6,6 +6,7 @@ import { statPath } from '../../system/directory-reader.ts';
 import { Pace } from '../../system/pace.ts';
 import { removeIf } from '../files/names.ts';
 import { addTo, forget, type HeldSequences, type Visibility } from '../files/sequences.ts';
+import { spareLinkPath } from '../files/spare-names.ts';
 import { discardPrepared, numberFile, type Prepared, releaseSpare } from '../files/spares.ts';
 import { Flag, type Message, SEQUENCE_FLAGS } from '../message.ts';
 import { asMemberships } from '../refresh/marks.ts';
@@ -97,14 +98,20 @@ async function numberAll(
     const number = isAsAsked ? numberFile(directory, file, wanted ?? next) : giveNumber(folder, file, next);
     next = Math.max(next, number + 1);
     // What the file holds was read before it had a number, so a program that overwrites it now is noticed.
-    const { ctimeMs = 0, nlink: links = 1 } = statPath(`${directory}/${number}`) ?? {};
-    const contents = { ...file.contents, number, ctimeMs, links };
+    const contents = { ...file.contents, number, ...linksOf(directory, number, file.contents.ino) };
     const message = newMessage(folder.record.counters.nextId + numbered.length, contents);
     Object.assign(message, facts, { pending: SEQUENCE_FLAGS, own: SEQUENCE_FLAGS });
     numbered.push(facts.digest ? message : withNotes(message, contents.notes));
     messages.push(message);
   }
   return messages;
+}
+
+/** As they were when the file had got its number, which it may have lost already. */
+function linksOf(directory: string, number: number, ino: number): Pick<Message, 'ctimeMs' | 'links'> {
+  const named = statPath(`${directory}/${number}`);
+  if (named?.ino === ino) return { ctimeMs: named.ctimeMs, links: named.nlink };
+  return { ctimeMs: 0, links: (statPath(spareLinkPath(directory, ino))?.nlink ?? 0) + 1 };
 }
 
 /** It keeps the sequences that it is in, and joins those of `facts`. */

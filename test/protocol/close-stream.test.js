@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { closeStream } from '../../src/sasl/close-stream.ts';
+import { closeStream } from '../../src/protocol/close-stream.ts';
 
 test('no timer keeps a stream in memory that had closed already', async () => {
   const stream = new PassThrough();

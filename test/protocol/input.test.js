@@ -1,7 +1,7 @@
 import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { Input } from '../../src/sasl/input.ts';
+import { Input } from '../../src/protocol/input.ts';
 
 test('lines and bytes come out as they went in, wherever the stream is cut', async () => {
   const sent = Buffer.from('pending one\r\n\ntw\xc3\xb6\nBYTESunfinished', 'latin1');
