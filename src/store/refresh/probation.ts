@@ -127,7 +127,11 @@ function release({ directory, survey }: FolderState, ino: number): undefined {
 async function renew({ directory }: FolderState, message: Message): Promise<void> {
   using file = ifExists(() => openRegular(messagePath(directory, message.number)));
   const prepared = file && isSameFile(message, file.stats) && (await prepareSpare(directory, file));
-  if (prepared) installSpare(directory, prepared);
+  if (!prepared) return;
+  installSpare(directory, prepared);
+  // The new link has touched the file, and a reader would take that for a change.
+  const { ctimeMs, nlink: links } = fs.fstatSync(file.fd);
+  if (prepared.contents.digest === message.digest) Object.assign(message, { ctimeMs, links });
 }
 
 /** Within the lock, after a look that has found every message in its place. True if any spare has gone. */
