@@ -1,9 +1,35 @@
-// A message as it was when it got its id: without what `anno` has put in front since.
+// A message as it was when it got its id: without what `anno` has put in front since, or a draft's dashes.
 import { MessageGone, type OpenMessage as Readable } from '../imap/index.ts';
+import { DASHES_WITHIN, findDashes } from '../message/header.ts';
 import { type Folder, type Message, MessageChanged, type OpenMessage } from '../store/index.ts';
 
 /** The file is opened only if it is read. */
 export function readableOf(folder: Folder, message: Message): Readable {
+  const readable = withoutNewNotes(folder, message);
+  return message.dashes === 0 ? readable : withoutDashes(readable, message.dashes);
+}
+
+function withoutDashes(whole: Readable, dashes: number): Readable {
+  const findStart = (): number => {
+    const head = Buffer.alloc(Math.min(whole.length, DASHES_WITHIN));
+    whole.read(head, 0);
+    return findDashes(head)?.start ?? 0;
+  };
+  let start: number | undefined;
+  return {
+    ...whole,
+    key: `${whole.key}-`,
+    length: whole.length - dashes,
+    read(target, position) {
+      start ??= findStart();
+      const before = target.subarray(0, Math.max(0, start - position));
+      const after = target.subarray(before.length);
+      return whole.read(before, position) + whole.read(after, position + before.length + dashes);
+    },
+  };
+}
+
+function withoutNewNotes(folder: Folder, message: Message): Readable {
   const { digest, bytes, firstBytes, firstNotes } = message;
   const start = bytes - firstBytes;
   let file: OpenMessage | undefined;

@@ -24,6 +24,8 @@ export interface Header {
 
 /** A header is looked at this far and no further. */
 export const MAX_HEADER_BYTES = 1024 * 1024;
+/** MH ends the header of a draft with a line of dashes. */
+export const DASHES = /^-{1,200}\r?\n$/;
 const MAX_NAME_BYTES = 997;
 const [TAB, LF, CR, SPACE, DASH, COLON] = [9, 10, 13, 32, 45, 58];
 
@@ -67,6 +69,20 @@ export function scanHeader(bytes: Buffer, whole: boolean, starts: number[]): Hea
     start = next;
   }
   return whole ? extent(start, start) : undefined;
+}
+
+/** A draft's dashes are looked for this far. */
+export const DASHES_WITHIN = 64 * 1024;
+
+/** Where the line of dashes starts that ends the header of an MH draft, and how many it has. */
+export function findDashes(bytes: Buffer): { start: number; count: number } | undefined {
+  const head = bytes.subarray(0, DASHES_WITHIN);
+  // Nearly every message is ruled out by these two searches, in a fraction of the time of a scan.
+  const emptyLine = head.indexOf('\n\n');
+  if (head[0] !== DASH && !head.subarray(0, emptyLine === -1 ? undefined : emptyLine).includes('\n-')) return undefined;
+  const { end: start = 0, bodyStart = 0 } = scanHeader(head, false, []) ?? {};
+  const line = head.toString('latin1', start, bodyStart);
+  return DASHES.test(line) ? { start, count: line.trimEnd().length } : undefined;
 }
 
 const extent = (end: number, bodyStart: number, malformed?: string): HeaderExtent => ({ end, bodyStart, malformed });

@@ -1,6 +1,6 @@
 // Finds where the MIME parts of a message are (RFC 2046), from chunks of any size and in bounded memory.
 // Lines may end in LF or CRLF. Offsets count the bytes as they are given.
-import { MAX_HEADER_BYTES } from './header.ts';
+import { DASHES, MAX_HEADER_BYTES } from './header.ts';
 import { type ContentType, parameterOf, parseContentType } from './mime-fields.ts';
 import { FieldNames, type FieldValues, PartHeader } from './part-header.ts';
 
@@ -13,8 +13,6 @@ export const MAX_TOTAL_HEADER_BYTES = 4 * MAX_HEADER_BYTES;
 const MAX_BOUNDARY_LENGTH = 990;
 /** So much of a line tells what kind of line it is. */
 const LINE_START_LENGTH = MAX_BOUNDARY_LENGTH + 10;
-/** MH ends the header of a draft with a line of dashes. */
-const DASHES = /^-{1,200}\r?\n$/;
 const [LF, CR, DASH] = [10, 13, 45];
 
 const PLAIN_TEXT: ContentType = { type: 'text', subtype: 'plain', parameters: [] };

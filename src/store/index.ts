@@ -1,5 +1,6 @@
 // The store is the only code that changes a folder. The user's nmh, "the desk", changes the same folders at any moment.
-// interface.ts has all that callers can do. `new UserMail()` owns it all, and no module here holds state.
+// interface.ts has all that callers can do, and folder.ts says which file does each.
+// `new UserMail()` owns it all, and no module here holds state.
 //
 // Five words:
 // - The RECORD is our file about a folder: each message's id, digest and flags. A SNAPSHOT is the record at one moment.
@@ -16,15 +17,16 @@
 // 4. A message is on disk under its new name before it loses the old one. In doubt it is kept twice, and unread.
 // 5. An id is never given twice, and is on disk before a client hears of it.
 //
-// Every change goes through write/change.ts. It takes both locks, reconciles (refresh/reconcile.ts), runs the change,
-// unlocks and syncs. The change itself alters files and record, and ends in refresh/write-flags.ts, for the sequences.
+// Each change to a message that has an id goes through write/change.ts. It takes both locks, reconciles
+// (refresh/reconcile.ts), runs the change, unlocks and syncs. The change itself alters files and record, and ends in
+// refresh/write-flags.ts, for the sequences.
 //
 // An APPEND: write/new-message.ts writes a hidden file and syncs it. files/spares.ts makes its spare. write/add.ts then
 // links it to the next number and puts it into the record. serve/announce.ts tells the sessions that serve/feed.ts wakes.
 //
 // An EXPUNGE: write/remove.ts finds the messages by their ids. If there is an rmmproc, programs/staged-removal.ts first
-// runs that on links to them. files/removal.ts takes each file aside, checks that it is the one that was meant, and
-// removes it with its spare.
+// runs that on links to them. `removeByIds` is then the change: files/removal.ts takes each file aside, checks that it
+// is the one that was meant, and removes it with its spare.
 //
 // The directories, from the bottom: record/ is the record's file; files/ is plain functions on a folder's files;
 // programs/ runs the user's programs; refresh/ reconciles; write/ changes; serve/ is what clients read; intake/ and

@@ -44,10 +44,12 @@ export interface Message extends MessageFile {
   links: number;
   /** Its length with CRLF line ends. */
   size: number;
-  /** When it got its id: `bytes`, `size` with no line end added, and the CRC-32 of its annotations. */
+  /** When it got its id: `bytes`, its size over IMAP, and the CRC-32 of its annotations. */
   firstBytes: number;
   firstSize: number;
   firstNotes: number;
+  /** How many dashes end its header, as in a draft. IMAP leaves them out, since clients look for an empty line. */
+  dashes: number;
   /** When it came into the folder. Where that is not known exactly, it errs on the late side. */
   arrived: number;
   /** The file's mtime when it got its id. */

@@ -1,6 +1,7 @@
 // What we have added stays, whatever an MH program is called, and whether or not /proc shows it.
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { Flag } from '../../src/store/index.ts';
 import { appending, flagsOf, mailOf, one, selected, three, two } from '../imapd/site.js';
 import { Desk } from '../support/desk.js';
 import { Home, isSpare, mbox, message } from '../support/home.js';
@@ -164,7 +165,7 @@ for (const [how, save] of [
     const home = new Home();
     const inbox = openFolder(home);
     await deliverText(inbox, dated(1));
-    const edited = dated(1).replaceAll('day', 'night');
+    const edited = dated(1).replace('Body of day', 'Body of night');
     save(home, edited);
     await inbox.refresh();
     expect(home.messages('inbox')).toEqual([edited]);
@@ -194,9 +195,10 @@ testWith('nmh', { 'g++': 'gcc' })(
 );
 
 test('a spare goes with its message, and is as private as that', async () => {
-  const home = new Home({ profile: 'Msg-Protect: 600\n' });
+  const home = new Home({ profile: 'Msg-Protect: 644\n' });
   const inbox = openFolder(home);
   await deliverText(inbox, filed);
+  fs.chmodSync(home.path('Mail/inbox/1'), 0o600);
   expect(sparesIn(home).map((name) => fs.statSync(home.path(`Mail/inbox/${name}`)).mode & 0o777)).toEqual([
     0o600, 0o600,
   ]);
@@ -240,3 +242,50 @@ testWith('nmh', 'strace')(
     expect(kills).toBeGreaterThanOrEqual(3);
   },
 );
+
+const DATE = 'Date: 1 Jan 2026 10:00:00 +0000\n';
+test.each([
+  ['has its Date', `${DATE}${filed}`, `${DATE}${fetched}`],
+  [
+    'is its echo from a list',
+    `Message-ID: <1@example.org>\n${filed}`,
+    `Received: x\nMessage-ID: <1@example.org>\n${filed}`,
+  ],
+])('mail that overwrites a message is not taken for an edit because it %s', async (_kind, ours, theirs) => {
+  const home = new Home({ profile: 'Msg-Protect: 640\n' });
+  const inbox = openFolder(home);
+  await deliverText(inbox, ours);
+  fs.writeFileSync(home.path('Mail/inbox/1'), theirs);
+  await inbox.refresh();
+  expect([home.messages('inbox'), fs.statSync(home.path('Mail/inbox/2')).mode & 0o777]).toEqual([
+    [theirs, ours],
+    0o640,
+  ]);
+});
+
+test('a message that is moved to a folder which has had its file for days is safe too', async () => {
+  const home = new Home();
+  home.fill('other', [filed]);
+  home.mkdir('Mail/inbox');
+  fs.linkSync(home.path('Mail/other/1'), home.path('Mail/inbox/1'));
+  const [other, inbox] = ['other', 'inbox'].map(openStore(home).folder);
+  await inbox.refresh();
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 2 * DAY });
+  onTestFinished(() => vi.useRealTimers());
+  await other.move([...(await other.refresh())], inbox, { origin: 'client' });
+  fs.writeFileSync(home.path('Mail/inbox/2'), fetched);
+  await inbox.refresh();
+  expect(home.messages('inbox')).toEqual([filed, fetched, filed]);
+});
+
+test('the original of a COPY does not come back with the \\Deleted of the copy', async () => {
+  const home = new Home();
+  home.fill('other', [filed]);
+  home.mkdir('Mail/inbox');
+  const [other, inbox] = ['other', 'inbox'].map(openStore(home).folder);
+  const copies = await other.copy([...(await other.refresh())], inbox, { origin: 'client' });
+  await inbox.setFlags(copies, () => ({ flags: Flag.deleted, keywords: '' }));
+  fs.writeFileSync(home.path('Mail/inbox/1'), fetched);
+  for (const folder of [other, inbox, other]) await folder.refresh();
+  expect([home.messages('other'), other.snapshot.at(1).flags & Flag.deleted]).toEqual([[fetched, filed], 0]);
+});

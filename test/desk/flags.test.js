@@ -148,12 +148,30 @@ for (const [name, touch] of Object.entries(TOUCHES)) {
   });
 }
 
-test('a FETCH that marks many messages as read stores that in at most twenty steps', async () => {
-  const site = imapSite();
-  for (let number = 4; number <= 6000; number++)
-    fs.writeFileSync(site.home.path(`Mail/inbox/${number}`), `Subject: ${number}\n\n`);
-  site.home.write('Mail/inbox/.mh_sequences', 'unseen: 1-6000\n');
-  const client = await selected(site);
-  await client.ok('FETCH 1:* BODY[]');
-  expect([(await selected(site)).modseq - client.modseq, site.home.sequences('inbox')]).toEqual([20, '']);
+test.each([1, 4])(
+  'a FETCH that marks one in %i of many messages as read stores that in at most twenty steps',
+  async (step) => {
+    const site = imapSite();
+    for (let number = 4; number <= 6000; number++)
+      fs.writeFileSync(site.home.path(`Mail/inbox/${number}`), `Subject: ${number}\n\n`);
+    site.home.write('Mail/inbox/.mh_sequences', 'unseen: 1-6000\n');
+    const client = await selected(site);
+    const fetched = Array.from({ length: 6000 / step }, (_, index) => 1 + index * step);
+    await client.ok(`FETCH ${step === 1 ? '1:*' : fetched} BODY[]`);
+    const steps = (await selected(site)).modseq - client.modseq;
+    expect(steps).toBeLessThanOrEqual(20);
+    expect(await client.ok('SEARCH SEEN')).toContain(`* SEARCH ${fetched.join(' ')}`);
+  },
+);
+
+test('a folder with two names has the same flags under both, and its sequences come to rest', async () => {
+  const site = imapSite({ rc: 'imap-folders: alias' });
+  fs.symlinkSync('inbox', site.home.path('Mail/alias'));
+  const [first, second] = [await selected(site), await selected(site, 'alias')];
+  await first.ok('STORE 1:2 +FLAGS (\\Flagged)');
+  await second.ok('STORE 1 -FLAGS (\\Flagged)');
+  const written = site.home.read('Mail/inbox/.mh_sequences');
+  for (const client of [first, second, first])
+    expect(await flagsOf(client)).toEqual({ 1: '\\Seen', 2: '\\Flagged \\Seen', 3: '\\Seen' });
+  expect(site.home.read('Mail/inbox/.mh_sequences')).toBe(written);
 });

@@ -99,6 +99,20 @@ describe('rmmproc', () => {
     expect([home.read('calls'), home.numbers('inbox')]).toEqual(['+inbox 1 3\n+inbox 1\n', [2]]);
   });
 
+  test('shred leaves nothing of the messages', async () => {
+    const site = siteWithMail({ rc: 'rmmproc: /usr/bin/shred -u' });
+    expect([await remove(site, 1, 3), site.home.numbers('inbox')]).toEqual(['+OK bye', [2]]);
+  });
+
+  test('a script sees the backup that it is about to replace', async () => {
+    const site = siteWithMail();
+    const { home } = site;
+    home.write('.mhpopdrc', `rmmproc: ${home.script('keep', '/bin/mv --backup=numbered $1 ,$1')}`);
+    home.write('Mail/inbox/,1', 'earlier');
+    await remove(site, 1);
+    expect([',1', ',1.~1~'].map((name) => home.read(`Mail/inbox/${name}`))).toEqual([one, 'earlier']);
+  });
+
   test('any other runs in the folder with the file names, and the sequences follow', async () => {
     const site = siteWithMail({ rc: 'rmmproc: /bin/mv -t ../trash' });
     site.home.mkdir('Mail/trash');

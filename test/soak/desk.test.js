@@ -28,7 +28,7 @@ for (const [name, options] of Object.entries(DESKS)) {
       const world = await World.create(new Random(name), options);
       while (world.counts.operations < OPERATIONS) {
         await world.playRound().catch((error) => {
-          error.message += `\nafter ${world.counts.operations} operations, in ${world.lastRound}`;
+          error.message += `\nafter ${world.counts.operations} operations, in ${world.lastRound}\nbefore:\n${world.before}\nnow:\n${world.describe()}`;
           throw error;
         });
       }

@@ -2,6 +2,7 @@
 // must never change: docs/formats.md.
 import { createHash, hash } from 'node:crypto';
 import { annotationLength } from '../../message/annotations.ts';
+import { findDashes } from '../../message/header.ts';
 import { SizeCounter } from '../../message/wire.ts';
 import type { FileFacts } from '../../system/directory-reader.ts';
 import type { Pace } from '../../system/pace.ts';
@@ -18,7 +19,7 @@ export interface Readable {
 }
 
 /** What a whole message file held when it was read. */
-export interface Contents extends MessageFile, Pick<Message, 'ctimeMs' | 'links' | 'size' | 'digest'> {
+export interface Contents extends MessageFile, Pick<Message, 'ctimeMs' | 'links' | 'size' | 'digest' | 'dashes'> {
   /** The annotations at its start. */
   notes: string;
   /** Whether its last line lacks its end, for which `size` counts a CRLF. */
@@ -35,6 +36,7 @@ export async function identify(
   const counter = new SizeCounter();
   const hasher = seen.size > CHUNK_BYTES ? createHash('sha256') : undefined;
   let notes = '';
+  let dashes = 0;
   let lacksLastLf = false;
   let content = chunk.subarray(0, 0);
   for (let position = 0; position < seen.size; position += CHUNK_BYTES) {
@@ -43,11 +45,24 @@ export async function identify(
     counter.add(bytes);
     lacksLastLf = bytes[bytes.length - 1] !== LF;
     if (position === 0) notes = bytes.toString('latin1', 0, annotationLength(bytes));
+    if (position === 0) dashes = findDashes(bytes)?.count ?? 0;
     content = position === 0 ? bytes.subarray(notes.length) : bytes;
     hasher?.update(content);
   }
   const digest = (hasher?.digest('hex') ?? hash('sha256', content)).slice(0, 2 * DIGEST_BYTES);
   const { ino, size: bytes, mtimeMs, ctimeMs, nlink: links } = seen;
-  const contents = { number, ino, bytes, mtimeMs, ctimeMs, links, size: counter.size, digest, notes, lacksLastLf };
+  const contents = {
+    number,
+    ino,
+    bytes,
+    mtimeMs,
+    ctimeMs,
+    links,
+    size: counter.size,
+    digest,
+    dashes,
+    notes,
+    lacksLastLf,
+  };
   return isSameFile(contents, reader.stat()) ? contents : undefined;
 }

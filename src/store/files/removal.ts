@@ -1,6 +1,10 @@
 // Takes files out of a folder, for a caller that holds nmh's lock on it.
-import { backupPath, statMessage } from '../../mh/folder.ts';
+import fs from 'node:fs';
+import { backupPath, messagePath, statMessage } from '../../mh/folder.ts';
 import { lstatPath } from '../../system/directory-reader.ts';
+import { ignoring, UNREACHABLE } from '../../system/errors.ts';
+import { isOpenForWriting } from '../../system/fcntl.ts';
+import { openRegular } from '../../system/files.ts';
 import { Pace } from '../../system/pace.ts';
 import { isSameFile, type MessageFile } from '../message.ts';
 import { removeIf } from './names.ts';
@@ -38,4 +42,13 @@ export async function removeFiles<File extends MessageFile>(
     return { removed, failure };
   }
   return { removed };
+}
+
+/** Removes what is left of a file that a program such as shred has emptied through another of its names. */
+export function removeIfEmptied(directory: string, { number, ino, bytes }: MessageFile): void {
+  using file = ignoring(UNREACHABLE, () => openRegular(messagePath(directory, number)));
+  // A stale inc that is writing new mail into it has it open.
+  if (file?.stats.ino !== ino || bytes === 0 || isOpenForWriting(file.fd) || fs.fstatSync(file.fd).size > 0) return;
+  releaseSpare(directory, ino);
+  removeIf(directory, number, ino);
 }

@@ -41,7 +41,7 @@ async function makeCopy(directory: string, source: Source): Promise<Prepared | u
   const copy = temporaryPath(directory);
   let contents: Contents | undefined;
   try {
-    using opened = openFile(copy, 'wx', source.stats.mode & 0o777);
+    using opened = openFile(copy, 'wx', 0o600);
     contents = await readContents(source, (bytes) => writeAll(opened.fd, bytes));
   } catch (error) {
     contents = undefined;

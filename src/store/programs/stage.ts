@@ -11,6 +11,7 @@ import type { Place } from '../../mh/sequences.ts';
 import { ifExists } from '../../system/errors.ts';
 import { openRegular, syncPath, temporaryPath } from '../../system/files.ts';
 import { linkOrCopy } from '../../system/link-file.ts';
+import { Pace } from '../../system/pace.ts';
 import { nextNumber, useFreeName } from '../files/names.ts';
 import { WorkDirectory } from '../files/work-directory.ts';
 
@@ -98,17 +99,20 @@ async function bringBack(place: Place, staged: string, from: string, to: string)
   const real = from === staged ? place.directory : to;
   const wasThere = fs.existsSync(real);
   await ensureDirectory(place.profile, real);
+  const pace = new Pace();
   let hasNews = false;
+  let next: number | undefined;
   for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
     const [source, target] = [from, real].map((directory) => path.join(directory, entry.name));
     if (isOurs(entry.name) || (wasThere && entry.name === place.profile.settings.mhSequences)) continue;
     if (entry.isDirectory()) await bringBack(place, staged, source, target);
     if (!entry.isFile()) continue;
+    if (pace.isDue) await pace.rest();
     hasNews = true;
     using opened = openRegular(source);
     const link = (name: string): void => void linkOrCopy(opened.fd, opened.stats, name);
     if (messageNumber(entry.name) !== undefined) {
-      useFreeName(real, wasThere ? nextNumber(real) : Number(entry.name), link);
+      next = useFreeName(real, wasThere ? (next ?? nextNumber(real)) : Number(entry.name), link) + 1;
     } else {
       const temporary = temporaryPath(real);
       link(temporary);

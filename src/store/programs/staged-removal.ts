@@ -8,7 +8,7 @@ import { messagePath } from '../../mh/folder.ts';
 import { NumberSet } from '../../mh/number-set.ts';
 import { hasPublicSequences, type Place, PUBLIC_NAMING, type Sequences, toEntries } from '../../mh/sequences.ts';
 import { lstatPath } from '../../system/directory-reader.ts';
-import { ifExists, isNoRoom } from '../../system/errors.ts';
+import { ifExists, ignoring, isNoRoom, UNREACHABLE } from '../../system/errors.ts';
 import { openRegular } from '../../system/files.ts';
 import { linkOrCopy } from '../../system/link-file.ts';
 import { Pace } from '../../system/pace.ts';
@@ -44,13 +44,16 @@ export async function runOnStage<File extends MessageFile>(
   let hasRun = false;
   const run = async (stage: Stage): Promise<StageResult<File>> => {
     const inodes = await linkMessages(place.directory, files, stage.directory);
-    writeSequences(place.profile, stage.directory, sequences, NumberSet.of(files.map(({ number }) => number)));
+    const numbers = NumberSet.of(files.map(({ number }) => number));
+    const backups = linkBackups(place.directory, numbers, stage.directory);
+    writeSequences(place.profile, stage.directory, sequences, numbers);
     const isLeft = (file: File): boolean =>
       lstatPath(messagePath(stage.directory, file.number))?.ino === inodes.get(file);
     hasRun = true;
     const failure = await runInBatches(rmmproc, stage, [...inodes.keys()], isLeft, alive).catch((error) => error);
     const taken = new Set([...inodes.keys()].filter((file) => !isLeft(file)));
     for (const file of inodes.keys()) if (!taken.has(file)) fs.unlinkSync(messagePath(stage.directory, file.number));
+    for (const [file, ino] of backups) if (lstatPath(file)?.ino === ino) fs.unlinkSync(file);
     return { taken, failure };
   };
   // Removing mail is how a user makes room, so it must work without any.
@@ -96,6 +99,17 @@ async function linkMessages<File extends MessageFile>(
     using opened = ifExists(() => openRegular(messagePath(from, file.number)));
     if (!opened || !isSameFile(file, opened.stats)) continue;
     inodes.set(file, linkOrCopy(opened.fd, opened.stats, messagePath(to, file.number)));
+  }
+  return inodes;
+}
+
+/** Shows the earlier backups of these numbers, which a script may want to keep. Gives their paths and inodes on the stage. */
+function linkBackups(from: string, numbers: NumberSet, to: string): Map<string, number> {
+  const inodes = new Map<string, number>();
+  for (const name of fs.readdirSync(from)) {
+    if (!numbers.has(Number(/^[,#](\d+)/.exec(name)?.[1] ?? 0))) continue;
+    using opened = ignoring(UNREACHABLE, () => openRegular(path.join(from, name)));
+    if (opened) inodes.set(path.join(to, name), linkOrCopy(opened.fd, opened.stats, path.join(to, name)));
   }
   return inodes;
 }

@@ -15,6 +15,7 @@ export const NO_COUNTERS: Counters = {
   recent: 1,
   departures: [],
   departedCopies: [],
+  knowsDashes: true,
 };
 
 /** Gives a new modseq to the change and to its messages, where clients can see a difference or a message has modseq 0. */

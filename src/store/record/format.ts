@@ -34,6 +34,8 @@ export interface Counters {
   departures: readonly (readonly [modseq: number, lowestId: number, highestId: number])[];
   /** The latest messages to leave whose POP3 UID had a suffix. They keep it if they turn up in another folder. */
   departedCopies: readonly Pick<Message, 'digest' | 'ino' | 'copy'>[];
+  /** Whether the column `dashes` has been filled in. Version 1 lacks it. */
+  knowsDashes?: boolean;
   witness?: Witness;
   /** Whether the context holds any of the folder's sequences. Undefined until it has been read. */
   hasPrivate?: boolean;
@@ -54,7 +56,7 @@ export function encodeBatch({ counters, put, dropped }: Batch): Buffer {
   const json = Buffer.from(JSON.stringify({ ...counters, count: put.count, keywords, dropped }));
   // The columns start at a multiple of 8, so that they can be used where they lie.
   const padding = Buffer.from(`${' '.repeat(7 - (json.length % 8))}\n`);
-  const batch = Buffer.concat([Buffer.alloc(FRAME_BYTES), json, padding, data]);
+  const batch = Buffer.concat([Buffer.alloc(FRAME_BYTES), json, padding, data, Buffer.alloc(data.length % 8)]);
   batch.writeUInt32LE(batch.length - FRAME_BYTES, 0);
   batch.writeUInt32LE(crc32(batch.subarray(FRAME_BYTES)), 4);
   return batch;
@@ -69,7 +71,7 @@ export function* decodeBatches(data: Buffer, version = 2): Generator<Batch & { s
     if (end > data.length || body.length === 0 || crc32(body) !== data.readUInt32LE(start + 4)) return;
     const columnsStart = body.indexOf('\n') + 1;
     const { count, keywords, dropped, ...counters } = JSON.parse(body.toString('utf8', 0, columnsStart));
-    if (body.length !== columnsStart + count * rowBytes) return;
+    if (body.length !== columnsStart + Math.ceil((count * rowBytes) / 8) * 8) return;
     yield { counters, put: Snapshot.decode(body.subarray(columnsStart), count, keywords), dropped, start, end };
   }
 }

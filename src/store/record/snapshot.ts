@@ -4,9 +4,9 @@ import { firstAtLeast } from '../../mh/number-set.ts';
 import { type Message, ORIGINS } from '../message.ts';
 
 const DOUBLES = 'number ino bytes mtimeMs ctimeMs size firstBytes firstSize arrived date modseq' as const;
-const WORDS = 'id originalId copy links firstNotes origin flags keywords pending own' as const;
-/** A record of version 1 lacks the last two. */
-const NEW_IN_VERSION_2 = 2;
+const WORDS = 'id originalId copy links firstNotes origin flags keywords pending own dashes' as const;
+/** A record of version 1 lacks the last three. */
+const NEW_IN_VERSION_2 = 3;
 
 type Names<Text> = Text extends `${infer Name} ${infer Rest}` ? Name | Names<Rest> : Text;
 type ColumnName = Names<typeof DOUBLES | typeof WORDS>;
@@ -103,6 +103,7 @@ export class Snapshot {
       firstBytes: columns.firstBytes[row],
       firstSize: columns.firstSize[row],
       firstNotes: columns.firstNotes[row],
+      dashes: columns.dashes[row],
       arrived: columns.arrived[row],
       date: columns.date[row],
       origin: ORIGINS[columns.origin[row]],

@@ -50,7 +50,10 @@ export function mergeFlags(
     }
     const desk = now.flagsOf(message.number);
     const flags = (message.flags & (~SEQUENCE_FLAGS | kept)) | (desk & ~kept);
-    return { ...message, flags, pending: (flags ^ desk) & SEQUENCE_FLAGS, own: message.own & ~(flags ^ message.flags) };
+    const changed = flags ^ message.flags;
+    // The desk's change gives it a new modseq, and our earlier ones would then pass for later than they were.
+    const own = changed === 0 ? message.own : message.own & ~changed & asMemberships(flags);
+    return { ...message, flags, pending: (flags ^ desk) & SEQUENCE_FLAGS, own };
   };
   for (const each of added) Object.assign(each, merged(each));
   for (const each of changed) Object.assign(each, merged(each, each.arrived !== snapshot.get(each.id)?.arrived));

@@ -13,15 +13,19 @@ import type { Changes } from './recognise.ts';
 
 /** File times move in steps of up to this. */
 const TICK_MS = 10;
+const IDENTIFYING = /^(message-id|date|received):/i;
 
-/** Whether `now` still has the fields that tell `before` from other mail. With none of those, it must have the whole header. */
+/** Whether `now` has just the fields that tell `before` from other mail. The fewer of those, the more must be as it was. */
 export function isEditOf(before: Source, now: Source): boolean {
   const [old, present] = [before, now].map(({ fd }) => {
     const { fields, bytes } = readHeaderFrom(fd);
     return fields.map(({ start, end }) => bytes.toString('latin1', start, end).replace(/\s+/g, ' '));
   });
-  const identifying = old.filter((field) => /^(message-id|date|received):/i.test(field));
-  return old.length > 0 && (identifying.length > 0 ? identifying : old).every((field) => present.includes(field));
+  const named = (fields: string[], names: RegExp): string[] => fields.filter((field) => names.test(field));
+  const identifying = named(old, IDENTIFYING);
+  if (old.length === 0 || identifying.join() !== named(present, IDENTIFYING).join()) return false;
+  if (named(old, /^message-id:/i).length > 0) return true;
+  return (identifying.length > 0 ? named(old, /^(from|subject):/i) : old).every((field) => present.includes(field));
 }
 
 /** When a message lost its number, as its spare's link tells. If it has lost other names too, it may have been earlier. */

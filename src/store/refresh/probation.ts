@@ -7,6 +7,7 @@ import { messagePath } from '../../mh/folder.ts';
 import { ifExists, ifPossible } from '../../system/errors.ts';
 import { openRegular, syncPath } from '../../system/files.ts';
 import { copyAside } from '../../system/link-file.ts';
+import { may } from '../../system/privileges.ts';
 import { spareCopyPath } from '../files/spare-names.ts';
 import { installSpare, openSpareLink, prepareSpare, readContents, releaseSpare, type Source } from '../files/spares.ts';
 import { leaveWaiting, UNREAD } from '../files/waiting.ts';
@@ -71,7 +72,10 @@ async function settle(
   newFiles: NewFiles,
 ): Promise<Message | undefined> {
   const { directory } = folder;
-  using copy = ifExists(() => openRegular(spareCopyPath(directory, ino)));
+  // In a shared folder it may be another user's.
+  const file = spareCopyPath(directory, ino);
+  if (fs.existsSync(file) && !may(file, fs.constants.R_OK)) return undefined;
+  using copy = ifExists(() => openRegular(file));
   const kept = copy && (await readContents(copy));
   // A crash may leave a copy that is not whole.
   if (!copy || !kept || (was ? kept.digest !== was.digest : kept.bytes === 0)) return release(folder, ino);
@@ -86,8 +90,8 @@ async function settle(
     if (isEditOf(copy, link)) return sameFile ?? release(folder, ino);
     // Whatever was written into the file is now also in each folder that has a link to it.
     for (const other of link.stats.nlink > 1 ? await traces.foldersWithFile(link.stats) : [])
-      leaveWaiting(copyAside(copy.fd, copy.stats, other), was ?? UNREAD);
-    return fileAgain(folder, ino, was);
+      leaveWaiting(copyAside(copy.fd, copy.stats, other), UNREAD);
+    return fileAgain(folder, ino, was, link);
   }
 
   const loss = link && { at: link.stats.ctimeMs, isExact: !was || link.stats.nlink >= was.links - 1 };
@@ -98,7 +102,7 @@ async function settle(
   // A message that had other names all along may have lost only this one.
   const wasRefiled =
     link && link.stats.nlink > 1 && (was?.links ?? 0) <= 2 && (await traces.foldersWithFile(link.stats)).length > 0;
-  return wasRefiled ? release(folder, ino) : fileAgain(folder, ino, was);
+  return wasRefiled ? release(folder, ino) : fileAgain(folder, ino, was, link);
 }
 
 function isEdited(directory: string, { number }: Message, copy: Source): boolean {
@@ -106,8 +110,14 @@ function isEdited(directory: string, { number }: Message, copy: Source): boolean
   return file !== undefined && isEditOf(copy, file);
 }
 
-async function fileAgain(folder: FolderState, ino: number, was: Message | undefined): Promise<undefined> {
+async function fileAgain(
+  folder: FolderState,
+  ino: number,
+  was: Message | undefined,
+  link: Source | undefined,
+): Promise<undefined> {
   const copy = spareCopyPath(folder.directory, ino);
+  fs.chmodSync(copy, link?.stats.mode ?? folder.profile.settings.msgProtect);
   if (was) fs.utimesSync(copy, new Date(), was.mtimeMs / 1000);
   await syncPath(copy);
   folder.survey.noteHidden(path.basename(leaveWaiting(copy, was ?? UNREAD)), true);
@@ -143,6 +153,7 @@ export function endProbations(folder: FolderState): boolean {
   const rows = survey.spares.size > 0 ? snapshot.rowsWhere('ino', (each) => survey.spares.has(each)) : [];
   const isOver = (row: number): boolean => now - arrived[row] >= PROBATION_MS;
   const over = new Set(rows.filter(isOver).map((row) => ino[row]));
+  for (const row of rows) if (!isOver(row)) over.delete(ino[row]);
   for (const unfinished of survey.unfinished.values()) over.delete(unfinished);
   const isHeldUp = over.size > 0 && ifPossible(() => findAtWork(OVERWRITERS, folder)) !== undefined;
   const dueOf = (row: number): number =>

@@ -78,7 +78,8 @@ export function newMessage(id: number, file: Contents): Message {
     links: file.links,
     size: file.size,
     firstBytes: file.bytes,
-    firstSize: file.lacksLastLf ? file.size - 2 : file.size,
+    firstSize: file.size - file.dashes - (file.lacksLastLf ? 2 : 0),
+    dashes: file.dashes,
     firstNotes: file.notes === '' ? 0 : crc32(file.notes),
     arrived: latestArrival(file),
     date: file.mtimeMs,
@@ -99,7 +100,7 @@ function endsAsAtFirst(known: Message, { bytes, notes }: Contents): boolean {
 
 function updated(known: Message, contents: Contents, highest: number): Message {
   const { notes, lacksLastLf: _, ...file } = contents;
-  const message = { ...known, ...file };
+  const message = { ...known, ...file, dashes: known.dashes };
   // An inode's number alone proves nothing, since a new file may get it. anno changes the time and the size.
   const isSame = known.ino === file.ino && (known.mtimeMs === file.mtimeMs || known.bytes !== file.bytes);
   // It may be the old message from a backup, or an identical new one in its place.

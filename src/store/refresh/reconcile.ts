@@ -14,6 +14,7 @@ import { applyChanges } from './apply.ts';
 import { Marks } from './marks.ts';
 import { isLeftUnsaved } from './merge-flags.ts';
 import { numberAfterLast, numberWaiting } from './numbering.ts';
+import { renewOldDrafts } from './old-drafts.ts';
 import { endProbations, reviewSpares } from './probation.ts';
 import { type Changes, recognise } from './recognise.ts';
 import type { Differences } from './survey.ts';
@@ -64,6 +65,8 @@ export async function reconcile(folder: FolderState, options: ReconcileOptions =
     if (held) await compare(folder, { ...options, held }).finally(() => held.release());
     if (folder.whyUnsure === undefined && !folder.owner.isDryRun && endProbations(folder))
       await compare(folder, options);
+    const isSure = folder.whyUnsure === undefined && folder.presence === 'here';
+    if (isSure && !folder.record.counters.knowsDashes) await renewOldDrafts(folder);
   } catch (error) {
     // The events that were read are lost with this attempt.
     survey.reset();

@@ -15,6 +15,8 @@ const TAGGED_LENGTH = 10;
 /** It holds what has come within so long, and at least so many messages, so that it outlasts a few removals. */
 const RECENT_MS = 24 * 3600_000;
 const MIN_MEMBERS = 16;
+/** A folder with two names or two users has a record and a witness for each. They must not undo each other's. */
+const MAX_OTHERS = 16;
 
 export const isWitnessName = (name: string): boolean => NAME.test(name);
 
@@ -64,10 +66,14 @@ export function nextWitness(
 export const namesOf = ({ stems, version }: Witness): string[] => stems.map((stem) => stem + version);
 export const isForContext = (name: string): boolean => name[TAGGED_LENGTH] === 'c';
 
-/** Puts it in place of every other. */
+/** Puts it in place of the record's earlier ones. */
 export function placeWitness(sequences: Sequences, snapshot: Snapshot, witness: Witness): void {
   const { start, end } = memberRows(snapshot, witness);
   const members = NumberSet.of(snapshot.columns.number.subarray(start, end));
-  for (const name of sequences.keys()) if (isWitnessName(name)) sequences.delete(name);
+  const isOwn = (name: string): boolean => name.startsWith(witness.stems[0].slice(0, TAGGED_LENGTH));
+  const all = [...sequences.keys()].filter(isWitnessName);
+  // Each write puts its own last, so the first are those that no record has renewed for longest.
+  const surplus = all.filter((name) => !isOwn(name)).slice(0, -MAX_OTHERS);
+  for (const name of [...all.filter(isOwn), ...surplus]) sequences.delete(name);
   for (const name of namesOf(witness)) sequences.set(name, members);
 }

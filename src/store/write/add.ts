@@ -54,21 +54,21 @@ export async function add(
   const { waitsFor = OVERWRITERS, waitMs } = options;
   if (additions.length === 0) return [];
   const numbered: Message[] = [];
-  try {
-    return await changeFolder(folder, { waitsFor, waitMs, isAdding: true }, async (held) => {
-      if (folder.presence === 'unmounted') throw new Error(`the disk of ${folder.directory} is not mounted`);
-      if (folder.presence !== 'here' || !held) throw noSuchFolder();
-      folder.leaveReminder();
-      const messages = await numberAll(folder, additions, options, numbered);
-      await record(folder, held, additions, messages, options);
-      return messages;
-    });
-  } catch (error) {
-    // The caller still has them all, so any that stayed in the folder would come a second time.
-    for (const { number, ino } of numbered)
-      if (removeIf(folder.directory, number, ino)) releaseSpare(folder.directory, ino);
+  // The caller still has them all, so any that stayed in the folder would come a second time.
+  const takeBack = (error: unknown): never => {
+    for (const each of numbered.splice(0))
+      if (folder.has(each) && removeIf(folder.directory, each.number, each.ino))
+        releaseSpare(folder.directory, each.ino);
     throw error;
-  }
+  };
+  return changeFolder(folder, { waitsFor, waitMs, isAdding: true }, async (held) => {
+    if (folder.presence === 'unmounted') throw new Error(`the disk of ${folder.directory} is not mounted`);
+    if (folder.presence !== 'here' || !held) throw noSuchFolder();
+    folder.leaveReminder();
+    const messages = await numberAll(folder, additions, options, numbered).catch(takeBack);
+    await record(folder, held, additions, messages, options).catch(takeBack);
+    return messages;
+  }).catch(takeBack);
 }
 
 export function discardAll({ directory }: FolderState, additions: readonly Addition[]): void {

@@ -51,6 +51,7 @@ export async function copy(
   if (origin !== 'client') await ensureDirectory(to.profile, to.directory);
   await refresh(from, { quick: true });
   const earlier = once ? await findEarlier(from, messages, to) : [];
+  const isThere = await findInodes(to);
   const reader = new FolderReader(from);
   const found = new Map<number, Addition & { source: Message }>();
   const pace = new Pace();
@@ -60,7 +61,7 @@ export async function copy(
       if (pace.isDue) await pace.rest();
       const source = found.has(index) ? undefined : from.current(message);
       if (!source) continue;
-      const file = earlier[index] ?? (await prepareMessage(from, reader, source, to));
+      const file = earlier[index] ?? (await prepareMessage(from, reader, source, to, isThere));
       isWhole &&= file !== undefined;
       if (file)
         found.set(index, {
@@ -120,17 +121,27 @@ export async function move(
   return filed;
 }
 
+/** Gives a test of whether the folder has a file already. It is then copied, since two messages must not share a spare. */
+async function findInodes(to: FolderState): Promise<(stats: fs.Stats) => boolean> {
+  const snapshot = await refresh(to, { quick: true });
+  let inodes: Set<number> | undefined;
+  return ({ ino, nlink }) => {
+    if (nlink > 1) inodes ??= new Set(snapshot.column('ino'));
+    return inodes?.has(ino) === true;
+  };
+}
+
 /** Undefined if its file is no longer that message. */
 async function prepareMessage(
   from: FolderState,
   reader: FolderReader,
   source: Message,
   to: FolderState,
+  isThere: (stats: fs.Stats) => boolean,
 ): Promise<Prepared | undefined> {
   try {
     using file = reader.open(source, isSameFile);
-    // A message and its copy in one folder must not share a spare.
-    const prepared = await prepareFile(to.directory, file, { asCopy: from.directory === to.directory });
+    const prepared = await prepareFile(to.directory, file, { asCopy: from === to || isThere(file.stats) });
     if (prepared?.contents.digest === source.digest) return prepared;
     if (prepared) discardPrepared(to.directory, prepared);
     from.survey.recheck([source.number]);
@@ -160,6 +171,7 @@ export async function copyFiles(
       ? undefined
       : await waitForLock(waitMs, whyLocked(source), () => tryReadSequences(source, true));
   await ensureDirectory(to.profile, to.directory);
+  const isThere = await findInodes(to);
   const found = new Map<PlainFile, Addition>();
   const pace = new Pace();
   let added: Message[];
@@ -167,7 +179,10 @@ export async function copyFiles(
     for (const each of files) {
       if (pace.isDue) await pace.rest();
       using opened = ifExists(() => openRegular(each.path));
-      const file = opened && isSameFile(each, opened.stats) && (await prepareFile(to.directory, opened));
+      const file =
+        opened &&
+        isSameFile(each, opened.stats) &&
+        (await prepareFile(to.directory, opened, { asCopy: isThere(opened.stats) }));
       if (!file) continue;
       const names = [...(sequences?.all ?? [])].flatMap(([name, members]) => (members.has(each.number) ? name : []));
       const facts = { origin: 'outside', flags: flagsOfSequences(to.profile, names) } as const;
@@ -230,11 +245,12 @@ function factsOf({
   firstBytes,
   firstSize,
   firstNotes,
+  dashes,
   date,
   flags,
   keywords,
 }: Message): Omit<Addition['facts'], 'origin'> {
-  return { digest, firstBytes, firstSize, firstNotes, date, flags, keywords };
+  return { digest, firstBytes, firstSize, firstNotes, dashes, date, flags, keywords };
 }
 
 /** What each message is in `to` already: a link, or on another file system a copy with its time. */

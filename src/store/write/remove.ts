@@ -6,7 +6,7 @@ import { NumberSet } from '../../mh/number-set.ts';
 import type { Place, Sequences } from '../../mh/sequences.ts';
 import { syncPath } from '../../system/files.ts';
 import { FolderBusy, holdFolder, waitUntilQuiet, whenQuiet } from '../files/quiet.ts';
-import { removeFiles } from '../files/removal.ts';
+import { removeFiles, removeIfEmptied } from '../files/removal.ts';
 import { forget, tryReadSequences, updateSequences } from '../files/sequences.ts';
 import type { Message, MessageFile } from '../message.ts';
 import { type Rmmproc, runOnStage } from '../programs/staged-removal.ts';
@@ -140,6 +140,7 @@ async function removeAsAsked<Each>(
     alive,
   );
   folder.owner.noteRelinked(new Set(files.map(([, { ino }]) => ino)));
+  for (const file of taken) removeIfEmptied(folder.directory, file);
   if (taken.size > 0)
     await removeNow(
       files.flatMap(([message, file]) => (taken.has(file) ? [message] : [])),

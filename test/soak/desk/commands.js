@@ -18,8 +18,8 @@ function showing({ model, shown }, folder, line, serials = []) {
     const serial = serialOf(output);
     const entry = model.get(folder, serial);
     shown.set(folder, serial);
-    if (entry && model.busy.has(serial) && !serials.includes(serial)) entry.flags = undefined;
-    else entry?.flags.add('\\Seen');
+    if (!model.busy.has(serial) || serials.includes(serial)) return entry?.flags.add('\\Seen');
+    for (const each of FOLDERS) if (model.get(each, serial)) model.get(each, serial).flags = undefined;
   };
   return { line, onOutput, mayFail: line.startsWith('next') };
 }
@@ -34,7 +34,11 @@ export const COMMANDS = {
   rcvstore({ model }, folder) {
     const serial = model.compose();
     model.put(folder, serial, []);
-    return { line: `rcvstore +${folder}`, input: model.texts.get(serial), keepsCur: true };
+    // It marks each number that it tries as unseen, also one that another message has taken since its listing.
+    const onOutput = () => {
+      for (const [other, entry] of model.folders.get(folder)) entry.mayBeUnread = !entry.uid && other !== serial;
+    };
+    return { line: `rcvstore +${folder}`, input: model.texts.get(serial), onOutput, keepsCur: true };
   },
   show: withChosen(1, (world, folder, serials, number) =>
     showing(world, folder, `show +${folder} ${number} -nocheckmime`, serials),

@@ -77,7 +77,9 @@ export class Model {
         messages.filter(({ text }) => serialOf(text) === serial),
       );
       const message = asServed.find(({ uid }) => uid === entry.uid) ?? asServed[0];
-      const flags = [...(entry.flags ?? message.flags)].sort();
+      const flags = [...(entry.flags ?? message.flags)]
+        .filter((flag) => !(flag === '\\Seen' && entry.mayBeUnread && !message.flags.includes(flag)))
+        .sort();
       const shared = flags.filter((flag) => flag in SEQUENCES);
       const file = asFiles.find((each) => String(each.flags.toSorted()) === String(shared)) ?? asFiles[0];
       const name = `message ${serial}, +${folder} ${file.number}`;
@@ -92,7 +94,7 @@ export class Model {
       for (const { text } of [file, message])
         expect(bodyOf(text).trim(), name).toBe((isBurst ? original.slice(0, bodyOf(text).length) : original).trim());
       expect(this.#holders.get(`${folder} ${message.uid}`) ?? serial, `UID ${message.uid} of +${folder}`).toBe(serial);
-      return [entry, { uid: message.uid, number: file.number, flags: new Set(flags) }, serial];
+      return [entry, { uid: message.uid, number: file.number, flags: new Set(flags), mayBeUnread: false }, serial];
     });
     for (const [entry, facts, serial] of found)
       this.#holders.set(`${folder} ${Object.assign(entry, facts).uid}`, serial);

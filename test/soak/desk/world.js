@@ -86,6 +86,7 @@ export class World {
   async playRound() {
     const { random, model, desk } = this;
     model.busy.clear();
+    this.before = this.describe();
     const folder = random.pick(FOLDERS);
     const manner = random.pick(['running', 'running', 'running', 'stopped', 'stopped', 'stopped', 'stopped', 'prompt']);
     const command =
@@ -137,6 +138,21 @@ export class World {
     if (operations.some(({ movesCur }) => movesCur)) this.shown.delete('inbox');
     this.counts.operations += 1 + operations.length;
     await this.check(command.brings);
+  }
+
+  /** Each folder's numbers with their serials, and its sequences, for the report of a failure. */
+  describe() {
+    const { home } = this;
+    const describe = (folder) => {
+      const messages = home
+        .numbers(folder)
+        .map((number) => `${number}=${serialOf(home.read(`Mail/${folder}/${number}`))}`);
+      const file = [`Mail/${folder}/.mh_sequences`, 'Mail/context'].find((each) => home.exists(each));
+      const lines = file ? home.read(file).split('\n') : [];
+      const sequences = lines.filter((line) => !line.startsWith('atr-') || line.includes(`/${folder}:`));
+      return `+${folder} ${messages.join(' ')} | ${sequences.join('; ').replaceAll(home.directory, '')}`;
+    };
+    return FOLDERS.map(describe).join('\n');
   }
 
   /** So that a process which knows nothing of the last moments has to repair the folder. */
