@@ -104,8 +104,8 @@ export class HeldDataFile {
   private readonly file: string;
   private locked: LockedFile | undefined;
   private isNew = false;
-  /** It stays open for the sync, which comes after the lock. */
-  private written: OpenFile | undefined;
+  /** What we have last written under this lock. */
+  private written: string | undefined;
 
   /** Undefined while another program holds the lock. */
   static try(profile: Profile, file: string): HeldDataFile | undefined {
@@ -145,8 +145,7 @@ export class HeldDataFile {
       const after = formatDataFile(change(parseDataFile(before)));
       if (after === before) return true;
       overwrite(fd, before.length, after);
-      endLease(fd);
-      this.written ??= ifExists(() => openRegular(this.file));
+      this.written = after;
       return true;
     };
     return locked !== undefined && this.withText(locked, (text) => rewrite(locked.fd, text)) === true;
@@ -154,19 +153,28 @@ export class HeldDataFile {
 
   /** Unlocks at once, and resolves when what was written is on disk. */
   async release(): Promise<void> {
-    this.locked?.release();
-    using written = this.written;
+    const { locked, written } = this;
     this.written = undefined;
-    if (!written) return;
-    await fsync(written.fd);
+    const openWritten = (): OpenFile | undefined => {
+      try {
+        return written === undefined ? undefined : ifExists(() => openRegular(this.file));
+      } finally {
+        locked?.release();
+      }
+    };
+    // It is opened only now, since a second descriptor of ours would look like nmh's.
+    using opened = openWritten();
+    if (!opened) return;
+    await fsync(opened.fd);
     if (this.isNew) await syncPath(path.dirname(this.file));
   }
 
   /** The lease keeps nmh from emptying the file meanwhile. It would write over our text, and leave the end of it behind. */
   private withText<T>({ fd }: LockedFile, use: (text: string) => T): T | undefined {
-    const isInUse = this.written ? undefined : isOpenElsewhere(fd);
+    const isInUse = isOpenElsewhere(fd);
+    const isEmptyByUs = this.written === undefined ? this.isNew : this.written === '';
     try {
-      const text = readText(this.file, fd, () => isInUse ?? (this.isNew || this.written ? false : undefined));
+      const text = readText(this.file, fd, () => isInUse ?? (isEmptyByUs ? false : undefined));
       return text === undefined ? undefined : use(text);
     } finally {
       endLease(fd);

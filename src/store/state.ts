@@ -52,6 +52,8 @@ export class FolderState implements Place {
   isRenumbering = false;
   /** Whether the sequences lack a flag that the record has, or the latest witness. */
   owesSequences = false;
+  /** Whether that is because the desk has written them from stale knowledge. */
+  isStale = false;
   /** When the oldest spare has had its day. */
   sparesDue = Number.POSITIVE_INFINITY;
   private restUntil = 0;

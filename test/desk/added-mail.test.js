@@ -88,6 +88,20 @@ deskTest('it is back though the mail that overwrote it has been removed for good
   expect(Object.values(await mailOf(await selected(site)))).toEqual([one, two, three, filed]);
 });
 
+for (const command of ['rmm 4', 'anno 4 -component Replied -text ann']) {
+  deskTest(`it is back though the piece of a digest that overwrote it has had: ${command}`, async () => {
+    const { site, home, desk } = await deskSite({ isBlind: true });
+    home.fill('inbox', [one, two, DIGEST]);
+    const finish = await OVERWRITERS.burst(home, desk);
+    await (await site.imap()).ok(appending('INBOX', filed));
+    await killWorker(site);
+    await finish();
+    await vi.waitUntil(() => Date.now() - fs.statSync(home.path('Mail/inbox/4')).ctimeMs > 50, { interval: 5 });
+    await desk.run(command);
+    expect((await mailOf(await selected(site)))[4]).toBe(filed);
+  });
+}
+
 deskTest('the next login repairs a folder that no client opens', async () => {
   const { site, home, desk } = await deskSite({ isBlind: true });
   home.mkdir('Mail/archive');
@@ -263,15 +277,12 @@ test.each([
   ]);
 });
 
-test('a message that is moved to a folder which has had its file for days is safe too', async () => {
+test('a message that is moved to a folder which has its file already gets a file and a spare of its own', async () => {
   const home = new Home();
   home.fill('other', [filed]);
   home.mkdir('Mail/inbox');
   fs.linkSync(home.path('Mail/other/1'), home.path('Mail/inbox/1'));
   const [other, inbox] = ['other', 'inbox'].map(openStore(home).folder);
-  await inbox.refresh();
-  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 2 * DAY });
-  onTestFinished(() => vi.useRealTimers());
   await other.move([...(await other.refresh())], inbox, { origin: 'client' });
   fs.writeFileSync(home.path('Mail/inbox/2'), fetched);
   await inbox.refresh();

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
-import { formatDataFile, parseDataFile, readDataFile, updateDataFile } from '../../src/mh/data-file.ts';
+import { formatDataFile, HeldDataFile, parseDataFile, readDataFile, updateDataFile } from '../../src/mh/data-file.ts';
 import { readAt } from '../../src/system/files.ts';
 import { Home, message } from '../support/home.js';
 import { run, testWith } from '../support/programs.js';
@@ -103,4 +103,16 @@ testWith('nmh')('after each step of an overwrite, nmh reads the old sequences or
       expect([parseDataFile(before), parseDataFile(after)]).toContainEqual(parseDataFile(state));
     }
   }
+});
+
+test('a file that nmh empties between two of our writes under one lock is not taken for an empty one', async () => {
+  const home = new Home();
+  const file = home.write('sequences', 'unseen: 1\n');
+  const held = HeldDataFile.try(home.profile(), file);
+  const adding = (name) => (entries) => [...entries, { name, value: '1' }];
+  expect(held.update(adding('flagged'))).toBe(true);
+  const emptied = fs.openSync(file, 'w');
+  expect([held.read(), held.update(adding('replied')), home.read('sequences')]).toEqual([undefined, false, '']);
+  fs.closeSync(emptied);
+  await held.release();
 });

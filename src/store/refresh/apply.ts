@@ -1,7 +1,7 @@
 // Puts what a look has found into the record.
 import { NumberSet } from '../../mh/number-set.ts';
 import type { Sequences } from '../../mh/sequences.ts';
-import { canPublish, forget } from '../files/sequences.ts';
+import { canPublish, forget, forgetMissing } from '../files/sequences.ts';
 import type { WaitingLabels } from '../files/waiting.ts';
 import { Flag, type Message, SEQUENCE_FLAGS } from '../message.ts';
 import { withCopies } from '../record/counting.ts';
@@ -48,11 +48,15 @@ export function applyChanges(
   folder.isRenumbering = false;
   folder.fitsMarks = marks !== undefined;
   folder.marks = marks ?? folder.marks;
+  folder.isStale ||= merged?.wasStale === true;
   folder.owesSequences ||= merged?.wasStale === true || record.snapshot.column('pending').some(Boolean);
   return (sequences) => {
     if (isUnsaved) renumber(sequences, moves);
     forget(sequences, NumberSet.of(returned));
-    if (merged?.wasStale) clearCurAbove(sequences, record.snapshot.highestNumber());
+    if (!folder.isStale) return;
+    // The stale write has brought back numbers that we had removed, and the next mail would get their flags.
+    forgetMissing(sequences, folder.directory, NumberSet.of(record.snapshot.column('number')));
+    clearCurAbove(sequences, record.snapshot.highestNumber());
   };
 }
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { readHeaderFrom } from '../../message/header.ts';
-import { backupPath, isBackupName, numbersByInode, statMessage } from '../../mh/folder.ts';
+import { backupPath, isBackupName, messagePath, numbersByInode, statMessage } from '../../mh/folder.ts';
 import { FolderLister, realDirectory } from '../../mh/tree.ts';
 import { lstatPath } from '../../system/directory-reader.ts';
 import { ifPossible } from '../../system/errors.ts';
@@ -68,7 +68,8 @@ export class Traces {
   /** Whether a program may have renamed a file onto the message's number, and the new files that may be that one. */
   mayHaveReplaced(was: Message | undefined, loss: Loss | undefined): { isPossible: boolean; newcomers: Message[] } {
     const newcomers = this.newcomers(was, loss);
-    if (was && loss && (this.wasPushedOut(was, loss) || newcomers.some(({ number }) => number === was.number)))
+    const isInItsPlace = newcomers.some(({ number }) => number === was?.number);
+    if (was && loss && (isInItsPlace || this.wasPushedOut(was, loss) || this.wasMadeThen(was.number, loss)))
       return { isPossible: true, newcomers };
     // A program that has listed a later message since knew of this one.
     const { listed } = this.evidence;
@@ -123,12 +124,20 @@ export class Traces {
   /** Whether another message was renamed to its number just as it lost that: upwards, or into a hole that it had filled. */
   private wasPushedOut({ id, number }: Message, loss: Loss): boolean {
     const move = this.movedTo.get(number);
-    if (!move || move.was.ino !== move.now.ino) return false;
-    const { ctimeMs } = move.now;
-    if (ctimeMs > loss.at + TICK_MS || (loss.isExact && ctimeMs < loss.at - TICK_MS)) return false;
+    if (!move || (loss.isExact && move.now.ctimeMs < loss.at - TICK_MS)) return false;
     const { formerTop } = this.folder.record.counters;
     const wasInHole = formerTop !== undefined && Date.now() < formerTop.until && number < formerTop.number;
-    return move.was.number < number || (wasInHole && move.was.id > id);
+    return (wasInHole && move.was.id > id) || (move.was.number < number && move.now.ctimeMs <= loss.at + TICK_MS);
+  }
+
+  /** Whether the file with this number, or its backup, was made just before the loss. An edit or rmm does not hide that. */
+  private wasMadeThen(number: number, loss: Loss): boolean {
+    const { directory, survey } = this.folder;
+    return [messagePath(directory, number), backupPath(directory, number)].some((file) => {
+      const stats = fs.lstatSync(file, { throwIfNoEntry: false });
+      if (!stats || survey.spares.has(stats.ino) || this.movedTo.get(number)?.now.ino === stats.ino) return false;
+      return stats.birthtimeMs <= loss.at && loss.at - stats.birthtimeMs <= 2 * TICK_MS;
+    });
   }
 
   /**

@@ -76,6 +76,7 @@ export function writeFlags(
     written ? { witness, hasPrivate } : {},
   );
   folder.owesSequences = false;
+  folder.isStale = false;
   if (written && marks) folder.marks = new Marks(profile, { ...marks.sequences, all: written });
   return true;
 }

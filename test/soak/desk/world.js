@@ -134,6 +134,8 @@ export class World {
     const [{ status, output }] = await Promise.all([finish(), all]);
     if (status !== 0 && !command.mayFail) throw new Error(`${command.line} ended with ${status}: ${output}`);
     if (!command.keepsCur) this.shown.delete(folder);
+    // refile -retainsequences clears the `cur` of the folder that it files into.
+    this.shown.delete(command.also);
     if (status === 0) command.onOutput?.(output);
     if (operations.some(({ movesCur }) => movesCur)) this.shown.delete('inbox');
     this.counts.operations += 1 + operations.length;
