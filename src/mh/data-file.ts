@@ -71,6 +71,14 @@ function readText(file: string, fd: number, isInUse: () => boolean | undefined):
   return text.length === size && fs.fstatSync(fd).size === size ? text : undefined;
 }
 
+/**
+ * Whether nmh may be asleep between emptying the file and writing it: when it finds the file locked, it closes it and
+ * tries again later. Only the caller can know whether the file could well be empty.
+ */
+export function isJustEmptied({ entries, mtimeMs }: DataFile): boolean {
+  return entries.length === 0 && Math.abs(Date.now() - mtimeMs) < EMPTIED_MS;
+}
+
 function lockIfExists(profile: Profile, file: string, shared: boolean): LockedFile | 'missing' | undefined {
   // MHCONTEXT=/dev/null is how MH scripts ask for no context.
   if (file === os.devNull || !fs.existsSync(file)) return 'missing';
@@ -104,8 +112,9 @@ export class HeldDataFile {
   private readonly file: string;
   private locked: LockedFile | undefined;
   private isNew = false;
-  /** What we have last written under this lock. */
-  private written: string | undefined;
+  private hasWritten = false;
+  /** What the file last held under this lock. */
+  private known = '';
 
   /** Undefined while another program holds the lock. */
   static try(profile: Profile, file: string): HeldDataFile | undefined {
@@ -145,7 +154,8 @@ export class HeldDataFile {
       const after = formatDataFile(change(parseDataFile(before)));
       if (after === before) return true;
       overwrite(fd, before.length, after);
-      this.written = after;
+      this.hasWritten = true;
+      this.known = after;
       return true;
     };
     return locked !== undefined && this.withText(locked, (text) => rewrite(locked.fd, text)) === true;
@@ -153,11 +163,11 @@ export class HeldDataFile {
 
   /** Unlocks at once, and resolves when what was written is on disk. */
   async release(): Promise<void> {
-    const { locked, written } = this;
-    this.written = undefined;
+    const { locked, hasWritten } = this;
+    this.hasWritten = false;
     const openWritten = (): OpenFile | undefined => {
       try {
-        return written === undefined ? undefined : ifExists(() => openRegular(this.file));
+        return hasWritten ? ifExists(() => openRegular(this.file)) : undefined;
       } finally {
         locked?.release();
       }
@@ -172,10 +182,13 @@ export class HeldDataFile {
   /** The lease keeps nmh from emptying the file meanwhile. It would write over our text, and leave the end of it behind. */
   private withText<T>({ fd }: LockedFile, use: (text: string) => T): T | undefined {
     const isInUse = isOpenElsewhere(fd);
-    const isEmptyByUs = this.written === undefined ? this.isNew : this.written === '';
+    const isEmptyByUs = this.isNew || this.hasWritten;
     try {
       const text = readText(this.file, fd, () => isInUse ?? (isEmptyByUs ? false : undefined));
-      return text === undefined ? undefined : use(text);
+      // Under our lock only nmh's opening can have emptied it.
+      if (text === undefined || (text === '' && this.known !== '')) return undefined;
+      this.known = text;
+      return use(text);
     } finally {
       endLease(fd);
     }

@@ -175,3 +175,14 @@ test('a folder with two names has the same flags under both, and its sequences c
     expect(await flagsOf(client)).toEqual({ 1: '\\Seen', 2: '\\Flagged \\Seen', 3: '\\Seen' });
   expect(site.home.read('Mail/inbox/.mh_sequences')).toBe(written);
 });
+
+test('sequences that nmh has emptied before it met a lock are neither believed nor written from', async () => {
+  const site = imapSite();
+  site.home.write('Mail/inbox/.mh_sequences', 'cur: 1\nunseen: 1-3\n');
+  const client = await selected(site);
+  site.home.write('Mail/inbox/.mh_sequences', '');
+  await client.ok('STORE 2 +FLAGS (\\Flagged)');
+  site.home.write('Mail/inbox/.mh_sequences', 'cur: 3\nunseen: 1-3\n');
+  expect(await flagsOf(client)).toEqual({ 1: '', 2: '\\Flagged', 3: '' });
+  await eventually(() => expect(site.home.sequences('inbox')).toBe('cur: 3\nunseen: 1-3\nflagged: 2\n'));
+});

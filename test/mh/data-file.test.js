@@ -111,8 +111,8 @@ test('a file that nmh empties between two of our writes under one lock is not ta
   const held = HeldDataFile.try(home.profile(), file);
   const adding = (name) => (entries) => [...entries, { name, value: '1' }];
   expect(held.update(adding('flagged'))).toBe(true);
-  const emptied = fs.openSync(file, 'w');
+  // nmh empties the file, fails to get the lock, closes the file and sleeps for a second.
+  fs.writeFileSync(file, '');
   expect([held.read(), held.update(adding('replied')), home.read('sequences')]).toEqual([undefined, false, '']);
-  fs.closeSync(emptied);
   await held.release();
 });

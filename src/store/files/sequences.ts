@@ -1,6 +1,6 @@
 // Reads and changes a folder's sequences, without waiting for anyone unless it is asked to.
 import { contextFile } from '../../mh/context.ts';
-import { type DataEntry, type DataFile, HeldDataFile, tryReadDataFile } from '../../mh/data-file.ts';
+import { type DataEntry, type DataFile, HeldDataFile, isJustEmptied, tryReadDataFile } from '../../mh/data-file.ts';
 import { readFolder } from '../../mh/folder.ts';
 import { DEFAULT_WAIT_MS, waitForLock } from '../../mh/lock.ts';
 import { NumberSet } from '../../mh/number-set.ts';
@@ -24,6 +24,8 @@ export interface FolderSequences {
   privateNames: ReadonlySet<string>;
   /** When they were last written. */
   mtimeMs: number;
+  /** Whether a file that holds them may be empty only because nmh is about to write it. */
+  isJustEmptied: boolean;
 }
 
 const NO_FILE: DataFile = { entries: [], mtimeMs: 0 };
@@ -58,6 +60,7 @@ export function tryReadSequences(
     all: new Map([...fromEntries(shown.entries, PUBLIC_NAMING), ...hidden]),
     privateNames: new Set(hidden.keys()),
     mtimeMs: Math.max(shown.mtimeMs, hidden.size > 0 ? context.mtimeMs : 0),
+    isJustEmptied: isJustEmptied(hasPublicSequences(place.profile) ? shown : context),
   };
 }
 

@@ -152,7 +152,11 @@ async function compare(
 /** Says in `whyUnsure` why there are none. */
 function readMarks(folder: FolderState, held: HeldSequences | undefined): Marks | 'busy' | 'unreadable' {
   try {
-    const marks = Marks.tryRead(folder, folder.needsContext, held);
+    const read = Marks.tryRead(folder, folder.needsContext, held);
+    // No MH command drops the witness or `cur`.
+    const { counters, snapshot } = folder.record;
+    const hadSome = snapshot.count > 0 && (counters.witness !== undefined || folder.marks?.sequences.all.has('cur'));
+    const marks = read?.sequences.isJustEmptied && hadSome ? undefined : read;
     folder.whyUnsure = marks ? undefined : whyLocked(folder);
     return marks ?? 'busy';
   } catch (error) {

@@ -45,6 +45,7 @@ export function writeFlags(
       .map((name) => [name, 'private'] as const),
   ]);
 
+  let isAsSeen = true;
   let written: Sequences | undefined;
   const apply = (all: Sequences): void => {
     const before = formatSequences(all);
@@ -53,13 +54,18 @@ export function writeFlags(
       addTo(all, name, joining);
       removeFrom(all, name, leaving);
     }
+    // The context is not locked between our look and our write. A new witness would vouch for what came in between.
+    isAsSeen = !inContext || !marks || before === formatSequences(marks.sequences.all);
+    written = undefined;
+    if (!isAsSeen) return;
     if (formatSequences(all) === before && !folder.owesSequences) return;
     placeWitness(all, snapshot, witness);
     written = all;
   };
   let isDone = false;
   try {
-    isDone = held.update(apply, places, folder.needsContext);
+    // What the last look could not believe is no basis for a write.
+    isDone = folder.whyUnsure === undefined && held.update(apply, places, folder.needsContext);
   } catch (error) {
     folder.choreFailed('the sequences were not updated, so MH does not yet see the latest flags', error);
   }
@@ -75,9 +81,10 @@ export function writeFlags(
     [],
     written ? { witness, hasPrivate } : {},
   );
-  folder.owesSequences = false;
-  folder.isStale = false;
-  if (written && marks) folder.marks = new Marks(profile, { ...marks.sequences, all: written });
+  folder.owesSequences = !isAsSeen;
+  folder.isStale &&= !isAsSeen;
+  folder.fitsMarks &&= isAsSeen;
+  if (written && marks) folder.marks = new Marks(profile, { ...marks.sequences, all: written, isJustEmptied: false });
   return true;
 }
 
