@@ -94,7 +94,9 @@ export function isLeftUnsaved(
     const was = snapshot.get(now.id);
     return was && was.number !== now.number ? { was, now } : [];
   });
-  if (!moves.some(({ now }) => now.ctimeMs > marks.sequences.mtimeMs)) return false;
+  // Where no lock keeps us out, the last write may be our own, made between two of its renames.
+  const { privateNames, mtimeMs } = marks.sequences;
+  if (privateNames.size === 0 && !moves.some(({ now }) => now.ctimeMs > mtimeMs)) return false;
   const members = witness && findWitness(marks.sequences.all, witness).members;
   const fits = ({ id, flags, pending }: Message, number: number): boolean => {
     const isMember = witness !== undefined && id >= witness.firstId && id < witness.endId;

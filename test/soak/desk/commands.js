@@ -21,7 +21,12 @@ function showing({ model, shown }, folder, line, serials = []) {
     if (!model.busy.has(serial) || serials.includes(serial)) return entry?.flags.add('\\Seen');
     for (const each of FOLDERS) if (model.get(each, serial)) model.get(each, serial).flags = undefined;
   };
-  return { line, onOutput, mayFail: line.startsWith('next') };
+  // It marks the message as read, and then finds that a client has taken it away.
+  const onFailure = () => {
+    for (const entries of model.folders.values())
+      for (const [serial, entry] of entries) if (model.busy.has(serial)) entry.flags = undefined;
+  };
+  return { line, onOutput, onFailure, mayFail: line.startsWith('next') };
 }
 
 export const COMMANDS = {

@@ -137,6 +137,7 @@ export class World {
     // refile -retainsequences clears the `cur` of the folder that it files into.
     this.shown.delete(command.also);
     if (status === 0) command.onOutput?.(output);
+    else command.onFailure?.();
     if (operations.some(({ movesCur }) => movesCur)) this.shown.delete('inbox');
     this.counts.operations += 1 + operations.length;
     await this.check(command.brings);
