@@ -29,6 +29,8 @@ export interface Rmmproc {
 export interface StageResult<File> {
   /** Those that the program took from the stage. The caller removes their originals. */
   taken: Set<File>;
+  /** Those that were no longer in their place, so that it never got them. */
+  missed: File[];
   failure?: unknown;
 }
 
@@ -40,7 +42,7 @@ export async function runOnStage<File extends MessageFile>(
   rmmproc: Rmmproc,
   alive: () => void,
 ): Promise<StageResult<File>> {
-  if (files.length === 0) return { taken: new Set() };
+  if (files.length === 0) return { taken: new Set(), missed: [] };
   let hasRun = false;
   const run = async (stage: Stage): Promise<StageResult<File>> => {
     const inodes = await linkMessages(place.directory, files, stage.directory);
@@ -54,7 +56,7 @@ export async function runOnStage<File extends MessageFile>(
     const taken = new Set([...inodes.keys()].filter((file) => !isLeft(file)));
     for (const file of inodes.keys()) if (!taken.has(file)) fs.unlinkSync(messagePath(stage.directory, file.number));
     for (const [file, ino] of backups) if (lstatPath(file)?.ino === ino) fs.unlinkSync(file);
-    return { taken, failure };
+    return { taken, missed: files.filter((file) => !inodes.has(file)), failure };
   };
   // Removing mail is how a user makes room, so it must work without any.
   return withStage(place, run).catch((error) =>

@@ -115,13 +115,17 @@ async function removeAsAsked<Each>(
   { confirm = () => true, alive = () => {}, isFiled }: RemoveOptions<Each>,
   findFiles: () => Promise<Map<Each, MessageFile>>,
   removeNow: RemoveNow<Each>,
+  tries = 3,
 ): Promise<void> {
+  const asked = new Set(messages);
   const { mhEntries } = folder.profile;
   // As in nmh, an rmmproc takes the place of the hook.
   const hasHook =
     !isFiled && mhEntries.has('del-hook') && ('unlink' in remover || (remover.isRmm && !mhEntries.has('rmmproc')));
   const files =
-    hasHook || !('unlink' in remover) ? [...(await findFiles())].filter(([message]) => confirm(message)) : [];
+    hasHook || !('unlink' in remover)
+      ? [...(await findFiles())].filter(([message]) => asked.has(message) && confirm(message))
+      : [];
   if (hasHook)
     await folder.owner.runHook(
       folder,
@@ -132,7 +136,7 @@ async function removeAsAsked<Each>(
     );
   if ('unlink' in remover) return removeNow(messages, remover.unlink, confirm);
 
-  const { taken, failure } = await runOnStage(
+  const { taken, missed, failure } = await runOnStage(
     folder,
     files.map(([, file]) => file),
     usersSequences(folder),
@@ -148,6 +152,11 @@ async function removeAsAsked<Each>(
       () => true,
     );
   if (failure) throw failure;
+  // Where all sequences are private, no lock keeps a program from renumbering them just then.
+  const again = new Set(missed);
+  const left = files.flatMap(([message, file]) => (again.has(file) ? [message] : []));
+  if (left.length > 0 && tries > 1)
+    await removeAsAsked(folder, left, remover, { confirm, alive, isFiled: true }, findFiles, removeNow, tries - 1);
 }
 
 function usersSequences(place: Place): Sequences {
