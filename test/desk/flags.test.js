@@ -186,3 +186,14 @@ test('sequences that nmh has emptied before it met a lock are neither believed n
   expect(await flagsOf(client)).toEqual({ 1: '', 2: '\\Flagged', 3: '' });
   await eventually(() => expect(site.home.sequences('inbox')).toBe('cur: 3\nunseen: 1-3\nflagged: 2\n'));
 });
+
+deskTest('with private sequences, a message keeps its UID and keywords between the two renames of anno', async () => {
+  const { site, desk } = await deskSite({ isBlind: true, profile: 'mh-sequences:\n' });
+  const client = await selected(site);
+  await client.ok('STORE 2 +FLAGS (work)');
+  const finish = await desk.stop('anno 2 -component X-Note -text noted -noinplace', '1 rename');
+  const during = await flagsOf(await selected(site));
+  await finish();
+  const expected = { 1: '\\Seen', 2: '\\Seen work', 3: '\\Seen' };
+  expect([during, await flagsOf(await selected(site))]).toEqual([expected, expected]);
+});

@@ -10,6 +10,7 @@ import { HeldSequences, whyLocked } from '../files/sequences.ts';
 import type { WaitingLabels } from '../files/waiting.ts';
 import type { Snapshot } from '../record/snapshot.ts';
 import type { FolderState } from '../state.ts';
+import { isBeingAnnotated } from './annotating.ts';
 import { applyChanges } from './apply.ts';
 import { Marks } from './marks.ts';
 import { isLeftUnsaved } from './merge-flags.ts';
@@ -106,6 +107,7 @@ async function compare(
     const marks = readMarks(folder, held);
     const changes = recognise(directory, record.snapshot, differences, record.counters.nextId);
     if (changes.hasMoves && marks === 'busy') break;
+    if (record.counters.hasPrivate && isBeingAnnotated(directory, changes.gone)) break;
     if (survey.isWatching ? survey.sawDeparture() : look === 1 && changes.hasMoves) continue;
     if (!checkDirectory(folder, changes, isAdding)) {
       survey.reset();
