@@ -55,7 +55,7 @@ test('it needs no package, and nothing that knows of MH or the servers', async (
   });
   const files = Object.keys(metafile.inputs);
   expect(files).toContain('src/pop3/connection.ts');
-  expect(files.filter((file) => !/^src\/(pop3\/|sasl\/|message\/wire)/.test(file))).toEqual([]);
+  expect(files.filter((file) => !/^src\/(pop3\/|protocol\/|message\/wire)/.test(file))).toEqual([]);
 });
 
 describe('a message on the wire', () => {

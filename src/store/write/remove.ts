@@ -197,5 +197,8 @@ function removeByIds(
     };
     if (held && removed.length > 0) writeFlags(folder, held, { change });
     if (failure) throw failure;
+    // Where all sequences are private, no lock keeps a program from renumbering them just now.
+    if (present().some((each) => !folder.has(each) && statMessage(directory, each.number)?.ino !== each.ino))
+      throw new FolderBusy(`another program is renumbering ${directory}`);
   });
 }

@@ -245,7 +245,7 @@ test('no descriptor stays open, whether a run succeeds or fails', async () => {
 test('mail is stored once even when the sequences cannot be written', async () => {
   const home = homeWith(mbox(message('one')));
   home.mkdir('Mail/inbox/.mh_sequences');
-  expect(await inc(home)).toMatchObject({ status: 0, stderr: expect.stringContaining('sequences were not updated') });
+  expect(await inc(home)).toMatchObject({ status: 0, stderr: expect.stringContaining('cannot read the sequences') });
   expect([home.messages('inbox'), home.read('Mail/drop')]).toEqual([[message('one')], '']);
 });
 
