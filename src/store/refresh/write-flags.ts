@@ -49,15 +49,14 @@ export function writeFlags(
   let written: Sequences | undefined;
   const apply = (all: Sequences): void => {
     const before = formatSequences(all);
+    // The context is not locked between our look and our write, and our numbers may be wrong for what came in between.
+    isAsSeen = !inContext || !marks || before === formatSequences(marks.sequences.all);
+    if (!isAsSeen) return;
     change?.(all);
     for (const { name, joining, leaving } of changes) {
       addTo(all, name, joining);
       removeFrom(all, name, leaving);
     }
-    // The context is not locked between our look and our write. A new witness would vouch for what came in between.
-    isAsSeen = !inContext || !marks || before === formatSequences(marks.sequences.all);
-    written = undefined;
-    if (!isAsSeen) return;
     if (formatSequences(all) === before && !folder.owesSequences) return;
     placeWitness(all, snapshot, witness);
     written = all;
@@ -69,8 +68,9 @@ export function writeFlags(
   } catch (error) {
     folder.choreFailed('the sequences were not updated, so MH does not yet see the latest flags', error);
   }
-  if (!isDone) {
-    folder.owesSequences ||= messages.length > 0;
+  if (!isDone || !isAsSeen) {
+    folder.isStale ||= !isAsSeen;
+    folder.owesSequences ||= messages.length > 0 || !isAsSeen;
     folder.fitsMarks = false;
     if (folder.owesSequences) folder.leaveReminder();
     return false;
@@ -81,9 +81,8 @@ export function writeFlags(
     [],
     written ? { witness, hasPrivate } : {},
   );
-  folder.owesSequences = !isAsSeen;
-  folder.isStale &&= !isAsSeen;
-  folder.fitsMarks &&= isAsSeen;
+  folder.owesSequences = false;
+  folder.isStale = false;
   if (written && marks) folder.marks = new Marks(profile, { ...marks.sequences, all: written, isJustEmptied: false });
   return true;
 }
