@@ -54,7 +54,10 @@ export async function remove(
     removeByIds(folder, some, unlink, isWanted, options);
   const findFiles = async (): Promise<Map<Message, MessageFile>> => {
     await waitUntilQuiet(folder, RENUMBERERS, options.waitMs);
-    await refresh(folder, { quick: true });
+    await whenQuiet(async () => {
+      await refresh(folder, { quick: true });
+      if (folder.isRenumbering) throw new FolderBusy(folder.whyUnsure);
+    }, options.waitMs);
     return new Map(
       messages.flatMap((message) => {
         const now = folder.current(message);
