@@ -61,7 +61,7 @@ with imaplib.IMAP4('127.0.0.1', ${port}) as client:
 `);
 });
 
-test('the protocol imports only src/sasl from the rest of the project', () => {
+test('the protocol imports only src/protocol from the rest of the project', () => {
   const files = fs
     .readdirSync(`${ROOT}/src/imap`, { recursive: true })
     .filter((name) => /^(?!content).*\.ts$/.test(name));
@@ -70,7 +70,7 @@ test('the protocol imports only src/sasl from the rest of the project', () => {
       ([, target]) => path.join('imap', path.dirname(name), target).split('/')[0],
     ),
   );
-  expect([...new Set(directories)].sort()).toEqual(['imap', 'sasl']);
+  expect([...new Set(directories)].sort()).toEqual(['imap', 'protocol']);
 });
 
 test('the example in the manual serves its message, from the built package', async () => {
