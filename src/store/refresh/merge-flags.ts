@@ -52,7 +52,7 @@ export function mergeFlags(
     const flags = (message.flags & (~SEQUENCE_FLAGS | kept)) | (desk & ~kept);
     const changed = flags ^ message.flags;
     // The desk's change gives it a new modseq, and our earlier ones would then pass for later than they were.
-    const own = changed === 0 ? message.own : message.own & ~changed & asMemberships(flags);
+    const own = changed === 0 ? message.own : message.own & kept;
     return { ...message, flags, pending: (flags ^ desk) & SEQUENCE_FLAGS, own };
   };
   for (const each of added) Object.assign(each, merged(each));

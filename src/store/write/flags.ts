@@ -44,7 +44,10 @@ export function setFlags(
     record.change(put);
     // What only the record can hold comes first, so that a failure changes nothing.
     if (changed & ~SEQUENCE_FLAGS) await save();
-    if (!(changed & SEQUENCE_FLAGS) && !change) return;
+    // Without a new witness, our earlier changes to these messages would pass for as late as this one.
+    const needsWitness = put.some(({ own }) => own !== 0);
+    folder.owesSequences ||= needsWitness;
+    if (!(changed & SEQUENCE_FLAGS) && !change && !needsWitness) return;
     if (held && writeFlags(folder, held, { change })) return;
     if (!(changed & ~SEQUENCE_FLAGS)) await save();
     folder.owesSequences = true;
