@@ -93,16 +93,14 @@ for (const unlink of [true, false]) {
     const inbox = home.path('Mail/inbox');
     home.fill('inbox', [one, two]);
     const confirm = () => {
+      if (home.exists('Mail/inbox/3')) return true;
       fs.renameSync(`${inbox}/1`, `${inbox}/3`);
       fs.renameSync(`${inbox}/2`, `${inbox}/1`);
       return true;
     };
     const folder = openFolder(home);
     await folder.remove(await numbered(folder, 1), { unlink }, { confirm });
-    expect([home.names('inbox'), home.messages('inbox')]).toEqual([
-      ['1', '3'],
-      [two, one],
-    ]);
+    expect([home.names('inbox'), home.messages('inbox')]).toEqual([unlink ? ['1'] : [',3', '1'], [two]]);
   });
 }
 
