@@ -54,7 +54,7 @@ test('a copy that cannot be filed goes to the inbox with a notice, or else stays
   expect(await submit(site)).toMatch(/^250 2.0.0 sent; not filed in \+outbox: ENOTDIR/);
   expect(home.messages('inbox', 'latin1')).toEqual([LETTER, expect.stringContaining(home.path('Mail/inbox/1'))]);
 
-  fs.rmSync(home.path('Mail/inbox'), { recursive: true });
+  fs.renameSync(home.path('Mail/inbox'), home.path('away'));
   home.write('Mail/inbox', 'a file in the way');
   expect(await submit(site)).toMatch(/^250 2.0.0 sent; not filed/);
   const kept = home.names('drafts').find((name) => name.startsWith('sent.unfiled-'));

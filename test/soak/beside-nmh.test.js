@@ -30,7 +30,7 @@ for (const rmmproc of ['builtin -unlink', 'rmm']) {
     const { home } = site;
     for (const { command, read, inbox, other = [] } of STEPS) {
       for (const folder of ['inbox', 'served', 'other']) {
-        fs.rmSync(home.path(`Mail/${folder}`), { recursive: true, force: true });
+        fs.rmSync(home.path(`Mail/${folder}`), { recursive: true, force: true, maxRetries: 3 });
         home.mkdir(`Mail/${folder}`);
       }
       for (const [index, text] of [a, b, c, d].entries()) home.write(`Mail/inbox/${2 * index + 2}`, text);
